@@ -1,0 +1,31 @@
+"""Lets one formula serve both JAX and NumPy arrays.
+
+JAX compiles every operation at every new shape, which would cost seconds for set-up work that
+runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array or tracer, JAX.
+"""
+
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = jax.Array | np.ndarray
+ArrayLike: TypeAlias = Array | float
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is a JAX array or tracer, and `numpy` otherwise."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `vmap` or `grad`, so has no value to inspect."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def to_host(tree: Any) -> Any:
+    """The same tree with JAX arrays as NumPy arrays. Tracers stay as they are."""
+    return jax.tree.map(
+        lambda x: np.asarray(x) if isinstance(x, jax.Array) and not is_traced(x) else x, tree
+    )

@@ -1,0 +1,163 @@
+"""What every method returns. It holds NumPy arrays and plain values only, so it can be stored."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcal.data.measurements import measured, unflagged
+from jaxcal.data.observation import Observation
+from jaxcal.model.calibration import Calibration
+
+if TYPE_CHECKING:
+    import anesthetic
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Weighted samples: one row of `values` each, and one column for each of `names`.
+
+    Nested sampling also gives `log_likelihood_birth`, and NUTS the `chain` of each sample.
+    """
+
+    names: tuple[str, ...]
+    values: np.ndarray
+    weights: np.ndarray
+    log_likelihood: np.ndarray
+    log_likelihood_birth: np.ndarray | None = None
+    chain: np.ndarray | None = None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise KeyError(f"no parameter {name!r}; the parameters are {list(self.names)}")
+        return self.values[:, self.names.index(name)]
+
+    def quantiles(self, name: str, levels: Any = (0.16, 0.5, 0.84)) -> np.ndarray:
+        """Weighted quantiles of one parameter."""
+        keep = self.weights > 0
+        order = np.argsort(self[name][keep])
+        values, weights = self[name][keep][order], self.weights[keep][order]
+        return np.interp(levels, (np.cumsum(weights) - weights / 2) / weights.sum(), values)
+
+    def to_anesthetic(self) -> "anesthetic.Samples":
+        """`NestedSamples` from nested sampling, and `MCMCSamples` from the other methods."""
+        import anesthetic  # Late, because it changes pandas' global settings.
+
+        table = {"data": self.values, "columns": list(self.names), "logL": self.log_likelihood}
+        if self.log_likelihood_birth is not None:
+            return anesthetic.NestedSamples(**table, logL_birth=self.log_likelihood_birth)
+        samples = anesthetic.MCMCSamples(**table, weights=self.weights)
+        if self.chain is not None:
+            samples["chain"] = self.chain
+        return samples
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBudget:
+    """The standard deviation that each input adds; independent inputs add in quadrature.
+
+    Row i of `spectrum` (kelvin, at `freq`), of `signal` (kelvin, at `freq`) and of `parameters`
+    (one column for each of `parameter_names`) belongs to `inputs[i]`. An input is `assumed` when
+    the fit took it as exact: its row shows what an error of the size in its label would add, and
+    is not part of the posterior's width.
+    """
+
+    inputs: tuple[str, ...]
+    assumed: np.ndarray
+    freq: np.ndarray
+    spectrum: np.ndarray
+    signal: np.ndarray
+    parameter_names: tuple[str, ...]
+    parameters: np.ndarray
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.inputs))
+        columns = ("spectrum", "signal", *self.parameter_names)
+        lines = [" " * width + "".join(f"{name:>11}" for name in columns)]
+        for i, label in enumerate(self.inputs):
+            rms = [np.sqrt(np.mean(curve[i] ** 2)) for curve in (self.spectrum, self.signal)]
+            cells = "".join(f"{value:11.2e}" for value in (*rms, *self.parameters[i]))
+            lines.append(f"{label:{width}}{cells}{'  (assumed)' if self.assumed[i] else ''}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished fit.
+
+    Attributes:
+        observation: The data as fitted, so with simulated cables or changed variances.
+        posterior: Samples of the sampled parameters. `iterative` has one row, its solution.
+        best_fit: The sampled parameters at the best fit.
+        predicted: The best fit to each spectrum, by name, systematics included.
+        calibration: The best calibration; None for a sky that was already calibrated.
+        calibration_draws: Equally weighted posterior draws of it; None for `iterative`.
+        receiver_draws: For each of those draws, the inferred error of the receiver's reflection
+            at evenly spaced frequencies across `observation.receiver.freq`; None if not inferred.
+        signal: The best signal in kelvin, at the sky's frequencies; likewise `foreground`.
+        signal_draws: Equally weighted posterior draws of `signal`, one row each.
+        signal_names: The parameters of the signal.
+        diagnostics: The method's own measures of its quality.
+        settings: What was asked for, as JSON values, under the run file's keys.
+        input_hashes: The SHA-256 of each file that was read.
+    """
+
+    method: str
+    observation: Observation
+    posterior: Posterior
+    best_fit: dict[str, float]
+    predicted: dict[str, np.ndarray]
+    calibration: Calibration | None = None
+    calibration_draws: Calibration | None = None
+    receiver_draws: np.ndarray | None = None
+    signal: np.ndarray | None = None
+    signal_draws: np.ndarray | None = None
+    signal_names: tuple[str, ...] = ()
+    foreground: np.ndarray | None = None
+    log_evidence: float | None = None
+    log_evidence_error: float | None = None
+    budget: ErrorBudget | None = None
+    warnings: tuple[str, ...] = ()
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    n_evaluations: int = 0
+    seconds: float = 0.0
+    seed: int = 0
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    input_hashes: dict[str, str] = field(default_factory=dict)
+
+    def residuals(self, name: str) -> np.ndarray:
+        """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
+        spectrum = self.observation.spectra[name]
+        scaled = (measured(spectrum) - self.predicted[name]) / np.sqrt(spectrum.variance)
+        return np.where(unflagged(spectrum), scaled, np.nan)
+
+    @property
+    def chi2_per_bin(self) -> dict[str, float]:
+        """χ² per unflagged bin of each spectrum, at the best fit."""
+        return {name: float(np.nanmean(self.residuals(name) ** 2)) for name in self.predicted}
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float | None]]:
+        """q16, q50 and q84 of each sampled parameter. A point estimate has only q50."""
+        table: dict[str, dict[str, float | None]] = {}
+        spread = len(self.posterior.weights) > 1
+        for name in self.posterior.names:
+            low, median, high = map(float, self.posterior.quantiles(name))
+            table[name] = {
+                "q16": low if spread else None,
+                "q50": median,
+                "q84": high if spread else None,
+            }
+        return table
+
+    def __repr__(self) -> str:
+        lines = [f"Result of {self.method}, {self.seconds:.1f} s"]
+        if self.log_evidence is not None:
+            lines.append(f"  ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}")
+        for name, row in self.parameters.items():
+            interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
+            lines.append(f"  {name} = {row['q50']:.6g}{interval}")
+        fits = ", ".join(f"{name} {value:.2f}" for name, value in self.chi2_per_bin.items())
+        lines.append(f"  χ² per bin: {fits}")
+        return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])

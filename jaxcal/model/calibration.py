@@ -1,0 +1,28 @@
+"""A receiver's calibration: five polynomials over a band."""
+
+import equinox as eqx
+
+from jaxcal._arrays import Array, namespace
+from jaxcal.model.bases import Band, legendre
+from jaxcal.physics import Curves
+
+
+class Calibration(eqx.Module):
+    """Legendre coefficients of the five curves, in kelvin. Leading axes hold posterior draws."""
+
+    coefficients: Curves
+    band: Band = eqx.field(static=True)
+
+    def curves(self, freq: Array) -> Curves:
+        """The five curves at frequencies inside the band; frequency is the last axis."""
+        freq = namespace(freq).asarray(freq, dtype=float)
+        return Curves(
+            *(terms @ legendre(freq, self.band, terms.shape[-1]).T for terms in self.coefficients)
+        )
+
+    def __repr__(self) -> str:
+        *draws, c_terms = self.coefficients.t_ns.shape
+        return (
+            f"Calibration({self.band[0]:g} to {self.band[1]:g} MHz, c_terms={c_terms}, "
+            f"w_terms={self.coefficients.t_unc.shape[-1]}{f', {draws[0]} draws' if draws else ''})"
+        )
