@@ -1,5 +1,10 @@
 """The exceptions and warnings that jaxcal raises on purpose."""
 
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
 
 class InputError(ValueError):
     """A file, setting or array cannot be used. The message names the cause."""
@@ -11,3 +16,25 @@ class InputWarning(UserWarning):
 
 class InferenceError(RuntimeError):
     """A fit could not be completed. The message names likely causes and cures."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message names the extra that brings it."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module}, which comes with jaxcal's {extra!r} extra: "
+            f'in a clone of jaxcal, run pip install ".[{extra}]"'
+        ) from error
+
+
+def suggestion(unknown: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(unknown, names, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(names)}"

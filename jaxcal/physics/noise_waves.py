@@ -42,7 +42,8 @@ def _power(amplitude: Array) -> Array:
 def coupling(s11: Array, receiver_s11: Array) -> Coupling:
     """The noise-wave coefficients.
 
-    With h = 1 − |Γr|² and F = √h / (1 − Γ Γr): ρ = (1 − |Γ|²)|F|²/h and κ = [|ΓF|², Re ΓF, Im ΓF]/h.
+    With h = 1 − |Γr|² and F = √h / (1 − Γ Γr),
+    ρ = (1 − |Γ|²)|F|²/h and κ = [|ΓF|², Re ΓF, Im ΓF]/h.
     """
     transfer = 1 - _power(receiver_s11)
     mismatch = namespace(s11, receiver_s11).sqrt(transfer) / (1 - s11 * receiver_s11)
