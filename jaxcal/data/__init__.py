@@ -2,5 +2,25 @@
 
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
+from jaxcal.data.simulation import (
+    Instrument,
+    Reflection,
+    Simulation,
+    SourceSpec,
+    mid_band_instrument,
+    simulate,
+)
 
-__all__ = ["CalibratedSky", "Observation", "Receiver", "Sky", "Source"]
+__all__ = [
+    "CalibratedSky",
+    "Instrument",
+    "Observation",
+    "Receiver",
+    "Reflection",
+    "Simulation",
+    "Sky",
+    "Source",
+    "SourceSpec",
+    "mid_band_instrument",
+    "simulate",
+]

@@ -12,14 +12,18 @@ from jaxcal.physics.noise_waves import (
     three_position_ratio,
 )
 from jaxcal.physics.signals import flattened_gaussian, gaussian
+from jaxcal.physics.two_port import available_gain, de_embed, embed
 
 __all__ = [
     "Coupling",
     "Curves",
     "apply_loss",
+    "available_gain",
     "calibrate",
     "coupling",
+    "de_embed",
     "decalibrate",
+    "embed",
     "flattened_gaussian",
     "gain_and_offset",
     "gaussian",

@@ -1,0 +1,151 @@
+"""The description of a made-up radiometer. Change one with `dataclasses.replace`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from jaxcal._arrays import Array
+from jaxcal.data.measurements import Role
+from jaxcal.errors import InputError, suggestion
+from jaxcal.physics import flattened_gaussian, linlog
+
+# One number for the whole band, or Legendre coefficients over it from the constant upwards.
+Smooth = float | Sequence[float]
+# (freq, reported s11) -> the true s11.
+ReflectionError = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """Γ = magnitude × exp(i (phase − 2π ν delay)), with the phase in radians."""
+
+    magnitude: Smooth
+    delay_ns: float = 0.0
+    phase: float = 0.0
+
+
+@dataclass(frozen=True)
+class SourceSpec:
+    """A laboratory source of a made-up radiometer.
+
+    Attributes:
+        s11: The reflection that the observation reports.
+        loss: The fraction that its path, at `loss_temperature`, passes; None for a perfect path.
+        sigma_q, channels, band: Its own noise and grid, where they differ from the instrument's.
+        s11_error: A function `(freq, s11)` that turns the reported reflection into the true one.
+    """
+
+    name: str
+    role: Role
+    temperature: float
+    s11: Reflection
+    loss: Smooth | None = None
+    loss_temperature: float = 296.0
+    sigma_q: float | None = None
+    channels: int | None = None
+    band: tuple[float, float] | None = None
+    s11_error: ReflectionError | None = None
+
+
+_SOURCES = (
+    SourceSpec("ambient", "load", 296.0, Reflection((0.004, 0.001), 1.0, 0.5)),
+    SourceSpec("hot_load", "load", 399.0, Reflection((0.01, 0.002), 2.5, -1.0), (0.994, -0.001)),
+    SourceSpec("open", "cable", 296.0, Reflection((0.85, -0.025, 0.002), 60.0)),
+    SourceSpec("short", "cable", 296.0, Reflection((0.84, -0.025, 0.002), 60.0, np.pi)),
+    SourceSpec("antenna_simulator", "validation", 297.0, Reflection((0.25, -0.01), 25.0, 1.0)),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Instrument:
+    """A made-up radiometer. The default resembles EDGES low band.
+
+    Attributes:
+        channels, sigma_q: The laboratory's bins, which tile the band, and the noise in each.
+        t_ns, t_load, t_unc, t_cos, t_sin: The true curves, as Legendre coefficients in kelvin.
+        sky_channels: The sky's bins; 0 leaves the sky out.
+        sky_sigma_k: The noise in each of them, in kelvin of the calibrated sky.
+        foreground, foreground_coefficients: A basis `(freq, terms)` and its weights in kelvin.
+        signal, signal_parameters: A function `(freq, **parameters)`, or None for no signal.
+        receiver_s11_error, antenna_s11_error: As `SourceSpec.s11_error`.
+        priors: Ranges for a fit, where the default ones would not suit this instrument.
+    """
+
+    band: tuple[float, float] = (50.0, 100.0)
+    channels: int = 256
+    sigma_q: float = 2e-5
+    t_ns: Sequence[float] = (1480.0, -110.0, 22.0, -6.0, 2.5, -1.2)
+    t_load: Sequence[float] = (301.5, 0.4, -0.25, 0.15, -0.1, 0.08)
+    t_unc: Sequence[float] = (180.0, -6.0, 1.5, -0.6, 0.3)
+    t_cos: Sequence[float] = (-8.0, 17.0, -4.0, 1.2, -0.5)
+    t_sin: Sequence[float] = (9.0, -5.0, -3.0, 1.0, 0.4)
+    receiver_s11: Reflection = Reflection((0.03, 0.006, -0.002), 8.0, 2.0)
+    receiver_s11_error: ReflectionError | None = None
+    sources: tuple[SourceSpec, ...] = _SOURCES
+
+    sky_channels: int = 128
+    sky_sigma_k: float = 0.015
+    antenna_s11: Reflection = Reflection((0.18, -0.05, 0.06), 22.0, 0.7)
+    antenna_s11_error: ReflectionError | None = None
+    antenna_loss: Smooth = (0.993, -0.002, -0.001)
+    antenna_loss_temperature: float = 296.0
+    beam_correction: Smooth = (1.0, -0.004, 0.002, 0.0005)
+    foreground: Callable[[Array, int], Array] = linlog
+    foreground_coefficients: Sequence[float] = (1750.0, -95.0, -40.0, 25.0, -12.0)
+    signal: Callable[..., Array] | None = flattened_gaussian
+    signal_parameters: Mapping[str, float] = field(
+        default_factory=lambda: {"A": 0.5, "nu0": 78.0, "w": 19.0, "tau": 7.0}
+    )
+    priors: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check_grid("instrument", self.band, self.channels, self.sigma_q)
+        if self.sky_channels != 0:
+            _check_grid("instrument's sky", self.band, self.sky_channels, self.sky_sigma_k)
+        for spec in self.sources:
+            _check_grid(f"source {spec.name!r}", *self.sampling(spec))
+
+    @property
+    def c_terms(self) -> int:
+        """The fewest terms that represent T_NS and T_L exactly."""
+        return max(len(self.t_ns), len(self.t_load))
+
+    @property
+    def w_terms(self) -> int:
+        """The fewest terms that represent the noise waves exactly."""
+        return max(len(self.t_unc), len(self.t_cos), len(self.t_sin))
+
+    @property
+    def foreground_terms(self) -> int:
+        return len(self.foreground_coefficients)
+
+    def sampling(self, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
+        """A source's band, channels and noise: its own, or else the instrument's."""
+        return (
+            self.band if spec.band is None else spec.band,
+            self.channels if spec.channels is None else spec.channels,
+            self.sigma_q if spec.sigma_q is None else spec.sigma_q,
+        )
+
+    def replace_source(self, name: str, **changes: Any) -> "Instrument":
+        """A copy with one source changed: `replace_source("open", s11_error=ripple)`."""
+        names = [spec.name for spec in self.sources]
+        if name not in names:
+            raise InputError(f"there is no source {name!r}; {suggestion(name, names)}")
+        sources = (replace(spec, **changes) if spec.name == name else spec for spec in self.sources)
+        return replace(self, sources=tuple(sources))
+
+
+def _check_grid(owner: str, band: tuple[float, float], channels: int, noise: float) -> None:
+    if len(band) != 2 or not 0 < band[0] < band[1] < np.inf:
+        raise InputError(f"{owner}: the band needs 0 < lowest < highest MHz, but is {band}")
+    if not isinstance(channels, Integral) or channels < 1:
+        raise InputError(f"{owner}: channels must be a positive whole number, not {channels!r}")
+    if not 0 < noise < np.inf:
+        raise InputError(
+            f"{owner}: the noise level must be positive, not {noise!r}; "
+            "for exact spectra, use simulate(noise=False)"
+        )

@@ -1,0 +1,29 @@
+"""A passive two-port, such as a cable, with a termination on port 2 and the receiver on port 1."""
+
+from jaxcal._arrays import Array, namespace
+
+
+def embed(s11: Array, s12s21: Array, s22: Array, termination_s11: Array) -> Array:
+    """The reflection at port 1: S11 + S12 S21 Γt / (1 − S22 Γt)."""
+    return s11 + s12s21 * termination_s11 / (1 - s22 * termination_s11)
+
+
+def de_embed(s11: Array, s12s21: Array, s22: Array, measured_s11: Array) -> Array:
+    """The termination's reflection, from the one measured at port 1: the inverse of `embed`."""
+    return (measured_s11 - s11) / (s12s21 + s22 * (measured_s11 - s11))
+
+
+def available_gain(s11: Array, s12s21: Array, s22: Array, termination_s11: Array) -> Array:
+    """The fraction of the termination's available power that is available at port 1.
+
+    G = |S21|² (1 − |Γt|²) / (|1 − S22 Γt|² (1 − |Γ|²)), where Γ is the reflection at port 1 and
+    the two-port is reciprocal, so |S21|² = |S12 S21|. This is the `loss` of a hot load behind its
+    cable. If the load was measured through the cable, `de_embed` gives `termination_s11`.
+    """
+    xp = namespace(s11, s12s21, s22, termination_s11)
+    seen = embed(s11, s12s21, s22, termination_s11)
+    # Products with the conjugate, since abs() has no derivative at a matched load.
+    termination, echo, output = (
+        xp.real(z * xp.conj(z)) for z in (termination_s11, 1 - s22 * termination_s11, seen)
+    )
+    return xp.abs(s12s21) * (1 - termination) / (echo * (1 - output))
