@@ -1,5 +1,6 @@
 """What was measured, and how it is prepared for a fit."""
 
+from jaxcal.data.averaging import TimeAverage, average_over_time
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
 from jaxcal.data.simulation import (
@@ -21,6 +22,8 @@ __all__ = [
     "Sky",
     "Source",
     "SourceSpec",
+    "TimeAverage",
+    "average_over_time",
     "mid_band_instrument",
     "simulate",
 ]

@@ -1,5 +1,6 @@
 """Pure functions of arrays. They work under `jit`, `vmap` and `grad`, and on NumPy arrays too."""
 
+from jaxcal.physics.beam import beam_correction
 from jaxcal.physics.foregrounds import linlog, linphys, polynomial
 from jaxcal.physics.losses import apply_loss, remove_loss
 from jaxcal.physics.noise_waves import (
@@ -11,14 +12,16 @@ from jaxcal.physics.noise_waves import (
     gain_and_offset,
     three_position_ratio,
 )
+from jaxcal.physics.recalibration import recalibrate
 from jaxcal.physics.signals import flattened_gaussian, gaussian
-from jaxcal.physics.two_port import available_gain, de_embed, embed
+from jaxcal.physics.two_port import available_gain, de_embed, embed, total_loss
 
 __all__ = [
     "Coupling",
     "Curves",
     "apply_loss",
     "available_gain",
+    "beam_correction",
     "calibrate",
     "coupling",
     "de_embed",
@@ -30,6 +33,8 @@ __all__ = [
     "linlog",
     "linphys",
     "polynomial",
+    "recalibrate",
     "remove_loss",
     "three_position_ratio",
+    "total_loss",
 ]

@@ -1,6 +1,8 @@
 """A passive two-port, such as a cable, with a termination on port 2 and the receiver on port 1."""
 
-from jaxcal._arrays import Array, namespace
+import math
+
+from jaxcal._arrays import Array, ArrayLike, namespace
 
 
 def embed(s11: Array, s12s21: Array, s22: Array, termination_s11: Array) -> Array:
@@ -27,3 +29,11 @@ def available_gain(s11: Array, s12s21: Array, s22: Array, termination_s11: Array
         xp.real(z * xp.conj(z)) for z in (termination_s11, 1 - s22 * termination_s11, seen)
     )
     return xp.abs(s12s21) * (1 - termination) / (echo * (1 - output))
+
+
+def total_loss(*losses: ArrayLike) -> ArrayLike:
+    """The loss of paths in series at one temperature, such as ground, antenna, balun and connector.
+
+    Each is the fraction passed, so the total is their product.
+    """
+    return math.prod(losses, start=1.0)
