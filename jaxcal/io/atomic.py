@@ -1,0 +1,61 @@
+"""Writes files so that a reader sees the old one or the new one, and never a part of either."""
+
+import glob
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxcal.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a hidden path to write to, which becomes `path` if the block ends normally."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        yield draft
+        # Without this, a power cut could leave the new name on a file that is still empty.
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    discard_drafts(path)
+
+
+def discard_drafts(path: Path) -> None:
+    """Remove what killed processes left while they were writing `path`."""
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically, with its line ends as they are."""
+    with replacing(path) as draft:
+        # A file name that is not valid Unicode reaches the text as lone surrogates.
+        draft.write_bytes(text.encode("utf-8", "backslashreplace"))
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made or written in. Nothing is created."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"cannot write in {folder}: {nearest} is not a folder")
+        with tempfile.TemporaryFile(dir=nearest):
+            folder.exists()  # Raises if the name is too long.
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+
+
+def require_replaceable(path: Path, force: bool) -> None:
+    """Refuse a file that could not be written, or that exists and was not to be replaced."""
+    require_writable(path.parent)
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it exists and is not an ordinary file")
+    if path.exists() and not force:
+        raise InputError(f"{path} already exists; use --force to replace it")
