@@ -10,7 +10,9 @@ from jaxcal.data.simulation import (
     SourceSpec,
     mid_band_instrument,
     simulate,
+    simulate_time_samples,
 )
+from jaxcal.data.smoothing import smooth, smoothed_noise
 
 __all__ = [
     "CalibratedSky",
@@ -26,4 +28,7 @@ __all__ = [
     "average_over_time",
     "mid_band_instrument",
     "simulate",
+    "simulate_time_samples",
+    "smooth",
+    "smoothed_noise",
 ]

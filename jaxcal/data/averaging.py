@@ -15,13 +15,13 @@ class TimeAverage(NamedTuple):
         mean: NaN where every sample is flagged.
         variance: Of the mean, from the scatter. Infinite, so flagged, with under two samples.
         sample_variance: Of one sample of unit weight.
-        count: How many samples are not flagged.
+        n_samples: How many samples are not flagged.
     """
 
     mean: np.ndarray
     variance: np.ndarray
     sample_variance: np.ndarray
-    count: np.ndarray
+    n_samples: np.ndarray
 
 
 def average_over_time(samples: Any, weights: Any = 1.0, *, model: Any = None) -> TimeAverage:

@@ -13,6 +13,7 @@ from jaxcal._arrays import Array
 from jaxcal.data.measurements import Sky, Source
 from jaxcal.data.simulation import Instrument, Simulation
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.atomic import require_replaceable, require_writable, write_text
 
 RUN_FILE = "run.toml"
 TRUTH_FILE = "truth.json"
@@ -27,6 +28,7 @@ def write_simulation(simulation: Simulation, folder: str | Path, force: bool = F
     If any of the files exists already, nothing is written unless `force` is true.
     """
     folder = Path(folder)
+    require_writable(folder)
     files = _files(simulation)
     existing = [name for name in files if (folder / name).exists()]
     if existing and not force:
@@ -34,12 +36,11 @@ def write_simulation(simulation: Simulation, folder: str | Path, force: bool = F
             f"{folder} already holds {', '.join(existing)}; "
             "choose another folder, or overwrite them with --force (force=True in Python)"
         )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise InputError(f"cannot write the simulation to {folder}: {error}") from None
+    for name in files:
+        require_replaceable(folder / name, force)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        write_text(folder / name, text)
     return folder / RUN_FILE
 
 

@@ -11,7 +11,7 @@ _ROUNDING = 1e-13
 
 
 def standardise(q: Any, weights: Any) -> np.ndarray:
-    """Each channel with zero mean and unit variance. NaN where flagged, and in constant channels."""
+    """Each channel with zero mean and unit variance. NaN where flagged or constant."""
     values, weight = flagged_samples(q, weights)
     average = average_over_time(values, weight)
     varies = np.isfinite(average.variance) & (average.variance > (_ROUNDING * average.mean) ** 2)
