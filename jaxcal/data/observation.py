@@ -16,7 +16,7 @@ SKY = "sky"
 RECEIVER = "receiver"
 
 # Frequencies written with a few decimals may pass a limit by this fraction of themselves.
-_ROUNDING = 2e-6
+_ROUNDING = 1e-5
 
 
 class Observation(eqx.Module):

@@ -1,0 +1,83 @@
+"""Top-hat bins of channels whose noise is correlated."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.data.grids import channel_numbers
+from jaxcal.errors import InputError
+
+
+class Binned(NamedTuple):
+    """A binned spectrum. A bin whose channels are all flagged has infinite variance."""
+
+    freq: np.ndarray
+    values: np.ndarray
+    variance: np.ndarray
+
+
+def variance_factor(size: int, correlation: Sequence[float]) -> float:
+    """1 + 2 Σ r_k (n − k)/n: how much correlation raises the variance of a mean of n channels."""
+    return 1 + 2 * sum(r * max(size - lag, 0) / size for lag, r in enumerate(correlation, 1))
+
+
+def error_understatement(size: int, correlation: Sequence[float]) -> float:
+    """True error of a smooth curve over the error found by taking these bins as independent."""
+    return float(np.sqrt(max(1 + 2 * sum(correlation), 0) / variance_factor(size, correlation)))
+
+
+def bin_spectrum(
+    freq: np.ndarray,
+    values: np.ndarray,
+    variance: np.ndarray,
+    size: int,
+    correlation: Sequence[float] = (),
+) -> Binned:
+    """Average each `size` channels, from the first; a last, incomplete bin is dropped.
+
+    Infinite variance flags a channel. A bin's frequency is the mean of the channels that went
+    into it, so flags do not bias a sloped spectrum. With m of them, of which p_k pairs lie k
+    apart, its variance is mean(σ²)/m × (1 + 2 Σ r_k p_k/m). `correlation` is r_1, r_2, ….
+    """
+    freq, values, variance = (np.asarray(x, dtype=float) for x in (freq, values, variance))
+    if size < 1:
+        raise InputError(f"a bin needs at least one channel, not {size}")
+    place = channel_numbers(freq) if size > 1 else np.arange(freq.size)
+    bins = (place[-1] + 1) // size if freq.size else 0
+    if bins == 0:
+        raise InputError(f"a bin of {size} channels is wider than the {freq.size} in the band")
+    kept = (variance != np.inf) & (place < bins * size)
+
+    def in_bins(array: np.ndarray) -> np.ndarray:
+        filled = np.zeros(bins * size)
+        filled[place[kept]] = array[kept]
+        return filled.reshape(bins, size)
+
+    used = in_bins(np.ones(freq.size))
+    empty = ~used.any(axis=1)
+    count = np.maximum(used.sum(axis=1), 1)
+    factor = np.ones(bins)
+    for lag, r in enumerate(correlation[: size - 1], 1):
+        factor += 2 * r * (used[:, lag:] * used[:, :-lag]).sum(axis=1) / count
+    if np.any(factor <= 0):
+        raise InputError(f"a channel correlation of {list(correlation)} gives a negative variance")
+    centres = np.interp(np.arange(bins) * size + (size - 1) / 2, place, freq)
+    return Binned(
+        np.where(empty, centres, in_bins(freq).sum(axis=1) / count),
+        in_bins(values).sum(axis=1) / count,
+        np.where(empty, np.inf, in_bins(variance).sum(axis=1) / count**2 * factor),
+    )
+
+
+def curvature_bias(binned: Binned) -> float:
+    """The rms difference between a bin's mean and the value at its centre, in units of its noise.
+
+    That difference is 1/24 of the second difference of the bins.
+    """
+    freq, values, variance = (array[binned.variance != np.inf] for array in binned)
+    if freq.size < 3:
+        return 0.0
+    slopes = np.diff(values) / np.diff(freq)
+    second = 2 * np.diff(slopes) / (freq[2:] - freq[:-2]) * np.median(np.diff(binned.freq)) ** 2
+    return float(np.sqrt(np.mean((second / 24) ** 2 / variance[1:-1])))

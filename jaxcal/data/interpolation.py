@@ -1,0 +1,40 @@
+"""Cubic splines through measured curves, never taken past the measured range."""
+
+import numpy as np
+
+from jaxcal.data.grids import ROUNDING, Band, in_band
+from jaxcal.errors import InputError
+
+
+def spline(knots: np.ndarray, values: np.ndarray, freq: np.ndarray) -> np.ndarray:
+    """The not-a-knot cubic spline through real or complex values."""
+    if np.array_equal(knots, freq) or knots.size == 1:
+        return values + np.zeros(freq.size)
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(knots, values)(freq)
+
+
+def require_cover(knots: np.ndarray, freq: np.ndarray, name: str) -> None:
+    """Refuse frequencies that lie outside the knots by more than rounding."""
+    low, high = freq.min(), freq.max()
+    if knots.size and knots[0] * (1 - ROUNDING) <= low and high <= knots[-1] * (1 + ROUNDING):
+        return
+    has = f"it spans {knots[0]:.7g} to {knots[-1]:.7g} MHz" if knots.size else "it has no values"
+    raise InputError(
+        f"{name} does not cover the band: {has}, but is needed from {low:.7g} to {high:.7g} MHz, "
+        "and is never extrapolated; narrow the band, or check the frequency unit"
+    )
+
+
+def needed_knots(knots: np.ndarray, freq: np.ndarray, band: Band | None, name: str) -> slice:
+    """The knots in the band, and one more at either end only if `freq` cannot do without it."""
+    require_cover(knots, freq, name)
+    first = max(int(np.searchsorted(knots, freq.min() * (1 + ROUNDING), "right")) - 1, 0)
+    last = min(int(np.searchsorted(knots, freq.max() * (1 - ROUNDING), "left")), knots.size - 1)
+    first, last = min(first, last), max(first, last)
+    inside = np.flatnonzero(in_band(knots, band)) if band else np.empty(0, dtype=int)
+    first, last = int(inside.min(initial=first)), int(inside.max(initial=last))
+    if last - first < 3:  # a cubic needs four
+        first, last = max(first - 2, 0), min(last + 2, knots.size - 1)
+    return slice(first, last + 1)

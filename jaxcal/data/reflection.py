@@ -1,0 +1,137 @@
+"""A measured reflection, and its values between the measured frequencies."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxcal.data._coerce import as_array, as_frequencies, require
+from jaxcal.data.grids import Band, same_grid
+from jaxcal.data.interpolation import needed_knots, spline
+from jaxcal.errors import InputError, InputWarning
+
+REFERENCE_OHMS = 50.0
+
+_MAX_TURNS_PER_STEP = 0.4
+_WARN_ERROR, _REFUSE_ERROR = 5e-4, 5e-3
+
+
+@dataclass(frozen=True)
+class MeasuredReflection:
+    """A reflection coefficient against 50 Ω, at rising frequencies in MHz.
+
+    `name` says where it came from, in messages.
+    """
+
+    freq: np.ndarray
+    s11: np.ndarray
+    name: str = "the reflection"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "freq", as_frequencies(self.freq, self.name))
+        object.__setattr__(self, "s11", as_array(self.s11, self.name, dtype=complex))
+        if self.s11.shape != self.freq.shape:
+            raise InputError(
+                f"{self.name} has shape {self.s11.shape}, but {self.freq.size} frequencies"
+            )
+
+    @classmethod
+    def from_network(
+        cls, network: Any, port: int | None = None, name: str = ""
+    ) -> "MeasuredReflection":
+        """One port of a scikit-rf Network, counted from 1, renormalised to 50 Ω."""
+        name = name or f"the Network {network.name or ''}".strip()
+        ports = network.s.shape[-1]
+        if port is None and ports > 1:
+            raise InputError(
+                f"{name} has {ports} ports: choose one, with port = 1 in a run file "
+                "or network.s11 in Python"
+            )
+        if port is not None and not 1 <= port <= ports:
+            raise InputError(f"{name} has no port {port}; its ports run from 1 to {ports}")
+        freq, matrices = scattering_matrices(network)
+        return cls(freq, matrices[:, (port or 1) - 1, (port or 1) - 1], name)
+
+    def snapped_to(self, grid: np.ndarray) -> "MeasuredReflection":
+        """The same values on `grid`, if that differs from their own grid only by rounding."""
+        return replace(self, freq=grid) if same_grid(grid, self.freq) else self
+
+    def around(self, freq: np.ndarray, band: Band | None = None) -> "MeasuredReflection":
+        """The part that spans `freq` and the band. Only this part has to be physical."""
+        part = needed_knots(self.freq, freq, band, self.name)
+        knots, s11 = self.freq[part], self.s11[part]
+        require(np.isfinite(s11), abs(s11), knots, f"{self.name}: the reflection", "finite")
+        require(abs(s11) <= 1 + 1e-12, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
+        return replace(self, freq=knots, s11=s11)
+
+    def delay(self) -> float:
+        """The delay in µs that best straightens the phase, taken to be under half a turn a step."""
+        if self.freq.size < 2:
+            return 0.0
+        steps = np.diff(self.freq)
+        turned = self.s11[1:] * self.s11[:-1].conj()
+        short = steps <= 1.5 * np.median(steps)
+        return float(-np.angle(turned[short].sum()) / (2 * np.pi * steps[short].mean()))
+
+    def require_sampled(self) -> None:
+        """Refuse a strong reflection whose phase moves too far between frequencies to follow."""
+        step = np.diff(self.freq).max(initial=0)
+        turns = self.delay() * step
+        # A passive cable's phase falls, so one that rises fast has lost whole turns.
+        if np.median(abs(self.s11)) > 0.1 and not -0.2 < turns < _MAX_TURNS_PER_STEP:
+            raise InputError(
+                f"{self.name} is undersampled: its phase seems to move by {-360 * turns:+.0f}° in "
+                f"a step of {step:.4g} MHz, so whole turns may be missing; measure it on a finer "
+                "grid"
+            )
+
+    def at(self, freq: Any, band: Band | None = None) -> np.ndarray:
+        """The values at `freq`, from a cubic spline with the delay taken out and put back."""
+        freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
+        part = self.snapped_to(freq).around(freq, band)
+        nearest = np.minimum(np.searchsorted(part.freq, freq * (1 - 1e-12)), part.freq.size - 1)
+        if np.allclose(part.freq[nearest], freq, rtol=1e-12, atol=0):
+            return part.s11[nearest]
+        part.require_sampled()
+        error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part.delay()))
+        finding = (
+            f"{self.name} is undersampled or noisy: a spline between its frequencies would be "
+            f'wrong by about {error:.1g}; measure it on a finer grid, '
+            'or if it is noisy use smooth = "auto"'
+        )
+        if error > _REFUSE_ERROR:
+            raise InputError(finding)
+        if error > _WARN_ERROR:
+            warnings.warn(finding, InputWarning, stacklevel=2)
+        straight = part.s11 / delay_phase(part.freq, delay)
+        return spline(part.freq, straight, freq) * delay_phase(freq, delay)
+
+    def _spline_error(self, delay: float) -> float:
+        """Predict every other point from the rest. Half that step has 1/16 of the error."""
+        straight = self.s11 / delay_phase(self.freq, delay)
+        if self.freq.size < 3:
+            return float(abs(straight - straight[0]).max()) / 16
+        predicted = spline(self.freq[::2], straight[::2], self.freq[1:-1:2])
+        return float(abs(predicted - straight[1:-1:2]).max()) / 16
+
+
+def delay_phase(freq: np.ndarray, delay: float) -> np.ndarray:
+    """exp(−2πi ν τ), with ν in MHz and τ in µs."""
+    return np.exp(-2j * np.pi * freq * delay)
+
+
+def scattering_matrices(network: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A scikit-rf Network's rising frequencies in MHz, and its S matrices against 50 Ω."""
+    matrices = network.s
+    if np.any(network.z0 != REFERENCE_OHMS):
+        from skrf.network import renormalize_s
+
+        finite = np.isfinite(matrices).all(axis=(1, 2))
+        matrices = matrices.copy()
+        matrices[finite] = renormalize_s(
+            matrices[finite], network.z0[finite], REFERENCE_OHMS, network.s_def or "power"
+        )
+    order = np.argsort(network.f, kind="stable")
+    order = order[network.f[order] != 0]  # simulators start at DC
+    return network.f[order] / 1e6, matrices[order]

@@ -1,0 +1,94 @@
+"""Turns the cells of a text table into numbers."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?|inf|infinity)", re.I)
+_TIME = re.compile(r"\d{1,4}[-/:._]\w{1,3}[-/:._]\d|\d{1,2}:\d\d")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or is one of the usual ways to say so."""
+    return cell.casefold() in _MISSING
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell starts like a date or a time of day."""
+    return _TIME.match(cell) is not None
+
+
+def to_numbers(
+    cells: list[list[str]], lines: np.ndarray, path: Path, delimiter: str
+) -> tuple[np.ndarray, dict[int, tuple[int, str]]]:
+    """The values, and for each column that holds text, its first such line and cell."""
+    columns = list(zip(*cells, strict=True))
+    values = np.full((len(cells), len(columns)), np.nan)
+    text: dict[int, tuple[int, str]] = {}
+    comma: bool | None = None
+    for index, column in enumerate(columns):
+        try:
+            if "_" not in "".join(column):  # float() would read 1_000
+                values[:, index] = list(map(float, column))
+                continue
+        except ValueError:
+            pass
+        if comma is None:
+            comma = _has_decimal_commas(cells, lines, path, delimiter)
+        for row, cell in enumerate(column):
+            value = _number(cell.strip(), comma)
+            if value is None:
+                text.setdefault(index, (int(lines[row]), cell.strip()))
+            else:
+                values[row, index] = value
+    return values, text
+
+
+def _number(cell: str, decimal_comma: bool) -> float | None:
+    if not is_number(cell):
+        return np.nan if is_missing(cell) else _TRUTH.get(cell.casefold())
+    if decimal_comma:
+        cell = cell.replace(",", ".")
+    elif _THOUSANDS.fullmatch(cell):
+        cell = cell.replace(",", "")
+    try:
+        return float(cell.lower().replace("d", "e"))
+    except ValueError:
+        return None
+
+
+def _has_decimal_commas(
+    cells: list[list[str]], lines: np.ndarray, path: Path, delimiter: str
+) -> bool:
+    """Whether commas in numbers are decimal marks. A file that leaves it open is refused."""
+    numbers = [
+        (line, cell.strip())
+        for line, row in zip(lines, cells, strict=True)
+        for cell in row
+        if ("," in cell or "." in cell) and is_number(cell.strip()) and not is_time(cell.strip())
+    ]
+    commas = [(line, cell) for line, cell in numbers if "," in cell]
+    if not commas:
+        return False
+    points = any("." in cell for _, cell in numbers)
+    decimal = [(line, cell) for line, cell in commas if not _THOUSANDS.fullmatch(cell)]
+    if not points and (decimal or delimiter == ";"):
+        return True
+    if not decimal and any("." in cell or cell.count(",") > 1 for _, cell in commas):
+        return False
+    line, cell = (decimal or commas)[0]
+    raise InputError(
+        f"{path}, line {line}: the comma in {cell!r} is ambiguous; "
+        "use one decimal mark throughout, and no thousands separators"
+    )

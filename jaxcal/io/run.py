@@ -1,0 +1,154 @@
+"""Reads a run file, and everything that it names."""
+
+import dataclasses
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcal.data import Observation
+from jaxcal.data.limits import MAX_RUN_FILE_BYTES
+from jaxcal.errors import InputError, InputWarning, suggestion
+from jaxcal.inference.sampler import Sampler
+from jaxcal.io.files import sha256
+from jaxcal.io.inputs import TimeSamples, load_inputs
+from jaxcal.io.overrides import apply_overrides
+from jaxcal.io.schema import RunKeys, validate
+from jaxcal.io.sources import blamed_on
+from jaxcal.io.text import read_text
+from jaxcal.model.settings import Settings
+
+if TYPE_CHECKING:
+    from jaxcal.model import Model
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """A run file, read and checked.
+
+    Attributes:
+        table: The run file after overrides.
+        input_hashes: The SHA-256 of the run file and of each file that it names.
+        warnings: What looked suspicious while reading.
+        time_samples: Name → (freq, q[time, channel]) in the band, unbinned and NaN where flagged,
+            for the spectra that came as time samples.
+    """
+
+    path: Path
+    observation: Observation
+    settings: Settings
+    priors: dict[str, Any]
+    systematics: tuple[Any, ...]
+    sampler: Sampler
+    table: dict[str, Any] = dataclasses.field(repr=False)
+    input_hashes: dict[str, str] = dataclasses.field(repr=False)
+    warnings: list[str]
+    time_samples: TimeSamples = dataclasses.field(repr=False)
+
+    def model(self) -> "Model":
+        """The model that the run file describes."""
+        from jaxcal.model import Model
+
+        with blamed_on(str(self.path)):
+            return Model(
+                self.observation, self.settings, priors=self.priors, systematics=self.systematics
+            )
+
+
+def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Run:
+    """Read a run file and its data.
+
+    `overrides` maps dotted keys to values, as in `{"model.c_terms": 7}`; None removes a key.
+    `seed` is the default of `model.cables_seed`. Reading again with other model keys is cheap.
+    """
+    path = Path(path)
+    table = _read_toml(path)
+    if isinstance(table.get("priors"), dict):
+        table["priors"] = _flat_priors(table["priors"])
+    table = apply_overrides(table, overrides or {})
+    keys = validate(RunKeys, table, path)
+    with blamed_on(str(path)):
+        _refuse_dates(table)
+        settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
+        sampler = _build(Sampler, "sampler", keys.sampler)
+        systematics = _systematics(keys.systematics)
+    inputs = load_inputs(keys, path.parent)
+    for message in inputs.warnings:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Run(
+        path=path,
+        observation=inputs.observation,
+        settings=settings,
+        priors=_flat_priors(keys.priors),
+        systematics=systematics,
+        sampler=sampler,
+        table=table,
+        input_hashes={path.name: sha256(path)} | inputs.hashes,
+        warnings=list(inputs.warnings),
+        time_samples=dict(inputs.time_samples),
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_RUN_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}" + f": {line[:100]}" * bool(line) + _hint(line)
+        ) from None
+
+
+def _hint(line: str) -> str:
+    if re.search("[“”‘’]", line):
+        return "; use straight quotes"
+    if "\\" in line:
+        return "; write paths with / or in 'single quotes'"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; use a decimal point"
+    return "; use plain spaces" if "\xa0" in line else ""
+
+
+def _refuse_dates(value: Any, key: str = "") -> None:
+    """No key takes a date, and the table has to survive as JSON."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _refuse_dates(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for item in value:
+            _refuse_dates(item, key)
+    elif not isinstance(value, str | int | float):
+        raise InputError(f"{key} cannot be a {type(value).__name__}")
+
+
+def _flat_priors(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads the name `echo.delay` as nested tables; make it one name again."""
+    priors = {}
+    for name, value in table.items():
+        if isinstance(value, dict) and any(isinstance(v, list | dict) for v in value.values()):
+            priors |= _flat_priors(value, f"{prefix}{name}.")
+        else:
+            priors[prefix + name] = value
+    return priors
+
+
+def _build(kind: Any, name: str, table: dict[str, Any]) -> Any:
+    known = [field.name for field in dataclasses.fields(kind)]
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {name}.{key}; {suggestion(key.casefold(), known)}")
+    return kind(**table)
+
+
+def _systematics(tables: dict[str, dict[str, Any]]) -> tuple[Any, ...]:
+    if not tables:
+        return ()
+    from jaxcal.model import systematics
+
+    return tuple(systematics.from_table(name, dict(table)) for name, table in tables.items())
