@@ -1,0 +1,51 @@
+"""Fills the pages' templates, escaping every value."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+
+
+def fill(template: str, values: Mapping[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxcal.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template(template).render(values)
+    # A file name that was not valid UTF-8 holds surrogates, which could not be written out.
+    return page.encode("utf-8", "replace").decode("utf-8")
+
+
+def setting(value: Any) -> str:
+    """A value much as a run file would have it."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def to_precision(value: float, error: float | None) -> str:
+    """A number, down to the second digit of its error."""
+    if not error or not math.isfinite(error) or not math.isfinite(value):
+        return f"{value:.6g}".replace("-", "−")
+    decimals = max(0, 1 - math.floor(math.log10(abs(error))))
+    if decimals <= 6:
+        return f"{value:.{decimals}f}".replace("-", "−")
+    digits = 1 + max(0, math.floor(math.log10(abs(value or error))) + decimals - 1)
+    return f"{value:.{min(digits, 15)}e}".replace("-", "−")
+
+
+def evidence_text(value: float, error: float | None) -> str:
+    text = f"{value:.2f}".replace("-", "−")
+    return text if error is None else f"{text} ± {max(error, 0.01):.2f}"

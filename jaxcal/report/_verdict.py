@@ -1,0 +1,149 @@
+"""What a fit shows, in words, and what it does not."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.data.observation import SKY
+from jaxcal.inference.result import Result
+from jaxcal.report._html import evidence_text, flattened, to_precision
+from jaxcal.report.plot._corner import unit_of
+from jaxcal.report.plot._residuals import fitted_names, noise_in_kelvin, rms
+
+# Noise alone takes χ² this many standard deviations above its mean about once in 700 spectra.
+_THRESHOLD = 3.0
+_MOST_NAMED = 6
+
+_CAVEATS = {
+    ("model.cables", "simulated"): (
+        "The cables' spectra are simulated, so their good fit says nothing about the real cables."
+    ),
+    ("model.cables", "downweighted"): (
+        "The cables' variances were inflated, and their χ² is measured against the inflated ones."
+    ),
+    ("model.cables", "inferred"): (
+        "Errors in the reflections were fitted along with the calibration. A good fit does not "
+        "show that they are the physical cause."
+    ),
+    ("model.variance", "constant"): (
+        "One variance stands in for the measured ones, so χ² is only a rough guide."
+    ),
+}
+
+
+class Fit(NamedTuple):
+    """How well one spectrum is fitted."""
+
+    name: str
+    role: str
+    bins: int
+    flagged: int
+    chi2: float
+    rms_kelvin: float
+
+    @property
+    def excess(self) -> float:
+        """How far χ² is above its mean, in standard deviations (Wilson and Hilferty's form)."""
+        variance = 2 / (9 * self.bins)
+        return (self.chi2 ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+
+    @property
+    def judgement(self) -> str:
+        if not self.excess <= _THRESHOLD:
+            return "above the noise"
+        return "below the noise" if self.excess < -_THRESHOLD else "consistent"
+
+
+class Verdict(NamedTuple):
+    headline: str
+    good: bool
+    findings: list[str]
+    caveats: list[str]
+
+
+def fits(result: Result) -> list[Fit]:
+    table = []
+    for name, chi2 in ((name, result.chi2_per_bin[name]) for name in fitted_names(result)):
+        noise = noise_in_kelvin(result, name)
+        bins = int(np.isfinite(noise).sum())
+        role = getattr(result.observation.spectra[name], "role", SKY)
+        size = rms(result.residuals(name) * noise)
+        table.append(Fit(name, role, bins, noise.size - bins, chi2, size))
+    return table
+
+
+def verdict(result: Result, table: list[Fit]) -> Verdict:
+    high = [fit for fit in table if fit.judgement == "above the noise"]
+    low = [fit for fit in table if fit.judgement == "below the noise"]
+    findings = []
+    if high:
+        headline = f"The model does not fit {_count(high, table)} to within the noise."
+        findings.append(
+            f"χ² per bin is too high for {_named(high)}. Either the model misses something or the "
+            "noise is understated, so the values below may be biased and their errors too small."
+        )
+    elif low:
+        headline = f"The residuals of {_count(low, table)} are smaller than the stated noise."
+    else:
+        headline = "The residuals are consistent with the noise."
+    if low:
+        findings.append(
+            f"χ² per bin is too low for {_named(low)}. The noise may be overstated or correlated "
+            "between bins, or the model may be fitting it."
+        )
+    if result.warnings:
+        count = len(result.warnings)
+        headline += " There is 1 warning." if count == 1 else f" There are {count} warnings."
+    if result.signal_names:
+        values = ", ".join(_estimate(result, name) for name in result.signal_names)
+        kind = "medians and 68% intervals" if len(result.posterior.weights) > 1 else "best fit"
+        findings.append(f"Signal ({kind}): {values}.")
+    if result.log_evidence is not None:
+        findings.append(f"ln Z = {evidence_text(result.log_evidence, result.log_evidence_error)}.")
+    return Verdict(headline, not (high or low or result.warnings), findings, _caveats(result))
+
+
+def _caveats(result: Result) -> list[str]:
+    settings = flattened(result.settings)
+    caveats = []
+    if result.observation.sources:
+        caveats += [text for (key, value), text in _CAVEATS.items() if settings.get(key) == value]
+    if len(result.posterior.weights) == 1:
+        caveats.append("This is a point estimate: it has no uncertainties and no evidence.")
+    if result.calibration is None:
+        caveats.append("The sky was given in kelvin, so no calibration error is included.")
+    elif SKY in result.predicted and settings.get("model.sky") == "isolated":
+        caveats.append("The sky was fitted at one fixed calibration, whose error is not included.")
+    if result.observation.sky is not None and SKY not in result.predicted:
+        caveats.append("The sky spectrum was not fitted.")
+    if result.signal_names:
+        caveats.append(
+            "The signal's values assume that a signal of this shape is there. They are not a "
+            "detection: compare ln Z with a fit that has none, and with other foregrounds."
+        )
+    if result.log_evidence is not None and settings.get("model.convention") == "paper":
+        caveats.append(
+            "The paper's convention has flat, unnormalised priors, so this ln Z cannot choose the "
+            "number of terms."
+        )
+    return caveats
+
+
+def _estimate(result: Result, name: str) -> str:
+    low, median, high = map(float, result.posterior.quantiles(name))
+    error = (high - low) / 2
+    text = f"{name} = {to_precision(median, error)}"
+    if error > 0:
+        text += f" (+{to_precision(high - median, error)} −{to_precision(median - low, error)})"
+    return f"{text} {unit_of(name)}".rstrip()
+
+
+def _count(some: list[Fit], table: list[Fit]) -> str:
+    return "the spectrum" if len(table) == 1 else f"{len(some)} of the {len(table)} spectra"
+
+
+def _named(some: list[Fit]) -> str:
+    worst = sorted(some, key=lambda fit: -abs(fit.excess))[:_MOST_NAMED]
+    text = ", ".join(f"{fit.name} ({fit.chi2:.2f})" for fit in worst)
+    return text if len(some) == len(worst) else f"{text} and {len(some) - len(worst)} more"

@@ -1,0 +1,148 @@
+"""The report of one fit."""
+
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from jaxcal.inference.result import ErrorBudget, Result
+from jaxcal.report import _html, _svg, _verdict, plot
+from jaxcal.report.plot._canvas import kelvin
+from jaxcal.report.plot._comparison import rms_by_input
+from jaxcal.report.plot._corner import unit_of, varies
+
+_CORNER_SIZE = 6
+_OPEN_ROWS = 20
+
+
+def render(result: Result) -> str:
+    """One self-contained HTML page, with no scripts, that opens with the verdict and warnings."""
+    fits = _verdict.fits(result)
+    shown = _corner_names(result)
+    with _svg.page_style():
+        figures = {
+            "calibration": _calibration(result),
+            "residuals": _residuals(result, [fit.name for fit in fits]),
+            "signal": _signal(result),
+            "corner": _corner(result, shown),
+        }
+    parameters = _parameters(result)
+    settings = _html.flattened(result.settings)
+    values = {
+        "result": result,
+        "verdict": _verdict.verdict(result, fits),
+        "fits": fits,
+        "figures": figures,
+        "corner_names": shown,
+        "curve_errors": _curve_errors(result),
+        "budget": None if result.budget is None else _budget(result.budget),
+        "parameters": parameters[:_OPEN_ROWS],
+        "more_parameters": parameters[_OPEN_ROWS:],
+        "diagnostics": _diagnostics(result),
+        "settings": {key: _html.setting(value) for key, value in settings.items()},
+        "kelvin": kelvin,
+    }
+    return _html.fill("fit.html", values)
+
+
+def _calibration(result: Result) -> list[Markup]:
+    if result.calibration is None:
+        return []
+    axes = plot.calibration(result, axes=[_svg.panel() for _ in range(5)])
+    return [_svg.inline(ax, f"{ax.get_title('left')} against frequency") for ax in axes]
+
+
+def _residuals(result: Result, names: list[str]) -> list[Markup]:
+    axes = plot.residuals(result, signal=False, axes=[_svg.panel() for _ in names])
+    return [_svg.inline(ax, f"Residuals of {name}") for ax, name in zip(axes, names, strict=True)]
+
+
+def _signal(result: Result) -> Markup | None:
+    if result.signal is None or not result.signal_names:
+        return None
+    return _svg.inline(plot.signal(result, ax=_svg.panel(5.2, 3.3)), "Signal against frequency")
+
+
+def _corner(result: Result, names: list[str]) -> Markup | None:
+    if not names:
+        return None
+    axes = plot.corner(result, names, axes=_svg.triangle(len(names)))
+    return _svg.inline(axes[0, 0], f"Posterior of {', '.join(names)}")
+
+
+def _corner_names(result: Result) -> list[str]:
+    """The signal's parameters and those most correlated with them, or else the first few."""
+    posterior = result.posterior
+    names = [name for name in posterior.names if varies(posterior, name)]
+    signal = [name for name in result.signal_names if name in names]
+    others = [name for name in names if name not in signal]
+    if signal and others:
+        values = np.array([posterior[name] for name in signal + others])
+        values -= np.average(values, axis=1, weights=posterior.weights)[:, None]
+        values *= np.sqrt(posterior.weights)
+        values /= np.linalg.norm(values, axis=1, keepdims=True)
+        strongest = np.abs(values[len(signal) :] @ values[: len(signal)].T).max(axis=1)
+        others = [others[i] for i in np.argsort(-strongest)]
+    return (signal + others)[:_CORNER_SIZE]
+
+
+def _curve_errors(result: Result) -> dict[str, str]:
+    draws = result.calibration_draws
+    if draws is None:
+        return {}
+    curves = draws.curves(np.linspace(*draws.band, 64))
+    sizes = [float(np.sqrt(np.var(np.asarray(curve), axis=0).mean())) for curve in curves]
+    names = ("NS", "L", "unc", "cos", "sin")
+    return {name: kelvin(size) for name, size in zip(names, sizes, strict=True)}
+
+
+def _parameters(result: Result) -> list[list[str]]:
+    table = result.parameters
+    rows = []
+    for name in sorted(table, key=lambda name: name not in result.signal_names):
+        low, median, high = (table[name][level] for level in ("q16", "q50", "q84"))
+        error = None if low is None or high is None else (high - low) / 2
+        numbers = (median, low, high, result.best_fit.get(name))
+        cells = ["" if value is None else _html.to_precision(value, error) for value in numbers]
+        rows.append([name, unit_of(name), *cells])
+    return rows
+
+
+def _budget(budget: ErrorBudget) -> dict[str, Any]:
+    """A table with the fitted inputs first, the largest at the top, and then the assumed ones."""
+    columns = {
+        "Spectrum [mK]": 1e3 * rms_by_input(budget, "spectrum"),
+        "Signal [mK]": 1e3 * rms_by_input(budget, "signal"),
+    }
+    columns = {title: sizes for title, sizes in columns.items() if sizes.any()}
+    ranking = list(columns.values())[-1] if columns else np.zeros(len(budget.inputs))
+    for name, sizes in zip(budget.parameter_names, budget.parameters.T, strict=True):
+        columns[f"{name} [{unit_of(name)}]" if unit_of(name) else name] = sizes
+    assumed = np.asarray(budget.assumed, dtype=bool)
+    rows = [
+        {
+            "input": budget.inputs[i],
+            "assumed": bool(assumed[i]),
+            "cells": [_size(sizes[i]) for sizes in columns.values()],
+            "bar": round(100 * ranking[i] / (ranking.max() or 1)),
+        }
+        for i in np.lexsort((-ranking, assumed))
+    ]
+    return {
+        "columns": list(columns),
+        "ranked_by": "signal" if "Signal [mK]" in columns else "spectrum",
+        "fitted": [row for row in rows if not row["assumed"]],
+        "assumed": [row for row in rows if row["assumed"]],
+        "total": [_size(np.linalg.norm(sizes[~assumed])) for sizes in columns.values()],
+    }
+
+
+def _size(value: Any) -> str:
+    return f"{value:.0f}" if 10 <= value < 1e6 else f"{value:#.2g}".rstrip(".") if value else "0"
+
+
+def _diagnostics(result: Result) -> dict[str, str]:
+    table = {"method": result.method, "seed": str(result.seed)}
+    table["seconds"] = f"{result.seconds:.1f}"
+    table["likelihood evaluations"] = f"{result.n_evaluations:,}"
+    return table | {name: f"{value:.6g}" for name, value in result.diagnostics.items()}

@@ -1,0 +1,28 @@
+"""A function for every figure.
+
+Each takes one result, or a mapping of label to result to overlay several, and returns the
+matplotlib axes that it drew on. Without axes of yours it makes a new pyplot figure.
+"""
+
+from jaxcal.report.plot._calibration import calibration, gain_and_offset
+from jaxcal.report.plot._comparison import budget, evidence
+from jaxcal.report.plot._corner import corner
+from jaxcal.report.plot._inputs import gaussianity, losses, noise
+from jaxcal.report.plot._residuals import residuals
+from jaxcal.report.plot._signal import signal, signal_panels
+from jaxcal.report.plot._sky import recalibrated_sky
+
+__all__ = [
+    "budget",
+    "calibration",
+    "corner",
+    "evidence",
+    "gain_and_offset",
+    "gaussianity",
+    "losses",
+    "noise",
+    "recalibrated_sky",
+    "residuals",
+    "signal",
+    "signal_panels",
+]

@@ -1,0 +1,145 @@
+"""Models against one another, and inputs against one another."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxcal.errors import InputError, suggestion
+from jaxcal.inference.result import ErrorBudget, Result
+from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot._canvas import Panels, Results
+
+Rows = Sequence[Mapping[str, Any]]
+
+# Differences in ln Z beyond this are decisive, and are drawn on a logarithmic scale.
+_LINEAR_RANGE = 10
+_MOST_TICKS = 16
+
+
+def evidence(
+    fits: Rows | Result | Mapping[Any, Result],
+    key: str = "model",
+    by: Sequence[str] = (),
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """ln Z, less the highest, against a scanned key.
+
+    `fits` maps each value of the key to its result, or is a scan's rows: mappings that hold
+    `key`, `log_evidence` and `log_evidence_error`. Rows get a line for each value of the keys in
+    `by`. Fits with no evidence are left out.
+    """
+    rows = [row for row in _as_rows(fits, key) if has_evidence(row)]
+    by = [by] if isinstance(by, str) else by
+    if not rows:
+        raise InputError("there is nothing to plot: no fit has an evidence")
+    for name in (key, *by):
+        if not all(name in row for row in rows):
+            raise InputError(f"the rows have no key {name!r}; {suggestion(name, rows[0])}")
+    ax = _canvas.single(ax)
+    numeric = all(isinstance(row[key], Real) and not isinstance(row[key], bool) for row in rows)
+    values = dict.fromkeys(str(row[key]) for row in rows)
+    places = {value: float(value) if numeric else i for i, value in enumerate(values)}
+    best = max(row["log_evidence"] for row in rows)
+    series: dict[str, list[tuple[float, float, float]]] = {}
+    for row in rows:
+        label = ", ".join(f"{name.rsplit('.')[-1]} = {row[name]}" for name in by)
+        error = row.get("log_evidence_error") or 0.0
+        point = places[str(row[key])], row["log_evidence"] - best, error
+        series.setdefault(label, []).append(point)
+    entries = []
+    for index, (label, points) in enumerate(series.items()):
+        each = _canvas.layer(index, label, points)
+        x, y, error = np.array(sorted(points)).T
+        style: dict[str, Any] = each.style | ({} if numeric else {"linestyle": "none"})
+        marker = "osD^v"[index % 5]
+        entries.append((ax.errorbar(x, y, error, marker=marker, markersize=4, **style), each.label))
+    _canvas.label_values(ax, "ln Z − highest")
+    lowest = min(row["log_evidence"] for row in rows) - best
+    if lowest < -5 * _LINEAR_RANGE:
+        ax.set_yscale("symlog", linthresh=_LINEAR_RANGE)
+        decades = [-(10.0**n) for n in range(1, int(math.log10(-2 * lowest)) + 1)]
+        ticks = [0, -_LINEAR_RANGE / 2, *decades]
+        ax.set_yticks(ticks, [_canvas.plain_number(tick) for tick in ticks])
+        ax.set_ylim(2 * lowest, 2)
+    if not numeric or len(places) <= _MOST_TICKS:
+        names = [_text.shortened(value, 20) for value in places]
+        ax.set_xticks(list(places.values()), names)
+        for text in ax.get_xticklabels():
+            _text.literal(text)
+            if len(names) * max(map(len, names)) > 50:
+                text.set(rotation=25, ha="right", rotation_mode="anchor")
+    _canvas.zero_line(ax)
+    _text.literal(ax.set_xlabel(_text.shortened(key)))
+    _text.legend(ax, entries)
+    return ax
+
+
+def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> np.ndarray:
+    """The rms error that each input adds to the calibrated spectrum and to the signal.
+
+    There is one axes for each of the two that has any error. The `most` largest inputs are
+    shown. An open marker is an input that the fit took as exact: what such an error would add.
+    """
+    overlaid = _canvas.having(_canvas.layers(results), "budget", "an error budget")
+    budgets = [each.item.budget for each in overlaid]
+    titles = {"spectrum": "Calibrated spectrum", "signal": "Signal"}
+    parts = [part for part in titles if any(rms_by_input(b, part).any() for b in budgets)]
+    if not parts:
+        raise InputError("there is nothing to plot: every entry of the error budget is zero")
+    largest: dict[str, float] = {}
+    for table in budgets:
+        for name, size in zip(table.inputs, rms_by_input(table, parts[-1]), strict=True):
+            largest[name] = max(size, largest.get(name, 0.0))
+    names = sorted(largest, key=lambda name: -largest[name])[:most]
+    if axes is None:
+        size = (3.2 + 3 * len(parts), 1.3 + 0.25 * len(names))
+        axes = _canvas.new_axes(1, len(parts), size)
+    axes = _canvas.column(axes, len(parts))
+    for ax, part in zip(axes, parts, strict=True):
+        entries = []
+        for each, table in zip(overlaid, budgets, strict=True):
+            sizes = 1e3 * rms_by_input(table, part)
+            rows = np.array([names.index(n) if n in names else np.nan for n in table.inputs])
+            sizes = np.where((sizes > 0) & np.isfinite(rows), sizes, np.nan)
+            assumed = np.asarray(table.assumed, dtype=bool)
+            (dots,) = ax.plot(sizes[~assumed], rows[~assumed], "o", color=each.colour)
+            (rings,) = ax.plot(sizes[assumed], rows[assumed], "o", color=each.colour, mfc="none")
+            entries.append((dots, each.label))
+        if any(table.assumed.any() for table in budgets):
+            entries.append((rings, "assumed"))
+        ax.set(xscale="log", xlabel="rms error [mK]", ylim=(len(names) - 0.5, -0.5))
+        _canvas.label_logarithmic(ax.xaxis)
+        labels = [_text.shortened(name, 44) if ax is axes[0] else "" for name in names]
+        ax.set_yticks(range(len(names)), labels)
+        for text in ax.get_yticklabels():
+            _text.literal(text)
+        ax.grid(color="#e6e6e6", linewidth=0.6)
+        _text.title(ax, titles[part])
+    _text.legend(axes[-1], entries, "lower right")
+    return axes
+
+
+def rms_by_input(table: ErrorBudget, part: str) -> np.ndarray:
+    """Each input's error in `spectrum` or `signal`, as an rms over the channels that have one."""
+    squares = np.asarray(getattr(table, part), dtype=float) ** 2
+    return np.sqrt(np.nansum(squares, axis=1) / np.maximum(np.isfinite(squares).sum(axis=1), 1))
+
+
+def has_evidence(row: Mapping[str, Any]) -> bool:
+    value = row.get("log_evidence")
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def _as_rows(fits: Rows | Result | Mapping[Any, Result], key: str) -> Rows:
+    if isinstance(fits, Sequence) and all(isinstance(row, Mapping) for row in fits):
+        return fits
+    results = [each.item for each in _canvas.layers(fits)]
+    return [
+        {key: value, "log_evidence": r.log_evidence, "log_evidence_error": r.log_evidence_error}
+        for value, r in zip(fits if isinstance(fits, Mapping) else [""], results, strict=True)
+    ]

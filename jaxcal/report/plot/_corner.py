@@ -1,0 +1,142 @@
+"""The posterior of a few parameters, singly and in pairs."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from jaxcal.errors import InputError, suggestion
+from jaxcal.inference.result import Posterior, Result
+from jaxcal.report.plot import _canvas, _density, _text
+from jaxcal.report.plot._canvas import Layer, Panels, Results
+
+_MOST = 6
+_MASSES = (0.95, 0.68)
+_UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
+
+
+def corner(
+    results: Results,
+    names: Sequence[str] | str | None = None,
+    reference: Result | Mapping[str, float] | None = None,
+    *,
+    axes: Panels | None = None,
+) -> np.ndarray:
+    """Marginal densities, and contours that hold 68% and 95%, on a square grid of axes.
+
+    `names` lists parameters, or is `"signal"` or `"t_ns"`; by default it is the signal's, or
+    else the first six. A `reference` of values by name, or another result's best fit, is drawn
+    as cross-hairs, and so is any result that has no spread. Axes above the diagonal are hidden,
+    and may be None.
+    """
+    overlaid = _canvas.layers(results)
+    chosen = _chosen([each.item for each in overlaid], names)
+    marks = reference.best_fit if isinstance(reference, Result) else reference or {}
+    if reference is not None and not any(name in marks for name in chosen):
+        raise InputError(f"the reference has none of the parameters {chosen}")
+    count = len(chosen)
+    if axes is None:
+        axes = _canvas.new_axes(count, count, (1.2 + 1.4 * count,) * 2)
+    grid = _canvas.column(axes, count**2).reshape(count, count)
+    for each in overlaid:
+        _draw(grid, chosen, each)
+    _cross_hairs(grid, chosen, marks, _canvas.GREY)
+    _finish(grid, chosen)
+    entries = [(Line2D([], [], **each.style), each.label) for each in overlaid]
+    _text.legend(grid[0, 0], entries, (1.05, 0.3) if count > 1 else "best")
+    if (box := grid[0, 0].get_legend()) is not None:
+        box.set_in_layout(False)
+    return grid
+
+
+def unit_of(name: str) -> str:
+    """The unit of a built-in parameter, or nothing."""
+    return "K" if name.startswith("t_ns_") else _UNITS.get(name, "")
+
+
+def varies(posterior: Posterior, name: str) -> bool:
+    """Whether a parameter has enough spread to have a density."""
+    low, high = _density.quantiles(posterior[name], posterior.weights, (0.01, 0.99))
+    return bool(high - low > 1e-12 * abs(high))
+
+
+def _chosen(results: list[Result], names: Sequence[str] | str | None) -> list[str]:
+    known = list(dict.fromkeys(name for result in results for name in result.posterior.names))
+    groups = {
+        "signal": list(dict.fromkeys(name for r in results for name in r.signal_names)),
+        "t_ns": [name for name in known if name.startswith("t_ns_")],
+    }
+    if names is None:
+        names = groups["signal"] or known[:_MOST]
+    elif isinstance(names, str):
+        names = groups.get(names, [names])
+    if len(names) == 0:
+        raise InputError(f"there is nothing to plot: the sampled parameters are {known}")
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no parameter {name!r}; {suggestion(name, known)}")
+    return list(dict.fromkeys(names))
+
+
+def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
+    posterior = each.item.posterior
+    present = [name for name in names if name in posterior.names]
+    fixed = {n: posterior.quantiles(n, 0.5) for n in present if not varies(posterior, n)}
+    _cross_hairs(grid, names, fixed, each.colour)
+    # Nested sampling's first points weigh nothing, and lie far from the rest.
+    kept = posterior.weights > 1e-9 * posterior.weights.max()
+    weights = posterior.weights[kept]
+    columns = {names.index(n): posterior[n][kept] for n in present if n not in fixed}
+    for i, values in columns.items():
+        (x,), heights = _density.density(values[:, None], weights)
+        grid[i, i].plot(x, heights, **each.style)
+    for (j, across), (i, up) in itertools.combinations(columns.items(), 2):
+        (x, y), heights = _density.density(np.column_stack([across, up]), weights)
+        outer, inner = _density.enclosing(heights, _MASSES)
+        levels = [min(outer, inner * (1 - 1e-9)), inner, 2]
+        shades = [to_rgba(each.colour, alpha) for alpha in (0.25, 0.6)]
+        grid[i, j].contourf(x, y, heights.T, levels, colors=shades)
+
+
+def _cross_hairs(grid: np.ndarray, names: list[str], values: Mapping, colour: str) -> None:
+    style = {"color": colour, "linestyle": "--", "linewidth": 0.9}
+    for k, name in enumerate(names):
+        if name in values:
+            for ax in grid[k:, k]:
+                ax.axvline(float(values[name]), **style)
+            for ax in grid[k, :k]:
+                ax.axhline(float(values[name]), **style)
+
+
+def _finish(grid: np.ndarray, names: list[str]) -> None:
+    limits = [_limits(ax) for ax in grid.diagonal()]
+    for (i, j), ax in np.ndenumerate(grid):
+        if j > i:
+            if ax is not None:
+                ax.set_visible(False)
+            continue
+        ax.set(xlim=limits[j], ylim=(0, 1.08) if i == j else limits[i])
+        for axis, name, outer in (
+            (ax.xaxis, names[j], i == len(names) - 1),
+            (ax.yaxis, names[i], j == 0 and i > 0),
+        ):
+            if not outer:
+                axis.set_major_locator(NullLocator())
+                continue
+            axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 4, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(_canvas.plain_number))
+            axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
+            unit = f" [{unit_of(name)}]" if unit_of(name) else ""
+            # A systematic's name and its parameter's go on separate lines.
+            lines = [_text.shortened(part, 16) for part in name.rsplit(".", 1)]
+            _text.literal(axis.set_label_text(".\n".join(lines) + unit))
+
+
+def _limits(diagonal: Axes) -> tuple[float, float]:
+    drawn = np.concatenate([np.asarray(line.get_xdata(), dtype=float) for line in diagonal.lines])
+    margin = 0.03 * np.ptp(drawn) or 0.01 * abs(drawn[0]) or 1.0
+    return drawn.min() - margin, drawn.max() + margin

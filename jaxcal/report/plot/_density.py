@@ -1,0 +1,53 @@
+"""Smoothed histograms of weighted samples, in one or two dimensions."""
+
+import numpy as np
+
+_BINS = 64
+
+
+def quantiles(values: np.ndarray, weights: np.ndarray, levels: object) -> np.ndarray:
+    return np.quantile(values, np.asarray(levels), weights=weights, method="inverted_cdf")
+
+
+def extent(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The range that holds the posterior. It stops with the samples, so at a prior's edge."""
+    low, high = quantiles(values, weights, (0.002, 0.998))
+    margin = 0.12 * (high - low)
+    return max(low - margin, values.min()), min(high + margin, values.max())
+
+
+def density(samples: np.ndarray, weights: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """A grid for each column of `samples`, and the density on it, with a peak of 1.
+
+    The kernel has the samples' own correlation, so that a narrow ridge stays narrow.
+    """
+    dimensions = samples.shape[1]
+    ranges = [extent(values, weights) for values in samples.T]
+    counts, edges = np.histogramdd(samples, _BINS, ranges, weights=weights)
+    in_bins = samples / np.array([edge[1] - edge[0] for edge in edges])
+    covariance = np.atleast_2d(np.cov(in_bins.T, aweights=weights, ddof=0))
+    # A distant second mode inflates the variance, but not the quartiles.
+    quartiles = np.array([quantiles(values, weights, (0.25, 0.75)) for values in in_bins.T])
+    shrink = np.minimum(1, np.ptp(quartiles, axis=1) / 1.349 / np.sqrt(np.diag(covariance)))
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    scott = shrink * effective ** (-1 / (dimensions + 4))
+    kernel = covariance * np.outer(scott, scott) + 0.3 * np.eye(dimensions)
+    # Dividing by the kernel's weight inside the grid keeps the height at a prior's edge.
+    smooth = _blurred(counts, kernel) / _blurred(np.ones_like(counts), kernel)
+    grids = [np.concatenate([e[:1], (e[1:] + e[:-1]) / 2, e[-1:]]) for e in edges]
+    return grids, np.pad(np.maximum(smooth, 0) / smooth.max(), 1, mode="edge")
+
+
+def enclosing(heights: np.ndarray, masses: tuple[float, ...]) -> np.ndarray:
+    """The heights of the contours that enclose these fractions of a two-dimensional `density`."""
+    ordered = np.sort(heights[1:-1, 1:-1], axis=None)[::-1]
+    return np.interp(masses, np.cumsum(ordered) / ordered.sum(), ordered)
+
+
+def _blurred(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    shape, axes = [2 * _BINS] * counts.ndim, range(counts.ndim)
+    steps = np.fft.fftfreq(2 * _BINS, 1 / (2 * _BINS))
+    offsets = np.stack(np.meshgrid(*[steps] * counts.ndim, indexing="ij"), axis=-1)
+    kernel = np.exp(-0.5 * ((offsets @ np.linalg.inv(covariance)) * offsets).sum(axis=-1))
+    product = np.fft.rfftn(counts, shape, axes) * np.fft.rfftn(kernel)
+    return np.fft.irfftn(product, shape, axes)[(slice(_BINS),) * counts.ndim]

@@ -1,0 +1,96 @@
+"""What the best fit leaves in each spectrum."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxcal import physics
+from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.errors import InputError, suggestion
+from jaxcal.inference.result import Result
+from jaxcal.report.plot import _canvas, _signal, _text
+from jaxcal.report.plot._canvas import Layer, Panels, Results
+
+
+def residuals(
+    results: Results,
+    unit: Literal["K", "sigma"] = "K",
+    *,
+    signal: bool = True,
+    axes: Panels | None = None,
+) -> np.ndarray:
+    """Data minus best fit, with its rms: one axes for each spectrum, validation sources included.
+
+    Kelvin are those of the source itself, so with losses and the beam correction taken out. The
+    grey band is ±1σ of the first result's noise. One more axes beneath holds the best signal,
+    if there is one and `signal` is true.
+    """
+    if unit not in ("K", "sigma"):
+        raise InputError(f"there is no unit {unit!r}; {suggestion(str(unit), ['K', 'sigma'])}")
+    overlaid = _canvas.layers(results)
+    names = list(dict.fromkeys(name for each in overlaid for name in fitted_names(each.item)))
+    signals = [each for each in overlaid if signal and each.item.signal is not None]
+    height = 1.7 + 0.12 * (len(overlaid) - 1)
+    axes = _canvas.column(axes, len(names) + bool(signals), height)
+    for ax, name in zip(axes, names, strict=False):
+        _draw(ax, name, [each for each in overlaid if name in each.item.predicted], unit)
+    if signals:
+        for each in signals:
+            axes[-1].plot(each.item.observation.sky.freq, each.item.signal, **each.style)
+        _text.title(axes[-1], "Best signal")
+        _canvas.label_values(axes[-1], _signal.LABEL)
+    _canvas.label_frequency(axes)
+    return axes
+
+
+def fitted_names(result: Result) -> list[str]:
+    """The spectra that have a prediction, in the observation's order."""
+    return [name for name in result.observation.spectra if name in result.predicted]
+
+
+def noise_in_kelvin(result: Result, name: str) -> np.ndarray:
+    """One spectrum's noise as a temperature of the source itself; NaN where flagged."""
+    spectrum, receiver = result.observation.spectra[name], result.observation.receiver
+    used = np.asarray(unflagged(spectrum))
+    noise = np.where(used, np.sqrt(np.asarray(spectrum.variance)), np.nan)
+    if isinstance(spectrum, CalibratedSky):
+        return noise
+    assert result.calibration is not None and receiver is not None
+    freq, s11 = np.asarray(spectrum.freq)[used], np.asarray(spectrum.s11)[used]
+    gain, _ = physics.gain_and_offset(result.calibration.curves(freq), s11, receiver.s11_at(freq))
+    passed = spectrum.loss * (spectrum.beam_correction if isinstance(spectrum, Sky) else 1)
+    noise[used] *= np.abs(gain) / np.asarray(passed)[used]
+    return noise
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.nanmean(values**2)))
+
+
+def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
+    entries = []
+    for each in overlaid:
+        freq = np.asarray(each.item.observation.spectra[name].freq)
+        sigmas, noise = each.item.residuals(name), noise_in_kelvin(each.item, name)
+        scale = noise if unit == "K" else noise / noise
+        if each is overlaid[0]:
+            ax.fill_between(freq, -scale, scale, color="#dddddd", linewidth=0)
+        style: dict[str, Any] = each.style | {"linewidth": 0.8}
+        (line,) = ax.plot(freq, sigmas * scale, **style)
+        # A line does not show a channel whose neighbours are both flagged.
+        used = np.pad(np.isfinite(sigmas), 1)
+        alone = used[1:-1] & ~used[:-2] & ~used[2:]
+        if alone.any():
+            ax.plot(freq[alone], (sigmas * scale)[alone], ".", color=each.colour, markersize=2)
+        size = f"rms {_canvas.kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
+        entries.append((line, f"{each.label}: {size}" if each.label else size))
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + (high - low) * 0.14 * min(len(entries), 8))
+    if overlaid[0].label:
+        _text.legend(ax, entries, "upper right")
+    else:
+        _text.note(ax, entries[0][1])
+    role = getattr(overlaid[0].item.observation.spectra[name], "role", None)
+    _text.title(ax, _text.shortened(name, 32) + (" (not fitted)" if role == "validation" else ""))
+    _canvas.label_values(ax, "Residual [K]" if unit == "K" else "Residual [σ]")
