@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
+from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError
 
 
 def as_array(value: Any, what: str, unit: str = "", dtype: type = float) -> Array:
-    """A 64-bit array. An astropy Quantity is converted to `unit`."""
+    """A 64-bit array. An astropy Quantity is converted to `unit`, and masked values to NaN."""
     if is_traced(value):
         return namespace(value).asarray(value, dtype=dtype)
     if hasattr(value, "to_value"):
@@ -22,16 +23,21 @@ def as_array(value: Any, what: str, unit: str = "", dtype: type = float) -> Arra
     if dtype is float and np.iscomplexobj(value):
         raise InputError(f"{what} must be real, but is complex")
     try:
+        if isinstance(value, np.ma.MaskedArray):
+            return np.array(value.astype(dtype).filled(np.nan))
         return np.array(value, dtype=dtype)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, but is a {type(value).__name__}") from None
 
 
 def as_frequencies(value: Any, owner: str) -> Array:
-    """Rising, positive frequencies in MHz."""
+    """Rising, positive frequencies in MHz, which may come as a scikit-rf Frequency."""
+    if hasattr(value, "f_scaled"):
+        value = value.f / 1e6
     freq = as_array(value, f"{owner}: freq", "MHz")
     if freq.ndim != 1 or freq.size == 0:
         raise InputError(f"{owner}: freq must be one-dimensional and not empty, not {freq.shape}")
+    check_limit(freq.size, MAX_CHANNELS, "channels", owner)
     if not is_traced(freq) and not (np.all(np.diff(freq) > 0) and 0 < freq[0] <= freq[-1] < np.inf):
         raise InputError(f"{owner}: freq must be finite, positive and strictly rising")
     return freq

@@ -72,3 +72,14 @@ def channel_numbers(freq: np.ndarray) -> np.ndarray:
     if whole.min() < 1 or np.any(abs(ratio - whole) > 0.25) or whole.sum() > 4 * freq.size:
         return counted
     return np.concatenate([[0], whole.cumsum()]).astype(int)
+
+
+def needed_frequencies(freq: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The channels, with flagged ones at either end moved in: nothing needs to cover those."""
+    return np.clip(freq, freq[used][0], freq[used][-1])
+
+
+def subdivided(freq: np.ndarray, points: int = 1000) -> np.ndarray:
+    """The grid with each step cut into equal parts, until it has about `points` or more."""
+    parts = -(-points // freq.size)
+    return np.interp(np.arange((freq.size - 1) * parts + 1) / parts, np.arange(freq.size), freq)

@@ -9,14 +9,13 @@ import numpy as np
 
 from jaxcal._arrays import is_traced
 from jaxcal.data._coerce import as_array
+from jaxcal.data.grids import ROUNDING, snap_grids
+from jaxcal.data.limits import MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged
 from jaxcal.errors import InputError
 
 SKY = "sky"
 RECEIVER = "receiver"
-
-# Frequencies written with a few decimals may pass a limit by this fraction of themselves.
-_ROUNDING = 1e-5
 
 
 class Observation(eqx.Module):
@@ -38,8 +37,9 @@ class Observation(eqx.Module):
         sky: Sky | CalibratedSky | None = None,
         band: Any = None,
     ) -> None:
-        self.receiver, self.sources, self.sky = receiver, tuple(sources), sky
-        _check_parts(receiver, self.sources, sky)
+        sources = tuple(sources)
+        _check_parts(receiver, sources, sky)
+        self.receiver, self.sources, self.sky = receiver, _on_shared_grids(sources), sky
         spectra = _named(self.sources, sky)
         self.band = _span(spectra) if band is None else _as_band(band)
         for name, spectrum in spectra.items():
@@ -84,11 +84,25 @@ def _named(sources: Sequence[Source], sky: Sky | CalibratedSky | None) -> dict[s
     return spectra if sky is None else spectra | {SKY: sky}
 
 
+def _on_shared_grids(sources: tuple[Source, ...]) -> tuple[Source, ...]:
+    """Grids that differ only by rounding become one."""
+    if is_traced([source.freq for source in sources]):
+        return sources
+    grids = snap_grids([np.asarray(source.freq) for source in sources])
+    return tuple(
+        source if np.array_equal(grid, source.freq) else eqx.tree_at(lambda s: s.freq, source, grid)
+        for source, grid in zip(sources, grids, strict=True)
+    )
+
+
 def _check_parts(
     receiver: Receiver | None, sources: Sequence[Source], sky: Sky | CalibratedSky | None
 ) -> None:
     if not all(isinstance(source, Source) for source in sources):
         raise InputError("sources must be a list of Source objects")
+    check_limit(len(sources), MAX_SOURCES, "sources", "the observation")
+    if any(source.name == RECEIVER for source in sources):
+        raise InputError(f"a source cannot be named {RECEIVER!r}; rename it")
     if not sources and sky is None:
         raise InputError("an observation needs sources, a sky or both")
     if receiver is None and (sources or isinstance(sky, Sky)):
@@ -125,7 +139,7 @@ def _check_range(
         ends = float(receiver.freq[0]), float(receiver.freq[-1])
         limits.append(("the receiver's reflection", ends, spectrum.freq[unflagged(spectrum)]))
     for what, (low, high), freq in limits:
-        if freq[0] < low * (1 - _ROUNDING) or freq[-1] > high * (1 + _ROUNDING):
+        if freq[0] < low * (1 - ROUNDING) or freq[-1] > high * (1 + ROUNDING):
             raise InputError(
                 f"{name!r} spans {freq[0]:g} to {freq[-1]:g} MHz, "
                 f"outside {what} ({low:g} to {high:g} MHz)"

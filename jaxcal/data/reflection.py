@@ -97,7 +97,7 @@ class MeasuredReflection:
         error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part.delay()))
         finding = (
             f"{self.name} is undersampled or noisy: a spline between its frequencies would be "
-            f'wrong by about {error:.1g}; measure it on a finer grid, '
+            f"wrong by about {error:.1g}; measure it on a finer grid, "
             'or if it is noisy use smooth = "auto"'
         )
         if error > _REFUSE_ERROR:

@@ -10,6 +10,7 @@ from jaxcal.io.array_files import ArrayFile, open_arrays
 from jaxcal.io.columns import bare, to_mhz, unit_in
 from jaxcal.io.raw_spectrum import RawSpectrum
 from jaxcal.io.schema import SpectrumFile
+from jaxcal.io.time_samples import from_samples
 
 _FREQ_NAMES = tuple(
     stem + unit
@@ -46,8 +47,6 @@ def read_array_spectrum(path: Path, keys: SpectrumFile) -> RawSpectrum:
             )
     if values.ndim == 1:
         return RawSpectrum(str(path), freq, values, variance, weights, unit=unit)
-    from jaxcal.io.time_samples import from_samples
-
     return from_samples(str(path), freq, values, weights, unit, variance)
 
 

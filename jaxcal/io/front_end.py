@@ -7,15 +7,16 @@ import numpy as np
 
 from jaxcal.data import Receiver
 from jaxcal.data._coerce import require
-from jaxcal.data.grids import Band, in_band
+from jaxcal.data.grids import Band, in_band, subdivided
 from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.reflection_model import fit_reflection
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.cables import cable_gain
 from jaxcal.io.curves import load_factor
 from jaxcal.io.files import Files
 from jaxcal.io.reflections import load_reflection
 from jaxcal.io.schema import CurveFile, PathKeys, ReflectionFile, TemperatureFile
-
-_RECEIVER_POINTS = 1024
+from jaxcal.io.temperatures import mean_temperature
 
 
 class FrontEnd(NamedTuple):
@@ -27,17 +28,10 @@ class FrontEnd(NamedTuple):
     loss_temperature: float | None
 
 
-def needed_frequencies(freq: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """The channels, with flagged ones at either end moved in: nothing needs to cover those."""
-    return np.clip(freq, freq[used][0], freq[used][-1])
-
-
 def load_temperature(keys: float | TemperatureFile, files: Files) -> float:
     """A temperature in kelvin, given as it is or as a log."""
     if not isinstance(keys, TemperatureFile):
         return keys
-    from jaxcal.io.temperatures import mean_temperature
-
     return mean_temperature(keys, files)
 
 
@@ -53,8 +47,6 @@ def load_front_end(
     s11, modes = _evaluate(measured, reflection_keys, freq, band)
     loss: np.ndarray | float | None
     if keys.cable is not None:
-        from jaxcal.io.cables import cable_gain
-
         loss = _checked_loss(cable_gain(keys.cable, files, freq, band, s11), freq, keys.cable.file)
     elif isinstance(keys.loss, CurveFile):
         loss = load_factor(keys.loss, files, freq, band, ("loss", "gain", "efficiency"))
@@ -85,8 +77,6 @@ def _evaluate(
     if keys.smooth is None:
         s11, modes = measured.at(freq, band), None
     else:
-        from jaxcal.data.reflection_model import fit_reflection
-
         model = fit_reflection(measured.around(freq, band), keys.smooth, keys.series)
         s11, modes = model.at(freq), model.modes_at(freq)
     require(abs(s11) <= 1 + 1e-12, abs(s11), freq, f"{measured.name}: |Γ|", "at most 1")
@@ -111,6 +101,5 @@ def load_receiver(keys: ReflectionFile, files: Files, band: Band) -> tuple[Recei
             f"{measured.name} does not cover the band, {band[0]:g} to {band[1]:g} MHz: "
             f"it spans {knots[0]:g} to {knots[-1]:g} MHz"
         )
-    pieces = -(-_RECEIVER_POINTS // span.size)
-    grid = np.interp(np.arange((span.size - 1) * pieces + 1) / pieces, np.arange(span.size), span)
+    grid = subdivided(span)
     return Receiver(grid, *_evaluate(measured, keys, grid, band)), measured.name

@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Observation, Sky
-from jaxcal.data.grids import in_band
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import SKY
@@ -19,7 +18,7 @@ from jaxcal.io.files import Files, sha256
 from jaxcal.io.front_end import load_receiver
 from jaxcal.io.schema import RunKeys
 from jaxcal.io.sky import calibrated_sky, uncalibrated_sky
-from jaxcal.io.sources import blamed_on, load_sources
+from jaxcal.io.sources import blamed_on, check_cover, load_sources
 from jaxcal.io.spectra import load_spectrum
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -95,15 +94,15 @@ def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:
         with blamed_on(SKY):
             whole = load_spectrum(keys.sky.spectrum, files)
             if receiver is None:
-                sky = calibrated_sky(keys.sky, whole, band)
-                if whole.samples is not None:
-                    spectra[SKY] = whole.within(band)
+                sky, spectra[SKY] = calibrated_sky(keys.sky, whole, band)
             else:
-                needed = whole.freq[
-                    whole.used & np.isfinite(whole.values) & in_band(whole.freq, band)
-                ]
-                if needed.size:
-                    require_cover(np.asarray(receiver.freq), needed, receiver_name)
-                sky, spectra[SKY] = uncalibrated_sky(keys.sky, whole, band, receiver, files)
-    samples = {name: (s.freq, s.samples) for name, s in spectra.items() if s.samples is not None}
+                sky, spectra[SKY] = uncalibrated_sky(
+                    keys.sky, whole, band, receiver, files, receiver_name
+                )
+            check_cover(spectra[SKY], band, essential=False)
+    samples = {
+        name: (spectrum.freq, spectrum.samples)
+        for name, spectrum in spectra.items()
+        if spectrum.samples is not None and len(spectrum.samples) > 1
+    }
     return Observation(receiver, sources, sky, band), samples

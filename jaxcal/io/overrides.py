@@ -52,7 +52,7 @@ def apply_overrides(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> d
             parents = ["priors", ".".join(parents[1:])]
         inner = changed
         for depth, name in enumerate(parents):
-            if name in _FILE_KEYS and isinstance(inner.get(name), str):
+            if name in _FILE_KEYS and isinstance(inner.get(name), str | list):
                 inner[name] = {"file": inner[name]}
             inner = inner.setdefault(name, {})
             if not isinstance(inner, dict):

@@ -12,6 +12,7 @@ from jaxcal.io.columns import Column, Table, rising, words
 from jaxcal.io.delimited import read_table
 from jaxcal.io.files import Files
 from jaxcal.io.schema import CurveFile, ReflectionFile, validate
+from jaxcal.io.touchstone import read_network
 
 _PARTS = {
     "real": {"real", "re", "r"},
@@ -48,8 +49,6 @@ def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     """The reflection that a run file's entry names."""
     path = files.path(keys.file)
     if is_touchstone(path):
-        from jaxcal.io.touchstone import read_network
-
         refuse_table_options(keys, path)
         return MeasuredReflection.from_network(
             files.parse(keys.file, read_network), keys.port, str(path)

@@ -1,12 +1,13 @@
 """Reads a run file, and everything that it names."""
 
 import dataclasses
+import datetime
 import re
 import tomllib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxcal.data import Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
@@ -18,10 +19,8 @@ from jaxcal.io.overrides import apply_overrides
 from jaxcal.io.schema import RunKeys, validate
 from jaxcal.io.sources import blamed_on
 from jaxcal.io.text import read_text
-from jaxcal.model.settings import Settings
-
-if TYPE_CHECKING:
-    from jaxcal.model import Model
+from jaxcal.model import Model, Settings
+from jaxcal.model.systematics import Systematic, from_table
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,17 +39,15 @@ class Run:
     observation: Observation
     settings: Settings
     priors: dict[str, Any]
-    systematics: tuple[Any, ...]
+    systematics: tuple[Systematic, ...]
     sampler: Sampler
     table: dict[str, Any] = dataclasses.field(repr=False)
     input_hashes: dict[str, str] = dataclasses.field(repr=False)
     warnings: list[str]
     time_samples: TimeSamples = dataclasses.field(repr=False)
 
-    def model(self) -> "Model":
+    def model(self) -> Model:
         """The model that the run file describes."""
-        from jaxcal.model import Model
-
         with blamed_on(str(self.path)):
             return Model(
                 self.observation, self.settings, priors=self.priors, systematics=self.systematics
@@ -67,13 +64,12 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
     table = _read_toml(path)
     if isinstance(table.get("priors"), dict):
         table["priors"] = _flat_priors(table["priors"])
-    table = apply_overrides(table, overrides or {})
+    table = _dates_as_text(apply_overrides(table, overrides or {}))
     keys = validate(RunKeys, table, path)
     with blamed_on(str(path)):
-        _refuse_dates(table)
         settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
         sampler = _build(Sampler, "sampler", keys.sampler)
-        systematics = _systematics(keys.systematics)
+        systematics = tuple(from_table(*entry) for entry in keys.systematics.items())
     inputs = load_inputs(keys, path.parent)
     for message in inputs.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -115,16 +111,13 @@ def _hint(line: str) -> str:
     return "; use plain spaces" if "\xa0" in line else ""
 
 
-def _refuse_dates(value: Any, key: str = "") -> None:
-    """No key takes a date, and the table has to survive as JSON."""
+def _dates_as_text(value: Any) -> Any:
+    """TOML has dates, but the table has to survive as JSON."""
     if isinstance(value, dict):
-        for name, item in value.items():
-            _refuse_dates(item, f"{key}.{name}".lstrip("."))
-    elif isinstance(value, list):
-        for item in value:
-            _refuse_dates(item, key)
-    elif not isinstance(value, str | int | float):
-        raise InputError(f"{key} cannot be a {type(value).__name__}")
+        return {name: _dates_as_text(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_dates_as_text(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
 
 
 def _flat_priors(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -144,11 +137,3 @@ def _build(kind: Any, name: str, table: dict[str, Any]) -> Any:
         if key not in known:
             raise InputError(f"unknown key {name}.{key}; {suggestion(key.casefold(), known)}")
     return kind(**table)
-
-
-def _systematics(tables: dict[str, dict[str, Any]]) -> tuple[Any, ...]:
-    if not tables:
-        return ()
-    from jaxcal.model import systematics
-
-    return tuple(systematics.from_table(name, dict(table)) for name, table in tables.items())

@@ -1,7 +1,6 @@
 """The keys of a run file, and what each may hold."""
 
 import os
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -26,6 +25,13 @@ def _listed(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _as_text(value: Any) -> Any:
+    if isinstance(value, str) and (not value or "\0" in value):
+        raise ValueError(f"{value!r} is not a file's path")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+_Path = Annotated[str, BeforeValidator(_as_text)]
 _AnyCase = BeforeValidator(_lower)
 _Positive = Annotated[float, Field(gt=0)]
 _Column = str | int
@@ -40,29 +46,29 @@ class _Keys(BaseModel):
 
 
 class _File(_Keys):
-    file: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
     columns: Annotated[list[_Column], BeforeValidator(_listed), Field(min_length=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, value: Any) -> Any:
-        if isinstance(value, str | os.PathLike):
-            value = {"file": value}
-        if isinstance(value, Mapping) and isinstance(value.get("file"), os.PathLike):
-            return {**value, "file": os.fspath(value["file"])}
-        return value
+        return {"file": value} if isinstance(value, str | os.PathLike | list) else value
 
 
-class CurveFile(_File):
-    """A quantity against frequency."""
-
+class _AgainstFrequency(_File):
     weights: _Column | None = None
     freq_unit: Annotated[Literal["hz", "khz", "mhz", "ghz"], _AnyCase] | None = None
 
 
-class SpectrumFile(CurveFile):
-    """A spectrum; `t_load` and `t_ns` turn nominal kelvin into q."""
+class CurveFile(_AgainstFrequency):
+    """A quantity against frequency."""
 
+    file: _Path
+
+
+class SpectrumFile(_AgainstFrequency):
+    """A spectrum, or files of time samples; `t_load` and `t_ns` turn nominal kelvin into q."""
+
+    file: _Path | Annotated[list[_Path], Field(min_length=1)]
     t_load: float | None = None
     t_ns: _Positive | None = None
 
@@ -105,8 +111,11 @@ class CableFile(CurveFile):
 class TemperatureFile(_File):
     """A log of temperatures, of which the mean is taken."""
 
+    file: _Path
     unit: Annotated[Literal["k", "c", "f"], _AnyCase] | None = None
     skip: Annotated[int, Field(ge=0)] = 0
+    start: str | None = None
+    stop: str | None = None
 
 
 class BandKeys(_Keys):

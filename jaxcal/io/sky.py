@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Receiver, Sky
-from jaxcal.data.grids import Band
+from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.variance import estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.curves import load_calibration, load_factor
 from jaxcal.io.files import Files
-from jaxcal.io.front_end import load_front_end, needed_frequencies
+from jaxcal.io.front_end import load_front_end
 from jaxcal.io.raw_spectrum import RawSpectrum
 from jaxcal.io.reflections import load_reflection
 from jaxcal.io.schema import CurveFile, SkyKeys, validate
@@ -36,8 +36,10 @@ def read_sky(
     return uncalibrated_sky(keys, spectrum, band, receiver, files)[0]
 
 
-def calibrated_sky(keys: SkyKeys, whole: RawSpectrum, band: Band) -> CalibratedSky:
-    """A spectrum in kelvin, to be fitted as it is."""
+def calibrated_sky(
+    keys: SkyKeys, whole: RawSpectrum, band: Band
+) -> tuple[CalibratedSky, RawSpectrum]:
+    """A spectrum in kelvin, to be fitted as it is, and the file's part in the band."""
     if keys.sigma_q is not None:
         raise InputError("with no sources the spectrum is in kelvin: give sigma_k, not sigma_q")
     if whole.unit == "q":
@@ -54,17 +56,23 @@ def calibrated_sky(keys: SkyKeys, whole: RawSpectrum, band: Band) -> CalibratedS
     variance = spectrum.variance if keys.sigma_k is None else keys.sigma_k**2
     if variance is None:
         variance = _estimated_variance(spectrum, spectrum.values)
-    return CalibratedSky(spectrum.freq, spectrum.values, variance, weights=spectrum.used)
+    return CalibratedSky(spectrum.freq, spectrum.values, variance, weights=spectrum.used), spectrum
 
 
 def uncalibrated_sky(
-    keys: SkyKeys, whole: RawSpectrum, band: Band, receiver: Receiver, files: Files
+    keys: SkyKeys,
+    whole: RawSpectrum,
+    band: Band,
+    receiver: Receiver,
+    files: Files,
+    receiver_name: str = "the receiver's reflection",
 ) -> tuple[Sky, RawSpectrum]:
     """The antenna's q, and its spectrum in the band with any time samples as q too."""
     if keys.s11 is None:
         raise InputError("sky.s11 is missing: calibration needs the antenna's reflection")
     spectrum = _in_band(keys, whole, band)
     freq = needed_frequencies(spectrum.freq, spectrum.used)
+    require_cover(np.asarray(receiver.freq), freq, receiver_name)
     measured = load_reflection(keys.s11, files).snapped_to(whole.freq)
     require_ripple_resolved(spectrum, measured)
     front = load_front_end(keys, keys.s11, measured, files, freq, band)
@@ -79,7 +87,6 @@ def uncalibrated_sky(
         if spectrum.unit == "q":
             raise InputError(f"{spectrum.name} holds q, not kelvin: leave out calibrated_with")
         curves = load_calibration(keys.calibrated_with, files, freq, band)
-        require_cover(np.asarray(receiver.freq), freq, "the receiver's reflection")
         reflections = front.s11, receiver.s11_at(freq)
         loss = 1.0 if front.loss is None else front.loss
         received = apply_loss(

@@ -9,12 +9,12 @@ import numpy as np
 
 from jaxcal.data import Source
 from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_understatement
-from jaxcal.data.grids import snap_grids
+from jaxcal.data.grids import Band, needed_frequencies, snap_grids
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.files import Files
-from jaxcal.io.front_end import load_front_end, load_temperature, needed_frequencies
+from jaxcal.io.front_end import load_front_end, load_temperature
 from jaxcal.io.raw_spectrum import RawSpectrum
 from jaxcal.io.reflections import load_reflection
 from jaxcal.io.schema import BandKeys, SourceKeys
@@ -49,7 +49,7 @@ def load_sources(
         with blamed_on(f"sources.{name}"):
             spectrum = spectra[name] = replace(whole[name], freq=grid).within(band.ends)
             spectrum.require_q()
-            check_cover(spectrum, band.ends)
+            check_cover(spectrum, band.ends, essential=keys.role != "validation")
             with blamed_on(spectrum.name):
                 variance, correlation = _noise(spectrum, band.channel_correlation)
                 binned = bin_spectrum(
@@ -74,17 +74,19 @@ def load_sources(
     return sources, spectra
 
 
-def check_cover(spectrum: RawSpectrum, band: tuple[float, float]) -> None:
-    """Warn of a spectrum that stops well short of the band's ends."""
+def check_cover(spectrum: RawSpectrum, band: Band, essential: bool) -> None:
+    """A spectrum that stops well short of the band is refused if the calibration rests on it."""
     freq = spectrum.freq
-    slack = max(0.05 * (band[1] - band[0]), 1.5 * np.diff(freq).max(initial=0))
-    if freq[0] - band[0] > slack or band[1] - freq[-1] > slack:
-        warnings.warn(
-            f"{spectrum.name} covers only {freq[0]:g} to {freq[-1]:g} MHz of the band, "
-            f"{band[0]:g} to {band[1]:g} MHz",
-            InputWarning,
-            stacklevel=2,
-        )
+    slack = max(0.1 * (band[1] - band[0]), 1.5 * np.diff(freq).max(initial=0))
+    if freq[0] - band[0] <= slack and band[1] - freq[-1] <= slack:
+        return
+    finding = (
+        f"{spectrum.name} does not cover the band, {band[0]:g} to {band[1]:g} MHz: "
+        f"it has only {freq[0]:g} to {freq[-1]:g} MHz"
+    )
+    if essential:
+        raise InputError(f"{finding}; narrow the band")
+    warnings.warn(finding, InputWarning, stacklevel=2)
 
 
 def require_ripple_resolved(spectrum: RawSpectrum, measured: MeasuredReflection) -> None:

@@ -9,15 +9,18 @@ import numpy as np
 
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io import raw_spectrum as raw
+from jaxcal.io.acq import read_acq
+from jaxcal.io.array_spectra import read_array_spectrum
 from jaxcal.io.columns import Column, Table, bare, words
 from jaxcal.io.delimited import read_table
 from jaxcal.io.files import Files, holds_arrays
 from jaxcal.io.raw_spectrum import RawSpectrum
 from jaxcal.io.schema import SpectrumFile, validate
+from jaxcal.io.time_samples import from_repeated_rows, joined
 
 
 def read_spectrum(
-    path: Path | str,
+    path: Path | str | Sequence[Path | str],
     *,
     columns: Sequence[Column] | None = None,
     weights: Column | None = None,
@@ -25,7 +28,10 @@ def read_spectrum(
     t_load: float | None = None,
     t_ns: float | None = None,
 ) -> RawSpectrum:
-    """Read a spectrum from text, HDF5, npz or .acq. The options are those of a run file."""
+    """Read a spectrum from text, HDF5, npz or .acq, or the time samples of several such files.
+
+    The options are those of a run file.
+    """
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
     table = {"file": path, "t_load": t_load, "t_ns": t_ns} | options
     return load_spectrum(validate(SpectrumFile, table, path), Files())
@@ -33,23 +39,27 @@ def read_spectrum(
 
 def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     """The spectrum that a run file's entry names."""
-    path = files.path(keys.file)
-    if path.suffix.lower() == ".acq":
-        from jaxcal.io.acq import read_acq
-
-        if keys.columns or keys.weights is not None or keys.freq_unit:
-            raise InputError(f"{path}: columns, weights and freq_unit do not apply to .acq files")
-        spectrum = files.parse(keys.file, read_acq)
-    elif holds_arrays(path):
-        from jaxcal.io.array_spectra import read_array_spectrum
-
-        spectrum = read_array_spectrum(path, keys)
-    else:
-        spectrum = _from_table(files.parse(keys.file, read_table), keys)
-    spectrum = spectrum.sorted()
+    names = keys.file if isinstance(keys.file, list) else [keys.file]
+    if len(set(names)) < len(names):
+        raise InputError(f"{max(names, key=names.count)} is listed more than once")
+    parts = [_load_one(name, keys, files) for name in names]
+    spectrum = parts[0] if len(parts) == 1 else joined(parts)
     if keys.t_load is None or keys.t_ns is None:
         return spectrum
     return spectrum.as_q(keys.t_load, keys.t_ns)
+
+
+def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum:
+    path = files.path(name)
+    if path.suffix.lower() == ".acq":
+        if keys.columns or keys.weights is not None or keys.freq_unit:
+            raise InputError(f"{path}: columns, weights and freq_unit do not apply to .acq files")
+        spectrum = read_acq(path)
+    elif holds_arrays(path):
+        spectrum = read_array_spectrum(path, keys)
+    else:
+        spectrum = _from_table(files.parse(name, read_table), keys)
+    return spectrum.sorted()
 
 
 def _from_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
@@ -73,9 +83,8 @@ def _from_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
     )
     channels = np.unique(spectrum.freq).size
     if 2 * channels <= spectrum.freq.size and channels > 1:
-        from jaxcal.io.time_samples import from_repeated_rows
-
-        return from_repeated_rows(spectrum)
+        model = table.find(["skymodel"]) if unit == "K" else None
+        return from_repeated_rows(spectrum, None if model is None else table[model])
     return spectrum
 
 
