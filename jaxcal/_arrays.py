@@ -4,6 +4,7 @@ JAX compiles every operation at every new shape, which would cost seconds for se
 runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array or tracer, JAX.
 """
 
+import importlib
 from typing import Any, TypeAlias
 
 import jax
@@ -28,4 +29,11 @@ def to_host(tree: Any) -> Any:
     """The same tree with JAX arrays as NumPy arrays. Tracers stay as they are."""
     return jax.tree.map(
         lambda x: np.asarray(x) if isinstance(x, jax.Array) and not is_traced(x) else x, tree
+    )
+
+
+def special(*trees: Any) -> Any:
+    """The special functions that go with `namespace`."""
+    return importlib.import_module(
+        "jax.scipy.special" if namespace(*trees) is jnp else "scipy.special"
     )

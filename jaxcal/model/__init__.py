@@ -1,1 +1,24 @@
-"""."""
+"""Bases, priors, design matrices, likelihoods, systematics and the iterative solution."""
+
+from jaxcal.model import systematics
+from jaxcal.model.calibration import Calibration
+from jaxcal.model.design import Design
+from jaxcal.model.iterative import iterative_solution
+from jaxcal.model.model import Model
+from jaxcal.model.priors import LogUniform, Normal, Prior, Uniform
+from jaxcal.model.settings import Settings
+from jaxcal.model.signal import Signal
+
+__all__ = [
+    "Calibration",
+    "Design",
+    "LogUniform",
+    "Model",
+    "Normal",
+    "Prior",
+    "Settings",
+    "Signal",
+    "Uniform",
+    "iterative_solution",
+    "systematics",
+]

@@ -1,8 +1,12 @@
-"""Polynomial bases over the band."""
+"""The bases of the calibration's curves and of the foreground."""
 
+from collections.abc import Callable
+
+import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, is_traced, namespace, to_host
+from jaxcal.errors import InputError
 
 Band = tuple[float, float]
 
@@ -27,3 +31,54 @@ def legendre_from_powers(terms: int) -> np.ndarray:
     for power in range(terms):
         matrix[: power + 1, power] = np.polynomial.legendre.poly2leg([0] * power + [1])
     return matrix
+
+
+class Polynomials(eqx.Module):
+    """The calibration's basis: Legendre polynomials, or powers of the scaled frequency."""
+
+    band: Band = eqx.field(static=True)
+    c_terms: int = eqx.field(static=True)
+    w_terms: int = eqx.field(static=True)
+    powers: bool = eqx.field(static=True, default=False)
+
+    @property
+    def linear_terms(self) -> dict[str, int]:
+        """The number of coefficients of each linear curve, in the order of the design."""
+        waves = dict.fromkeys(("t_unc", "t_cos", "t_sin"), self.w_terms)
+        return waves | {"t_load": self.c_terms}
+
+    def to_legendre(self, terms: int) -> np.ndarray:
+        """The matrix that turns coefficients in this basis into Legendre coefficients."""
+        return legendre_from_powers(terms) if self.powers else np.eye(terms)
+
+    def basis(self, freq: Array, terms: int) -> Array:
+        """One column for each term."""
+        return legendre(freq, self.band, terms) @ self.to_legendre(terms)
+
+
+def foreground_basis(
+    function: Callable[[Array, int], Array], freq: Array, terms: int, orthonormal: bool
+) -> Array:
+    """A foreground's columns at the sky's frequencies.
+
+    If `orthonormal`, each is made orthogonal to those before it, with an rms of one.
+    """
+    basis = to_host(function(freq, terms))
+    xp = namespace(basis)
+    if xp.shape(basis) != (freq.size, terms):
+        raise InputError(
+            f"the foreground basis must have shape ({freq.size}, {terms}), one row for each "
+            f"channel and one column for each term, but has {xp.shape(basis)}"
+        )
+    if terms > freq.size:
+        raise InputError(f"{terms} foreground terms cannot be fitted to {freq.size} sky channels")
+    if not is_traced(basis) and not np.isfinite(basis).all():
+        raise InputError("the foreground basis holds NaN or infinity")
+    columns, triangle = xp.linalg.qr(basis)
+    independent = xp.abs(xp.diag(triangle)) > 1e-13 * xp.linalg.norm(basis, axis=0)
+    if not is_traced(basis) and not independent.all():
+        raise InputError(
+            f"foreground term {int(np.argmin(independent)) + 1} is a combination of those before "
+            "it in this band; use fewer terms"
+        )
+    return columns * xp.sign(xp.diag(triangle))[None, :] * freq.size**0.5 if orthonormal else basis

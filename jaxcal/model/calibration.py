@@ -3,7 +3,7 @@
 import equinox as eqx
 
 from jaxcal._arrays import Array, namespace
-from jaxcal.model.bases import Band, legendre
+from jaxcal.model.bases import Band, Polynomials, legendre
 from jaxcal.physics import Curves
 
 
@@ -12,6 +12,15 @@ class Calibration(eqx.Module):
 
     coefficients: Curves
     band: Band = eqx.field(static=True)
+
+    @classmethod
+    def from_terms(cls, polynomials: Polynomials, t_ns: Array, linear: Array) -> "Calibration":
+        """From a model's T_NS coefficients and its vector of linear terms."""
+        terms, start = {"t_ns": t_ns}, 0
+        for name, size in polynomials.linear_terms.items():
+            terms[name], start = linear[..., start : start + size], start + size
+        converted = {k: v @ polynomials.to_legendre(v.shape[-1]).T for k, v in terms.items()}
+        return cls(Curves(**converted), polynomials.band)
 
     def curves(self, freq: Array) -> Curves:
         """The five curves at frequencies inside the band; frequency is the last axis."""

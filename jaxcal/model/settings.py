@@ -92,5 +92,11 @@ def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 
 def _check_terms(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) <= MAX_TERMS:
-        raise InputError(f"model.{name} must be a whole number from 1 to {MAX_TERMS}, not {value!r}")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not 0 < int(value) <= MAX_TERMS
+    ):
+        raise InputError(
+            f"model.{name} must be a whole number from 1 to {MAX_TERMS}, not {value!r}"
+        )

@@ -1,0 +1,237 @@
+"""The fast path: the same likelihood at a cost that does not depend on the laboratory's channels.
+
+Only the weight 1/T_NS² of each row depends on the sampled T_NS. Its ratio to the anchor's weight
+is smooth, so its values at a few Chebyshev nodes fix it, and every sum over rows becomes a sum
+over nodes of precomputed Gram matrices.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from jaxcal._arrays import Array
+from jaxcal.data.observation import Observation
+from jaxcal.model.bases import Polynomials, scaled
+from jaxcal.model.design import Design
+from jaxcal.model.likelihood import (
+    Anchor,
+    Conditional,
+    DirectLikelihood,
+    Likelihood,
+    log_noise_density,
+)
+from jaxcal.model.nuisance import Nuisance
+from jaxcal.model.signal import Signal
+
+_NODE_COUNTS = (24, 48, 96)
+# The interpolation must hold to this Δχ² from the anchor: 1,000 in ln L, and a margin.
+_REACH = 3000.0
+_TOLERANCE = 1e-7
+_LARGEST_TAIL = 1e-4
+_LARGEST_GRAM_BYTES = 2**28
+
+
+class _Nodes(NamedTuple):
+    """T_NS over the anchor's at the nodes is `1 + basis @ step`.
+
+    Values at the nodes times `tail` are the last Chebyshev coefficients, and times `counts` a sum
+    over unflagged rows.
+    """
+
+    basis: Array
+    tail: Array
+    counts: Array
+
+
+class _Grams(NamedTuple):
+    """Sums over rows, one for each node and a last one for the priors.
+
+    The data are `Z @ [step, 1]`, less the part `fitted` that the design explains at the anchor.
+    `design` is AᵀA over all rows; `cross` (ZᵀA) and `data` (ZᵀZ) leave out the sky.
+    """
+
+    design: Array
+    cross: Array
+    data: Array
+    fitted: Array
+
+
+class _SkyRows(NamedTuple):
+    """The sky's rows stay as they are, since a signal can be as narrow as a channel."""
+
+    freq: Array
+    interpolation: Array
+    design: Array
+    data: Array
+    gain: Array
+
+
+class FastLikelihood(Likelihood):
+    """Agrees with `DirectLikelihood` to 1e-6 wherever ln L is within 1,000 of its peak.
+
+    Where T_NS strays so far that the interpolation fails, the anchor's weights are used instead.
+    That puts the point far below the region, as the direct formula does.
+    """
+
+    anchor: Anchor
+    nodes: _Nodes
+    grams: _Grams
+    sky: _SkyRows
+    constant: Array
+    nuisance: Nuisance
+    observation: Observation | None
+    signal_model: Signal = eqx.field(static=True)
+    paper: bool = eqx.field(static=True)
+
+    def conditional(self, parameters: Array) -> Conditional:
+        parameters, grams, sky = jnp.asarray(parameters), self.grams, self.sky
+        c_terms, size = self.nodes.basis.shape[1], grams.fitted.shape[0]
+        step = parameters[:c_terms] - self.anchor.parameters[:c_terms]
+        ratio = 1 + self.nodes.basis @ step
+        weights = 1 / ratio**2
+        converged = jnp.max(jnp.abs(self.nodes.tail @ weights)) < _LARGEST_TAIL * jnp.min(weights)
+        weights = jnp.where(converged, weights, 1.0)
+
+        with_prior, mix = jnp.append(weights, 1.0), jnp.append(step, 1.0)
+        precision = (with_prior @ grams.design).reshape(size, size)
+        pull = jnp.outer(with_prior, mix).ravel() @ grams.cross
+        squares = (with_prior @ grams.data) @ jnp.outer(mix, mix).ravel()
+        if sky.freq.size:
+            signal = self.signal_model(sky.freq, parameters[c_terms:])
+            data = sky.data @ mix - sky.gain * signal
+            weighted = (sky.interpolation @ weights) * data
+            pull, squares = pull + weighted @ sky.design, squares + weighted @ data
+
+        widths: Array = jnp.zeros(0)
+        if self.observation is not None:
+            widths = self.nuisance.widths(self.observation, parameters)
+            scale = jnp.concatenate([jnp.ones(size - widths.size), widths])
+            unit_prior = np.diag(np.arange(size) >= size - widths.size)
+            precision, pull = precision * jnp.outer(scale, scale) + unit_prior, pull * scale
+
+        # Bordering the precision with the data gives χ² from the same factorisation.
+        bordered = jnp.block([[precision, pull[:, None]], [pull[None, :], squares[None, None] + 1]])
+        factor = jnp.linalg.cholesky(bordered, symmetrize_input=False)
+        diagonal = jnp.diagonal(factor)
+        value = self.constant - jnp.sum(jnp.log(diagonal[:-1])) - (diagonal[-1] ** 2 - 1) / 2
+        if self.paper:
+            value = value + self.nodes.counts @ jnp.log(weights) / 2
+        value = jnp.where(jnp.min(ratio) > 0, value, -jnp.inf)
+        return Conditional(value, factor[:-1, :-1], factor[-1, :-1], grams.fitted @ mix, widths)
+
+
+def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
+    """The fast form of a likelihood, or None if no number of nodes would make it accurate."""
+    forward, anchor, design = direct.forward, direct.anchor, direct.design
+    assert design is not None
+    reference = anchor.parameters[: forward.c_terms]
+    t_ns = design.t_ns(reference)
+    matrix, data, fitted = _whitened_rows(design, anchor, t_ns)
+    rows, lab, size = design.q.size, design.first_sky_row, matrix.shape[1]
+    x = scaled(design.freq, forward.observation.band)
+
+    for count in _NODE_COUNTS if forward.c_terms else (1,):
+        if 8 * count * size**2 > _LARGEST_GRAM_BYTES:
+            return None
+        points = chebyshev.chebpts1(count)
+        to_series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
+        interpolation = chebyshev.chebvander(x, count - 1) @ to_series
+        basis = np.zeros((count, 0))
+        if isinstance(polynomials := forward.receiver, Polynomials):
+            low, high = polynomials.band
+            basis = polynomials.basis((low + high + (high - low) * points) / 2, forward.c_terms)
+            if np.any(basis @ reference <= 0):
+                return None
+            basis = basis / (basis @ reference)[:, None]
+        tail = to_series[-2:] if forward.c_terms else np.zeros((1, 1))
+        nodes = _Nodes(basis, tail, (design.weight > 0) @ interpolation)
+        if _is_accurate(design, t_ns, matrix, data, nodes, interpolation):
+            break
+    else:
+        return None
+
+    def summed(left: np.ndarray, right: np.ndarray, stop: int) -> np.ndarray:
+        per_node = [(left[:stop].T * w[:stop]) @ right[:stop] for w in interpolation.T]
+        return np.stack([*per_node, left[rows:].T @ right[rows:]])
+
+    grams = _Grams(
+        design=summed(matrix, matrix, rows).reshape(count + 1, -1),
+        cross=summed(data, matrix, lab).reshape(-1, size),
+        data=summed(data, data, lab).reshape(count + 1, -1),
+        fitted=fitted,
+    )
+    gain = design.sky_gain * (design.weight / t_ns)[lab:]
+    return FastLikelihood(
+        anchor=anchor,
+        nodes=nodes,
+        grams=grams,
+        sky=_SkyRows(
+            design.freq[lab:], interpolation[lab:], matrix[lab:rows], data[lab:rows], gain
+        ),
+        constant=np.asarray(log_noise_density(design, t_ns, direct.paper) + anchor.log_volume),
+        nuisance=forward.nuisance,
+        observation=forward.observation if forward.nuisance.size else None,
+        signal_model=forward.signal_model,
+        paper=direct.paper,
+    )
+
+
+def _whitened_rows(design: Design, anchor: Anchor, t_ns: Array) -> tuple[np.ndarray, ...]:
+    """A and Z at the anchor's weights, with the priors' rows below, and what A explains of Z."""
+    weight, terms = (design.weight / t_ns)[:, None], anchor.whitener.shape[0]
+    extra, c_terms = design.matrix.shape[1] - terms, design.t_ns_basis.shape[1]
+    matrix = np.vstack([design.matrix * weight, np.pad(anchor.prior_rows, ((0, 0), (0, extra)))])
+    data = np.column_stack([design.q[:, None] * design.t_ns_basis, design.q * t_ns - design.known])
+    prior_data = np.column_stack([np.zeros((terms, c_terms)), anchor.prior_residual])
+    data = np.vstack([data * weight, prior_data])
+    fitted = np.pad(matrix[:, :terms].T @ data, ((0, extra), (0, 0)))
+    return matrix, data - matrix @ fitted, fitted
+
+
+def _is_accurate(
+    design: Design,
+    t_ns: Array,
+    matrix: np.ndarray,
+    data: np.ndarray,
+    nodes: _Nodes,
+    interpolation: np.ndarray,
+) -> bool:
+    """Try the interpolation on the edge of the region that it must serve."""
+    if not nodes.basis.shape[1]:
+        return True
+    rows, lab = design.q.size, design.first_sky_row
+    # The signal and the systematics may explain more, which widens the region. So take the widest
+    # that the laboratory allows: χ² there can pass its minimum by the whole misfit at the anchor.
+    free = np.linalg.qr(matrix[:lab], mode="r")
+    free = np.linalg.solve(free.T @ free + _ridge(matrix, rows), matrix[:lab].T @ data[:lab])
+    unexplained = data[:lab] - matrix[:lab] @ free
+    steps, offset = unexplained[:, :-1], unexplained[:, -1]
+    covariance = np.linalg.inv(steps.T @ steps)
+    reach = _REACH + max(np.sum(data[:, -1] ** 2) - offset @ offset, 0.0)
+    directions = nodes.basis[:: max(1, len(nodes.basis) // 8)] @ covariance
+    directions = np.vstack([directions, nodes.basis[-1:] @ covariance])
+    directions *= np.sqrt(reach / np.sum((directions @ steps.T) ** 2, axis=1))[:, None]
+
+    # Raising T_NS lowers the weights, so the region reaches further on that side.
+    rise = np.max(np.abs(directions @ nodes.basis.T))
+    if rise > 0.5:
+        return False
+    for step in np.vstack([directions, -directions]) / (1 - rise):
+        weights = (1 + nodes.basis @ step) ** -2.0
+        error = interpolation @ weights - (1 + design.t_ns_basis @ step / t_ns) ** -2.0
+        residual = unexplained @ np.append(step, 1.0)
+        # Whatever the sky's residuals are, their squares add up to at most the reach.
+        change = abs(error[:lab] @ residual**2) + reach * np.max(np.abs(error[lab:]), initial=0.0)
+        tail = np.max(np.abs(nodes.tail @ weights)) / np.min(weights)
+        if not (change < _TOLERANCE * 10 and tail < _LARGEST_TAIL):
+            return False
+    return True
+
+
+def _ridge(matrix: np.ndarray, rows: int) -> np.ndarray:
+    """The priors' precision, with just enough added to invert columns that only the sky sees."""
+    strength = np.sum(matrix**2, axis=0)
+    return matrix[rows:].T @ matrix[rows:] + np.diag(1e-8 * strength + 1e-12)

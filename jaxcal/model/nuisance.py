@@ -1,0 +1,162 @@
+"""Where each parameter of a model's systematics is kept, and its value at a point.
+
+A parameter is either sampled, and then part of the vector of sampled parameters, or integrated
+out, and then one of the coefficients that follow the model's other linear terms.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from jaxcal._arrays import Array, namespace
+from jaxcal.data.observation import Observation
+from jaxcal.errors import InputError
+from jaxcal.model.priors import Distribution, Normal, as_distribution
+from jaxcal.model.systematics import Systematic
+
+_HOOKS = ("change_inputs", "added_temperature", "change_prediction")
+
+
+class Slot(NamedTuple):
+    """One parameter, or vector of coefficients, of the systematic numbered `owner`."""
+
+    owner: int
+    key: str
+    name: str
+    prior: Distribution
+    sampled: bool
+    is_hyperparameter: bool
+    start: int
+
+    @property
+    def size(self) -> int | None:
+        """The number of coefficients; None for a single number."""
+        return self.prior.size if isinstance(self.prior, Normal) else None
+
+    @property
+    def span(self) -> slice:
+        """Its place in its vector."""
+        return slice(self.start, self.start + (self.size or 1))
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each of its numbers."""
+        return [self.name] if self.size is None else [f"{self.name}.{i}" for i in range(self.size)]
+
+    def take(self, vector: Array) -> Array:
+        """Its value, from its vector."""
+        return vector[self.start] if self.size is None else vector[self.span]
+
+
+class Nuisance(eqx.Module):
+    """A model's systematics, with the slots of their parameters."""
+
+    systematics: tuple[Systematic, ...]
+    slots: tuple[Slot, ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls,
+        systematics: Sequence[Systematic],
+        observation: Observation,
+        overrides: Mapping[str, Any],
+        first_sampled: int,
+    ) -> "Nuisance":
+        """Lay out the systematics' parameters, with the sampled ones from `first_sampled` on."""
+        slots, next_free = [], {True: first_sampled, False: 0}
+        for owner, systematic in enumerate(systematics):
+            for key, prior in _priors(systematic, observation, overrides).items():
+                hyper = key in systematic.hyperparameters
+                sampled = systematic.sampled or hyper or not isinstance(prior, Normal)
+                name = f"{systematic.name}.{key}"
+                slots.append(Slot(owner, key, name, prior, sampled, hyper, next_free[sampled]))
+                next_free[sampled] = slots[-1].span.stop
+        return cls(tuple(systematics), tuple(slots))
+
+    @property
+    def integrated(self) -> list[Slot]:
+        """The slots that are integrated out."""
+        return [slot for slot in self.slots if not slot.sampled]
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients that are integrated out."""
+        return sum(slot.size or 1 for slot in self.integrated)
+
+    @property
+    def sampled_priors(self) -> dict[str, Distribution]:
+        """The prior of each sampled number."""
+        return {name: slot.prior for slot in self.slots if slot.sampled for name in slot.names}
+
+    @property
+    def acting_in_full(self) -> set[int]:
+        """The systematics with sampled parameters that change the design."""
+        return {slot.owner for slot in self.slots if slot.sampled and not slot.is_hyperparameter}
+
+    @property
+    def searched(self) -> set[int]:
+        """The systematics whose posterior may have several modes."""
+        bounded = {
+            slot.owner
+            for slot in self.slots
+            if not slot.is_hyperparameter and not isinstance(slot.prior, Normal)
+        }
+        return {owner for owner in bounded if self.systematics[owner].multimodal}
+
+    def _spreads(self, observation: Observation, parameters: Array) -> list[Mapping[str, Any]]:
+        hypers: list[dict[str, Array]] = [{} for _ in self.systematics]
+        for slot in self.slots:
+            if slot.is_hyperparameter:
+                hypers[slot.owner][slot.key] = slot.take(parameters)
+        return [s.spread(observation, h) for s, h in zip(self.systematics, hypers, strict=True)]
+
+    def widths(self, observation: Observation, parameters: Array) -> Array:
+        """The prior width of each coefficient that is integrated out."""
+        spreads = self._spreads(observation, parameters)
+        widths = [np.zeros(0)]
+        for slot in self.integrated:
+            assert isinstance(slot.prior, Normal)
+            widths.append(
+                np.full(slot.size or 1, slot.prior.sd) * spreads[slot.owner].get(slot.key, 1)
+            )
+        return namespace(widths).concatenate(widths)
+
+    def values(
+        self, observation: Observation, parameters: Array, coefficients: Array
+    ) -> list[dict[str, Array]]:
+        """Each systematic's parameters by name. Coefficients are measured from their prior mean."""
+        spreads = self._spreads(observation, parameters)
+        values: list[dict[str, Array]] = [{} for _ in self.systematics]
+        for slot in self.slots:
+            value = slot.take(parameters if slot.sampled else coefficients)
+            if isinstance(slot.prior, Normal):
+                if slot.sampled:
+                    value = (value - slot.prior.mean) * spreads[slot.owner].get(slot.key, 1.0)
+                value = value + slot.prior.mean
+            values[slot.owner][slot.key] = value
+        return values
+
+
+def _priors(
+    systematic: Systematic, observation: Observation, overrides: Mapping[str, Any]
+) -> dict[str, Distribution]:
+    what = f"systematic {systematic.name!r}"
+    if not any(map(systematic.overrides, _HOOKS)):
+        raise InputError(f"{what} does nothing: it must override one of {', '.join(_HOOKS)}")
+    try:
+        declared = {**systematic.default_priors(observation), **systematic.priors}
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if not declared and not systematic.overrides("revised"):
+        raise InputError(f"{what} has no priors, so its prior is improper; pass priors={{...}}")
+    priors = {}
+    for key, value in declared.items():
+        name = f"{systematic.name}.{key}"
+        priors[key] = as_distribution(f"the prior of {name}", value)
+        if name in overrides:
+            if getattr(priors[key], "size", None) or key in systematic.hyperparameters:
+                raise InputError(f"priors.{name} is set by its systematic's amplitude and length")
+            priors[key] = as_distribution(f"priors.{name}", overrides[name])
+    return priors

@@ -1,0 +1,192 @@
+"""Proper priors of single parameters, and their product."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxcal._arrays import Array, is_traced, namespace, special
+from jaxcal.errors import InputError, suggestion
+
+
+def _check_finite(distribution: object, *values: Any) -> None:
+    if not all(isinstance(v, Real) and not isinstance(v, bool) for v in values):
+        raise InputError(f"{distribution} needs numbers")
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{distribution} is an improper prior: its numbers must be finite")
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Uniform between two limits."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if is_traced(self.low, self.high):
+            return
+        _check_finite(self, self.low, self.high)
+        if not self.low < self.high:
+            raise InputError(f"{self} is an improper prior: low must be below high")
+
+
+@dataclass(frozen=True)
+class LogUniform:
+    """Uniform in the logarithm, between two positive limits."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        _check_finite(self, self.low, self.high)
+        if not 0 < self.low < self.high:
+            raise InputError(f"{self} is an improper prior: it needs 0 < low < high")
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Gaussian. In a systematic, `size` makes it that many independent coefficients."""
+
+    mean: float
+    sd: float
+    size: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_finite(self, self.mean, self.sd)
+        if not self.sd > 0:
+            raise InputError(f"{self} is an improper prior: sd must be positive")
+
+
+Distribution = Uniform | LogUniform | Normal
+
+
+def as_distribution(
+    name: str, value: Any, interval: type[Uniform] | type[LogUniform] = Uniform
+) -> Distribution:
+    """A prior from its run-file form: `[low, high]` or `{mean, sd}`."""
+    if isinstance(value, Distribution):
+        return value
+    try:
+        if isinstance(value, Mapping) and set(value) == {"mean", "sd"}:
+            return Normal(value["mean"], value["sd"])
+        if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:
+            return interval(value[0], value[1])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    raise InputError(f"{name} must be [low, high] or {{mean, sd}}, not {value!r}")
+
+
+class Prior(eqx.Module):
+    """Independent priors on a vector of parameters. Methods take the parameters as the last axis.
+
+    Each parameter is `start + width * x`, or its exponential, with x uniform or standard normal.
+    """
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    kinds: tuple[type, ...] = eqx.field(static=True)
+    start: Array
+    width: Array
+
+    @classmethod
+    def of(cls, distributions: Mapping[str, Distribution]) -> "Prior":
+        """The product of named distributions, in their order."""
+        pairs = [_start_and_width(each) for each in distributions.values()]
+        table = namespace(pairs).asarray(pairs, dtype=float).reshape(-1, 2)
+        kinds = tuple(type(each) for each in distributions.values())
+        return cls(tuple(distributions), kinds, table[:, 0], table[:, 1])
+
+    def subset(self, index: np.ndarray) -> "Prior":
+        """The prior of some of the parameters."""
+        names, kinds = (tuple(each[i] for i in index) for each in (self.names, self.kinds))
+        return Prior(names, kinds, self.start[index], self.width[index])
+
+    def vector(self, parameters: Mapping[str, Any] | Array) -> Array:
+        """Parameters in the order of `names`, from a mapping or a sequence."""
+        if isinstance(parameters, Mapping):
+            for name in set(parameters) - set(self.names):
+                raise InputError(f"no parameter {name!r}; {suggestion(name, self.names)}")
+            if missing := [name for name in self.names if name not in parameters]:
+                raise InputError(f"values are missing for {', '.join(missing)}")
+            values: Any = [parameters[name] for name in self.names]
+        else:
+            values = parameters
+        vector = namespace(values).asarray(values, dtype=float)
+        if vector.shape != (len(self.names),):
+            raise InputError(
+                f"expected one value for each of {', '.join(self.names)}, but got shape "
+                f"{vector.shape}; use jax.vmap for many points"
+            )
+        return vector
+
+    def is_a(self, kind: type) -> np.ndarray:
+        """Which parameters have this kind of distribution."""
+        return np.array([each is kind for each in self.kinds], dtype=bool)
+
+    def from_cube(self, cube: Array) -> Array:
+        """The prior transform that nested samplers ask for: unit cube to parameters."""
+        xp = namespace(self, cube)
+        cube = xp.asarray(cube)
+        if Normal in self.kinds:
+            cube = self._select(Normal, special(self, cube).ndtri(cube), cube)
+        return self._from_unit(cube)
+
+    def from_normal(self, normal: Array) -> Array:
+        """Parameters from unbounded coordinates, in which the prior is standard normal."""
+        return self._from_unit(self._select(Normal, normal, special(self, normal).ndtr(normal)))
+
+    def to_normal(self, parameters: Array) -> Array:
+        """The inverse of `from_normal`. Points on or past an edge are moved just inside."""
+        unit = self._to_unit(parameters)
+        inside = namespace(unit).clip(unit, 1e-9, 1 - 1e-9)
+        return self._select(Normal, unit, special(unit).ndtri(inside))
+
+    def log_prob(self, parameters: Array) -> Array:
+        """The normalised log density; −∞ outside the limits."""
+        xp = namespace(self, parameters)
+        parameters = xp.asarray(parameters, dtype=float)
+        unit = self._to_unit(parameters)
+        start, width = self._like(unit)
+        flat = xp.where((unit >= 0) & (unit <= 1), 0.0, -np.inf)
+        flat = self._select(LogUniform, flat - start - width * unit, flat)
+        density = self._select(Normal, -0.5 * (unit**2 + math.log(2 * math.pi)), flat)
+        return xp.sum(density - xp.log(width), axis=-1)
+
+    def sample(self, key: jax.Array, count: int) -> Array:
+        """`count` draws, one row each."""
+        return self.from_normal(jax.random.normal(key, (count, len(self.names))))
+
+    def _like(self, values: Array) -> tuple[Array, Array]:
+        xp = namespace(self, values)
+        return xp.broadcast_to(self.start, values.shape), xp.broadcast_to(self.width, values.shape)
+
+    def _select(self, kind: type, chosen: Array, others: Array) -> Array:
+        mask = self.is_a(kind)
+        if not mask.any():
+            return others
+        return namespace(chosen, others).where(np.broadcast_to(mask, others.shape), chosen, others)
+
+    def _from_unit(self, unit: Array) -> Array:
+        start, width = self._like(unit)
+        values = start + width * unit
+        exponent = self._select(LogUniform, values, 0 * values)
+        return self._select(LogUniform, namespace(values).exp(exponent), values)
+
+    def _to_unit(self, parameters: Array) -> Array:
+        xp = namespace(self, parameters)
+        start, width = self._like(parameters)
+        logarithm = xp.log(xp.where(parameters > 0, parameters, 1e-300))
+        return (self._select(LogUniform, logarithm, parameters) - start) / width
+
+
+def _start_and_width(distribution: Distribution) -> tuple[float, float]:
+    if isinstance(distribution, Normal):
+        return distribution.mean, distribution.sd
+    if isinstance(distribution, LogUniform):
+        return math.log(distribution.low), math.log(distribution.high / distribution.low)
+    return distribution.low, distribution.high - distribution.low

@@ -1,0 +1,30 @@
+"""Ready-made systematics, and the base class for your own."""
+
+from jaxcal.model.systematics.base import Systematic
+from jaxcal.model.systematics.inputs import (
+    BeamError,
+    LossError,
+    ReflectionCovariance,
+    ReflectionDelay,
+    ReflectionError,
+    ReflectionScale,
+    TemperatureError,
+)
+from jaxcal.model.systematics.noise import NoiseLevel, Outliers
+from jaxcal.model.systematics.sinusoid import Sinusoid
+from jaxcal.model.systematics.tables import from_table
+
+__all__ = [
+    "BeamError",
+    "LossError",
+    "NoiseLevel",
+    "Outliers",
+    "ReflectionCovariance",
+    "ReflectionDelay",
+    "ReflectionError",
+    "ReflectionScale",
+    "Sinusoid",
+    "Systematic",
+    "TemperatureError",
+    "from_table",
+]

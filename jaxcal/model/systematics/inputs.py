@@ -1,0 +1,88 @@
+"""Errors in the reflections, temperatures, losses and beam correction that a fit is given.
+
+Every `amplitude` and `length` is a number, or `[low, high]` to infer it under a log-uniform prior.
+"""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import numpy as np
+
+from jaxcal._arrays import Array, namespace
+from jaxcal.data.observation import Observation
+from jaxcal.model.systematics.gaussian import GaussianError, SmoothError, as_scale
+
+
+class ReflectionError(SmoothError):
+    """A smooth complex error ε in a reflection: Γ + ε, or Γ (1 + ε) if `fractional`."""
+
+    fractional: bool = eqx.field(static=True, kw_only=True, default=False)
+
+    needs: ClassVar[tuple[str, ...]] = ("s11",)
+    is_complex: ClassVar[bool] = True
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"s11": part.s11 + (part.s11 * error if self.fractional else error)}
+
+
+class ReflectionScale(GaussianError):
+    """An error in a reflection's magnitude: Γ (1 + ε)."""
+
+    needs: ClassVar[tuple[str, ...]] = ("s11",)
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"s11": part.s11 * (1 + error)}
+
+
+class ReflectionDelay(GaussianError):
+    """An error in a reflection's delay, in nanoseconds: Γ exp(−2πi ν ε)."""
+
+    needs: ClassVar[tuple[str, ...]] = ("s11",)
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        phase = -2e-3j * np.pi * part.freq * error
+        return {"s11": part.s11 * namespace(phase).exp(phase)}
+
+
+class ReflectionCovariance(GaussianError):
+    """The uncertainty of a fitted reflection (its `s11_modes`), times `amplitude`."""
+
+    amplitude: Any = eqx.field(static=True, converter=as_scale, default=1.0)
+
+    needs: ClassVar[tuple[str, ...]] = ("s11", "s11_modes")
+
+    def size(self, observation: Observation, source: str) -> int | None:
+        return observation[source].s11_modes.shape[1]
+
+    def error(self, observation: Observation, source: str, coefficients: Array) -> Array:
+        return observation[source].s11_modes @ coefficients
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"s11": part.s11 + error}
+
+
+class TemperatureError(SmoothError):
+    """An error in a source's temperature, in kelvin."""
+
+    needs: ClassVar[tuple[str, ...]] = ("loss", "temperature")
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"temperature": part.temperature + error}
+
+
+class LossError(SmoothError):
+    """A fractional error in a loss: L (1 + ε)."""
+
+    needs: ClassVar[tuple[str, ...]] = ("loss",)
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"loss": part.loss * (1 + error)}
+
+
+class BeamError(SmoothError):
+    """A fractional error in the sky's beam correction: b (1 + ε)."""
+
+    needs: ClassVar[tuple[str, ...]] = ("beam_correction",)
+
+    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+        return {"beam_correction": part.beam_correction * (1 + error)}

@@ -1,0 +1,70 @@
+"""Systematics as the tables of a run file."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, Field, fields
+from typing import Any
+
+from jaxcal.errors import InputError, suggestion
+from jaxcal.model.systematics import inputs
+from jaxcal.model.systematics.base import Systematic
+from jaxcal.model.systematics.noise import NoiseLevel, Outliers
+from jaxcal.model.systematics.sinusoid import Sinusoid
+
+KINDS: dict[str, type[Systematic]] = {
+    "reflection": inputs.ReflectionError,
+    "reflection_scale": inputs.ReflectionScale,
+    "reflection_delay": inputs.ReflectionDelay,
+    "reflection_covariance": inputs.ReflectionCovariance,
+    "temperature": inputs.TemperatureError,
+    "loss": inputs.LossError,
+    "beam": inputs.BeamError,
+    "sinusoid": Sinusoid,
+    "noise": NoiseLevel,
+    "outliers": Outliers,
+}
+_NOT_KEYS = ("sources", "priors", "name", "channels")
+
+
+def _options(cls: type[Systematic]) -> dict[str, Field]:
+    return {field.name: field for field in fields(cls) if field.name not in _NOT_KEYS}
+
+
+def from_table(name: str, table: Mapping[str, Any]) -> Systematic:
+    """The systematic that a `[systematics.NAME]` table describes."""
+    where = f"systematics.{name}"
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table with a kind and a source, not {table!r}")
+    given = dict(table)
+    kind = str(given.pop("kind", ""))
+    if kind not in KINDS:
+        problem = f"{kind!r} is unknown" if kind else "is missing"
+        raise InputError(f"{where}.kind {problem}; {suggestion(kind, KINDS)}")
+    options = _options(KINDS[kind])
+    for key, value in given.items():
+        if key != "source" and key not in options:
+            raise InputError(f"unknown key {where}.{key}; {suggestion(key, ['source', *options])}")
+        if key != "source" and options[key].type is bool and not isinstance(value, bool):
+            raise InputError(f"{where}.{key} must be true or false, not {value!r}")
+    if kind in ("beam", "sinusoid"):
+        given.setdefault("source", "sky")
+    for key in ["source", *(k for k, field in options.items() if field.default is MISSING)]:
+        if key not in given:
+            reason = "" if key == "source" else "; without it the prior is improper"
+            raise InputError(f"{where}.{key} is missing{reason}")
+    try:
+        return KINDS[kind](given.pop("source"), name=name, **given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def kind_of(systematic: Systematic) -> str:
+    """Its run-file `kind`, or the name of a user's class."""
+    kinds = {cls: kind for kind, cls in KINDS.items()}
+    return kinds.get(type(systematic), type(systematic).__name__)
+
+
+def to_table(systematic: Systematic) -> dict[str, Any]:
+    """A systematic's settings, for the record."""
+    table = {"kind": kind_of(systematic), "source": list(systematic.sources)}
+    given = {key: getattr(systematic, key) for key in _options(type(systematic))}
+    return table | {key: value for key, value in given.items() if value is not None}
