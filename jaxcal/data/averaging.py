@@ -32,8 +32,8 @@ def average_over_time(samples: Any, weights: Any = 1.0, *, model: Any = None) ->
     one weight for each time has shape (time, 1).
 
     The sky changes with time, so flags that differ between channels leave steps in a plain mean,
-    and the scatter is not noise. A smooth `model[time, channel]` of each spectrum cures both: only
-    the residuals are averaged with flags, and the model's own mean is added back.
+    and the scatter is not noise. A smooth `model[time, channel]` that fits each spectrum closely
+    cures both: only the residuals are averaged with flags, and the model's mean is added back.
     """
     values, weight = flagged_samples(samples, weights)
     baseline: Any = 0.0

@@ -41,7 +41,7 @@ def anderson_darling(q: Any, weights: Any = 1.0) -> AndersonDarling:
     tested = count >= FEWEST_SAMPLES
     if not tested.any():
         raise InputError(
-            f"the Anderson–Darling test needs a channel with {FEWEST_SAMPLES} or more samples "
+            f"the test needs a channel with {FEWEST_SAMPLES} or more samples "
             f"that vary, but the most is {count.max()}"
         )
     ordered, n = ordered[:, tested], count[tested]

@@ -71,5 +71,5 @@ def _part_averages(
             averages.append((times, np.nansum(part[times], axis=1) / np.sqrt(count[times])))
     if not averages:
         most = np.isfinite(scaled).any(axis=1).sum()
-        raise InputError(f"it needs {fewest} or more time samples that vary, but there are {most}")
+        raise InputError(f"the test needs {fewest} or more time samples that vary, not {most}")
     return averages
