@@ -28,6 +28,9 @@ _STYLE = {
 }
 # Margins in inches: left, bottom, right, top.
 _MARGINS = (0.78, 0.46, 0.14, 0.28)
+# A curve with more points than this makes a smaller page as an image.
+_MOST_VERTICES = 2500
+_RASTER_DPI = 200
 # matplotlib's settings are global, so two threads must not swap them at once.
 _SETTINGS = threading.Lock()
 
@@ -41,11 +44,11 @@ def page_style() -> Iterator[None]:
         yield
 
 
-def panel(width: float = 4.2, height: float = 2.3, bottom: float = _MARGINS[1]) -> Axes:
+def panel(width: float = 3.8, height: float = 2.2, bottom: float = _MARGINS[1]) -> Axes:
     """One axes on a figure of its own, so that the page can arrange panels to suit its width."""
     left, _, right, top = _MARGINS
     inner = width - left - right, height - bottom - top
-    figure = Figure((width, height))
+    figure = Figure((width, height), dpi=_RASTER_DPI)
     ax = figure.add_axes((left / width, bottom / height, inner[0] / width, inner[1] / height))
     ax.xaxis.set_label_coords(0.5, -(bottom - 0.19) / inner[1])
     ax.yaxis.set_label_coords(-(left - 0.17) / inner[0], 0.5)
@@ -54,7 +57,7 @@ def panel(width: float = 4.2, height: float = 2.3, bottom: float = _MARGINS[1]) 
 
 def triangle(count: int) -> np.ndarray:
     """The axes of a corner plot, with None above the diagonal."""
-    margin, cell, gap = 0.95, max(0.95, 2.6 / count), 0.07
+    margin, cell, gap = 0.95, max(0.85, 2.6 / count), 0.07
     side = margin + count * (cell + gap)
     figure = Figure((side, side))
     grid = np.full((count, count), None, dtype=object)
@@ -73,6 +76,10 @@ def inline(ax: Axes, description: str) -> Markup:
     stream = io.StringIO()
     figure = ax.get_figure(root=True)
     assert figure is not None
+    for line in ax.lines:
+        line.set_rasterized(len(line.get_path()) > _MOST_VERTICES)
+    for fill in ax.collections:
+        fill.set_rasterized(sum(map(len, fill.get_paths())) > _MOST_VERTICES)
     # Unlike savefig, this draws once.
     FigureCanvasSVG(figure).print_svg(
         stream, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))

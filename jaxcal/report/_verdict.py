@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal.data.observation import SKY
-from jaxcal.inference.result import Result
+from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report._html import evidence_text, flattened, to_precision
+from jaxcal.report.plot._canvas import kelvin
+from jaxcal.report.plot._comparison import rms_by_input
 from jaxcal.report.plot._corner import unit_of
 from jaxcal.report.plot._residuals import fitted_names, noise_in_kelvin, rms
 
@@ -122,6 +124,8 @@ def _caveats(result: Result) -> list[str]:
             "The signal's values assume that a signal of this shape is there. They are not a "
             "detection: compare ln Z with a fit that has none, and with other foregrounds."
         )
+    if result.budget is not None:
+        caveats += _unfitted_errors(result.budget)
     if result.log_evidence is not None and settings.get("model.convention") == "paper":
         caveats.append(
             "The paper's convention has flat, unnormalised priors, so this ln Z cannot choose the "
@@ -130,13 +134,27 @@ def _caveats(result: Result) -> list[str]:
     return caveats
 
 
+def _unfitted_errors(budget: ErrorBudget) -> list[str]:
+    """Names the input that was taken as exact and matters most, if it outweighs the fit's error."""
+    part = "signal" if rms_by_input(budget, "signal").any() else "spectrum"
+    sizes, assumed = rms_by_input(budget, part), np.asarray(budget.assumed, dtype=bool)
+    largest, fitted = int(np.argmax(sizes * assumed)), float(np.linalg.norm(sizes[~assumed]))
+    if not assumed[largest] or not sizes[largest] > fitted > 0:
+        return []
+    return [
+        f"Some inputs were taken as exact. One such error ({budget.inputs[largest]}) would add "
+        f"{kelvin(sizes[largest])} rms to the {part}, more than the {kelvin(fitted)} in this fit: "
+        "see the error budget."
+    ]
+
+
 def _estimate(result: Result, name: str) -> str:
     low, median, high = map(float, result.posterior.quantiles(name))
     error = (high - low) / 2
     text = f"{name} = {to_precision(median, error)}"
     if error > 0:
         text += f" (+{to_precision(high - median, error)} −{to_precision(median - low, error)})"
-    return f"{text} {unit_of(name)}".rstrip()
+    return f"{text} {unit_of(name)}".rstrip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _count(some: list[Fit], table: list[Fit]) -> str:

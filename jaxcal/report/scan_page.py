@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import quote
 
 from markupsafe import Markup
@@ -10,11 +10,20 @@ from markupsafe import Markup
 from jaxcal.report import _html, _svg, plot
 from jaxcal.report.plot._comparison import Rows, has_evidence
 
-# Keys that change the model and leave the data alone, so that the evidences can be compared.
+Row: TypeAlias = Mapping[str, Any]
+
 _ORDERS = ("model.c_terms", "model.w_terms", "model.foreground_terms")
-_SAME_DATA = (*_ORDERS, "model.foreground", "model.signal", "model.likelihood")
+# These change the model and leave the data alone, so that the evidences can be compared.
+_SAME_DATA = (
+    *_ORDERS,
+    "model.foreground",
+    "model.signal",
+    "model.likelihood",
+    "model.variance",
+    "model.cable_variance_factor",
+)
 _SAME_DATA_TABLES = ("priors.", "systematics.", "sampler.")
-# Kass and Raftery's (1995) "strong" evidence: odds of 20 to 1.
+# Odds of 20 to 1.
 _STRONG = 3.0
 
 
@@ -22,77 +31,105 @@ def render_scan(rows: Rows, varied_keys: Sequence[str]) -> str:
     """One self-contained HTML page that compares the fits of a scan.
 
     Each row holds the varied keys, `log_evidence` and `log_evidence_error`. It may hold a list of
-    `warnings`, and the `folder`, relative to the page, that holds its `report.html`.
+    `warnings`, and the `folder`, relative to the page, that holds its `report.html`. Fits are
+    ranked only against those that are known to have the same data.
     """
     keys = list(varied_keys)
-    ranked = sorted(filter(has_evidence, rows), key=lambda row: -row["log_evidence"])
+    scored = [row for row in rows if has_evidence(row)]
+    apart = [key for key in keys if _may_change_data(key, scored)]
+    groups: dict[str, list[Row]] = {}
+    for row in sorted(scored, key=lambda row: -row["log_evidence"]):
+        groups.setdefault(_name(row, apart), []).append(row)
+    contests = {name: ranked for name, ranked in groups.items() if len(ranked) > 1}
+    winners = {name: ranked[0] for name, ranked in contests.items()}
+    free = [key for key in keys if key not in apart]
+    findings = [_finding(name, ranked, free) for name, ranked in contests.items()]
+    if len(findings) == 1:
+        headline = findings.pop()
+    elif findings:
+        headline = f"The fits are ranked separately for each value of {', '.join(apart)}."
+    else:
+        headline = "No two of these fits have evidences that are known to be comparable."
     values = {
         "keys": keys,
-        "rows": [_cells(row, keys, ranked[0] if ranked else None) for row in rows],
-        "headline": _headline(ranked, keys),
-        "caveats": _caveats(rows, ranked, keys),
-        "figure": _figure([row for row in rows if has_evidence(row)], keys)
-        if ranked and keys
-        else None,
+        "rows": [_cells(row, keys, winners.get(_name(row, apart))) for row in rows],
+        "headline": headline,
+        "findings": findings,
+        "caveats": _caveats(len(rows), len(scored), keys, apart),
+        "figure": _figure(scored, keys, apart, groups) if scored and keys else None,
     }
     return _html.fill("scan.html", values)
 
 
-def _cells(row: Mapping[str, Any], keys: list[str], best: Mapping[str, Any] | None) -> dict:
+def _may_change_data(key: str, rows: Rows) -> bool:
+    values = {_html.setting(row[key]) for row in rows}
+    if len(values) < 2 or key in _SAME_DATA or key.startswith(_SAME_DATA_TABLES):
+        return False
+    return key != "model.cables" or "simulated" in values
+
+
+def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
     folder = row.get("folder")
     cells = {
         "settings": [_html.setting(row[key]) for key in keys],
         "name": _name(row, keys),
-        "best": row is best,
+        "best": row is winner,
         "evidence": "none",
         "difference": "",
         "warnings": list(row.get("warnings") or ()),
         "link": folder and f"./{quote(PurePath(folder).as_posix(), errors='replace')}/report.html",
     }
-    if best is not None and has_evidence(row):
-        cells["evidence"] = _html.evidence_text(row["log_evidence"], row.get("log_evidence_error"))
-        cells["difference"] = _html.evidence_text(row["log_evidence"] - best["log_evidence"], None)
+    if has_evidence(row):
+        value = row["log_evidence"]
+        cells["evidence"] = _html.evidence_text(value, row.get("log_evidence_error"))
+        if winner is not None:
+            cells["difference"] = _html.evidence_text(value - winner["log_evidence"], None)
     return cells
 
 
-def _name(row: Mapping[str, Any], keys: list[str]) -> str:
+def _name(row: Row, keys: list[str]) -> str:
     return ", ".join(f"{key} = {_html.setting(row[key])}" for key in keys)
 
 
-def _headline(ranked: Rows, keys: list[str]) -> str:
-    if len(ranked) < 2:
-        return "There are not two evidences to compare."
+def _finding(group: str, ranked: Rows, keys: list[str]) -> str:
     first, second = ranked[:2]
     lead = first["log_evidence"] - second["log_evidence"]
     error = sum((row.get("log_evidence_error") or 0) ** 2 for row in (first, second)) ** 0.5
-    text = f"The highest ln Z is at {_name(first, keys)}, by {lead:.1f} ± {error:.1f}."
+    text = f"With {group}, the" if group else "The"
+    text += f" highest ln Z is at {_name(first, keys)}, by {_html.evidence_text(lead, error)}."
     if lead < max(_STRONG, 2 * error):
         text += f" That is too little to prefer it to {_name(second, keys)}."
     return text
 
 
-def _caveats(rows: Rows, ranked: Rows, keys: list[str]) -> list[str]:
+def _caveats(fits: int, scored: int, keys: list[str], apart: list[str]) -> list[str]:
     caveats = []
-    risky = [key for key in keys if key not in _SAME_DATA and not key.startswith(_SAME_DATA_TABLES)]
-    if ranked and risky:
+    if apart:
         caveats.append(
-            f"Varying {', '.join(risky)} can change the data that are fitted, or how ln Z is "
+            f"Varying {', '.join(apart)} can change the data that are fitted, or how ln Z is "
             "defined. Only evidences of the same data, in the same convention, can be compared."
         )
-    if ranked and any(key in _ORDERS for key in keys):
+    if scored and any(key in _ORDERS for key in keys):
         caveats.append(
-            "ln Z depends on the priors' widths. It can choose a number of terms in the "
-            "normalised convention, but not in the paper's."
+            "ln Z depends on the priors' widths. With the flat priors of the paper's convention, "
+            "it is no guide to the number of terms."
         )
-    if ranked:
+    if scored:
         caveats.append("The best of these models may still fit badly: see its own report.")
-    if len(ranked) < len(rows):
-        caveats.append(f"{len(rows) - len(ranked)} of the {len(rows)} fits gave no evidence.")
+    if scored < fits:
+        caveats.append(f"{fits - scored} of the {fits} fits gave no evidence.")
     return caveats
 
 
-def _figure(rows: Rows, keys: list[str]) -> Markup:
-    across = max(keys, key=lambda key: len({str(row[key]) for row in rows}))
+def _figure(rows: Rows, keys: list[str], apart: list[str], groups: Mapping[str, Rows]) -> Markup:
+    free = [key for key in keys if key not in apart]
+    across = max(free or keys, key=lambda key: len({str(row[key]) for row in rows}))
+    if free:
+        highest = [groups[_name(row, apart)][0]["log_evidence"] for row in rows]
+        rows = [
+            {**row, "log_evidence": row["log_evidence"] - top}
+            for row, top in zip(rows, highest, strict=True)
+        ]
     numeric = all(isinstance(row[across], int | float) for row in rows)
     with _svg.page_style():
         ax = _svg.panel(5.6, 3.6, bottom=0.46 if numeric else 1.0)

@@ -73,6 +73,8 @@ def evidence(
             _text.literal(text)
             if len(names) * max(map(len, names)) > 50:
                 text.set(rotation=25, ha="right", rotation_mode="anchor")
+    if not numeric:
+        ax.set_xlim(-0.5, len(places) - 0.5)
     _canvas.zero_line(ax)
     _text.literal(ax.set_xlabel(_text.shortened(key)))
     _text.legend(ax, entries)

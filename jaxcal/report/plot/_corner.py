@@ -15,7 +15,6 @@ from jaxcal.report.plot import _canvas, _density, _text
 from jaxcal.report.plot._canvas import Layer, Panels, Results
 
 _MOST = 6
-_MASSES = (0.95, 0.68)
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 
 
@@ -95,8 +94,9 @@ def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
         (x,), heights = _density.density(values[:, None], weights)
         grid[i, i].plot(x, heights, **each.style)
     for (j, across), (i, up) in itertools.combinations(columns.items(), 2):
-        (x, y), heights = _density.density(np.column_stack([across, up]), weights)
-        outer, inner = _density.enclosing(heights, _MASSES)
+        pairs = np.column_stack([across, up])
+        (x, y), heights = _density.density(pairs, weights)
+        outer, inner = _density.enclosing([x, y], heights, pairs, weights)
         levels = [min(outer, inner * (1 - 1e-9)), inner, 2]
         shades = [to_rgba(each.colour, alpha) for alpha in (0.25, 0.6)]
         grid[i, j].contourf(x, y, heights.T, levels, colors=shades)
@@ -127,7 +127,7 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
             if not outer:
                 axis.set_major_locator(NullLocator())
                 continue
-            axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 4, 5, 10]))
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""

@@ -38,10 +38,17 @@ def density(samples: np.ndarray, weights: np.ndarray) -> tuple[list[np.ndarray],
     return grids, np.pad(np.maximum(smooth, 0) / smooth.max(), 1, mode="edge")
 
 
-def enclosing(heights: np.ndarray, masses: tuple[float, ...]) -> np.ndarray:
-    """The heights of the contours that enclose these fractions of a two-dimensional `density`."""
-    ordered = np.sort(heights[1:-1, 1:-1], axis=None)[::-1]
-    return np.interp(masses, np.cumsum(ordered) / ordered.sum(), ordered)
+def enclosing(
+    grids: list[np.ndarray], heights: np.ndarray, samples: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The heights of the contours of a `density` that hold 95% and 68% of the samples' weight.
+
+    The smoothed density is wider than the samples, so its own mass would give wider contours.
+    """
+    counts, _ = np.histogramdd(samples, _BINS, [grid[[0, -1]] for grid in grids], weights=weights)
+    inner = heights[1:-1, 1:-1].ravel()
+    order = np.argsort(-inner)
+    return np.interp((0.95, 0.68), np.cumsum(counts.ravel()[order]) / weights.sum(), inner[order])
 
 
 def _blurred(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:

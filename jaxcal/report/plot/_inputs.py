@@ -69,11 +69,11 @@ def noise(data: Data, *, ax: Axes | None = None) -> Axes:
             entries.append((line, f"{prefix}mean of sources: {_of_mean(variances):.2e}"))
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** (0.075 * min(len(entries), 8)))
+    ax.set_ylim(low, high * (high / low) ** (0.1 * min(len(entries), 8)))
     _canvas.label_logarithmic(ax.yaxis)
     ax.set_ylabel("Noise per bin [K]" if True in in_kelvin else "Noise of q per bin")
     _canvas.label_frequency([ax])
-    _text.legend(ax, entries, "upper right")
+    _text.legend(ax, entries, "upper right", "Noise of the mean over all bins")
     return ax
 
 

@@ -86,7 +86,7 @@ def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
         size = f"rms {_canvas.kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
         entries.append((line, f"{each.label}: {size}" if each.label else size))
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + (high - low) * 0.14 * min(len(entries), 8))
+    ax.set_ylim(low, high + (high - low) * 0.2 * min(len(entries), 8))
     if overlaid[0].label:
         _text.legend(ax, entries, "upper right")
     else:

@@ -65,7 +65,9 @@ def note(ax: Axes, text: str) -> None:
     literal(ax.text(0.99, 0.98, text, fontsize="small", color="#333333", bbox=_BACKING, **place))
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Any, str]], place: Any = "best") -> None:
+def legend(
+    ax: Axes, entries: Sequence[tuple[Any, str]], place: Any = "best", heading: str | None = None
+) -> None:
     """A legend of the entries that have a label. Given outright, "_name" is not dropped."""
     shown = [(handle, label) for handle, label in entries if label]
     if not shown:
@@ -75,9 +77,11 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], place: Any = "best") ->
         handles,
         labels,
         loc=place,
+        title=heading,
+        title_fontsize="small",
         fontsize="small",
-        edgecolor="none",
-        framealpha=0.75,
+        edgecolor="#cccccc",
+        framealpha=0.85,
         labelspacing=0.25,
         ncols=1 + (len(shown) - 1) // 8,
     )

@@ -1,0 +1,98 @@
+import os
+import shutil
+
+import pytest
+
+from jaxcal.report import render, render_scan
+from tests.report.results import HOSTILE
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("JAXCAL_REQUIRE_BROWSER") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        unavailable("playwright is not installed")
+    if (chromium := shutil.which("chromium")) is None:
+        unavailable("chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def folder(hostile, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scan")
+    (folder / "fit #1").mkdir()
+    (folder / "fit #1" / "report.html").write_text(render(hostile), encoding="utf-8")
+    rows = [
+        {"model.signal": text, "log_evidence": i, "warnings": [text], "folder": "fit #1"}
+        for i, text in enumerate(HOSTILE)
+    ]
+    (folder / "report.html").write_text(render_scan(rows, ["model.signal"]), encoding="utf-8")
+    return folder
+
+
+def visit(browser, path, width=1200):
+    """Open a page, and check that it asks for nothing, runs nothing and logs nothing."""
+    page = browser.new_page(viewport={"width": width, "height": 900})
+    requests, messages = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: messages.append(message.text))
+    page.goto(path.as_uri())
+    assert requests == [path.as_uri()] and messages == []
+    assert page.locator("script, img, iframe, b").count() == 0
+    assert page.title().startswith("jaxcal")
+    return page
+
+
+def test_the_fits_page_is_in_order_and_keeps_text_as_text(browser, folder):
+    page = visit(browser, folder / "fit #1" / "report.html")
+    assert page.locator("h2").all_text_contents() == [
+        "Verdict",
+        "Warnings",
+        "Calibration curves",
+        "Residuals by source",
+        "Signal",
+        "Corner plot",
+        "Error budget",
+        "Parameters",
+        "Diagnostics",
+        "Settings",
+        "Versions",
+        "Input files (SHA-256)",
+    ]
+    assert page.locator("#warnings li").all_text_contents() == list(HOSTILE)
+    assert page.locator("#residuals tbody th").all_text_contents() == [*HOSTILE, "sky"]
+    titles = page.locator("#residuals svg text").all_text_contents()
+    for name in HOSTILE:
+        assert any(title.startswith(name[:20]) for title in titles)
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+def test_figures_have_size_and_fit_the_screen(browser, folder, width):
+    page = visit(browser, folder / "fit #1" / "report.html", width)
+    boxes = [figure.bounding_box() for figure in page.locator("svg").all()]
+    assert len(boxes) == 13
+    assert all(280 < box["width"] <= width and box["height"] > 150 for box in boxes)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_scans_page_keeps_text_as_text_and_leads_to_each_fit(browser, folder):
+    page = visit(browser, folder / "report.html")
+    assert page.locator("#fits tbody td:first-child").all_text_contents() == list(HOSTILE)
+    assert HOSTILE[3] in page.locator("svg text").all_text_contents()
+    page.get_by_role("link", name="report").first.click()
+    assert page.locator("h1").inner_text() == "Calibration report"

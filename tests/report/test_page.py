@@ -1,0 +1,157 @@
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from scipy import stats
+
+from jaxcal.data import Instrument
+from jaxcal.report import render
+from jaxcal.report._html import to_precision
+from jaxcal.report._verdict import Fit, fits, verdict
+from tests.report import results
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+ENDING = ["parameters", "diagnostics", "settings", "versions", "inputs"]
+
+
+def sections(page):
+    return dict(re.findall(r'<section id="(\w+)"(.*?)</section>', page, re.DOTALL))
+
+
+def rows(section):
+    cells = (re.findall(r"<t[hd].*?>(.*?)</t[hd]>", row) for row in section.split("<tr")[1:])
+    return [[re.sub("<.*?>", "", cell) for cell in row] for row in cells]
+
+
+def judged(result):
+    return verdict(result, fits(result))
+
+
+@pytest.fixture(scope="module")
+def page(joint):
+    return render(results.flagged(joint, "open", slice(10, 30)))
+
+
+def test_a_joint_fit_has_every_section(page):
+    figures = ["calibration", "residuals", "signal", "corner"]
+    assert list(sections(page)) == ["verdict", *figures, "budget", *ENDING]
+    assert [sections(page)[name].count("<svg") for name in figures] == [5, 6, 1, 1]
+    assert not re.search(r"\b(nan|inf|None)\b", page)
+
+
+def test_tables_hold_the_results_numbers(page):
+    found = sections(page)
+    cable = rows(found["residuals"])[3]
+    assert (cable[0], *cable[-3:]) == ("open", "cable", "236", "20")
+    amplitude = rows(found["parameters"])[1]
+    assert amplitude[0] == "A [K]"
+    assert list(map(float, amplitude[1:])) == pytest.approx([0.5, 0.48, 0.52, 0.5], abs=0.002)
+    assert ["model.c_terms", "6"] in rows(found["settings"])
+
+
+def test_the_budgets_total_leaves_out_assumed_inputs(page):
+    table = rows(sections(page)["budget"])
+    assert table[1][:3] == ["antenna_simulator noise", "5.0", "0.50"]
+    assert table[-2][:2] == ["Total in the fit", f"{np.sqrt(1 + 4 + 9 + 16 + 25):.1f}"]
+    assert table[-1][:3] == ["antenna reflection, 1e-4 assumed", "300", "30"]
+    assert "(antenna reflection, 1e-4) would add 30 mK" in sections(page)["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected", "caveat"),
+    [
+        (results.iterative, ["calibration", "residuals"], "point estimate"),
+        (results.in_kelvin, ["residuals", "signal", "corner"], "no calibration error"),
+        (results.without_signal, ["calibration", "residuals", "corner", "budget"], "ln Z = 1234"),
+    ],
+)
+def test_other_kinds_of_result_show_what_they_have(joint, kind, expected, caveat):
+    found = sections(render(kind(joint)))
+    assert list(found) == ["verdict", *expected, *ENDING]
+    assert caveat in found["verdict"]
+
+
+def test_many_sources_channels_and_parameters_make_a_small_page():
+    instrument = results.instrument_named([f"source {i}" for i in range(12)])
+    instrument = instrument.replace_source("source 0", channels=32768)
+    names = [f"ripple.z_{i}" for i in range(300)]
+    result = results.joint(instrument, extra_names=names)
+    result.posterior["ripple.z_250"][:] = result.posterior["A"]
+    page = render(result)
+    assert len(page.encode()) < 1e6
+    assert sections(page)["residuals"].count("<svg") == 13
+    assert "6 of the 310" in page and "z_250" in sections(page)["corner"]
+    assert "ripple.z_299" in sections(page)["parameters"]
+
+
+def test_the_verdict_follows_the_residuals(joint):
+    assert judged(joint).good and "not a detection" in " ".join(judged(joint).caveats)
+    wrong = judged(
+        replace(joint, predicted=joint.predicted | {"open": joint.predicted["open"] + 4e-5})
+    )
+    assert not wrong.good and "does not fit 1 of the 6" in wrong.headline
+    assert "too high for open" in wrong.findings[0]
+    loose = replace(joint, observation=joint.observation.replace("short", variance=np.ones(256)))
+    assert not judged(loose).good and "too low for short" in judged(loose).findings[0]
+    warned = judged(replace(joint, warnings=("R-hat is 1.3",)))
+    assert not warned.good and "1 warning" in warned.headline
+
+
+@pytest.mark.parametrize(
+    ("model", "phrase"),
+    [
+        ({"cables": "simulated"}, "nothing about the real cables"),
+        ({"cables": "inferred"}, "physical cause"),
+        ({"sky": "isolated"}, "one fixed calibration"),
+        ({"convention": "paper"}, "cannot choose"),
+    ],
+)
+def test_the_verdict_states_the_limits_of_the_model(joint, model, phrase):
+    assert phrase in " ".join(judged(replace(joint, settings={"model": model})).caveats)
+    assert phrase not in " ".join(judged(joint).caveats)
+
+
+@pytest.mark.parametrize("bins", [20, 118, 5000])
+@pytest.mark.parametrize("sigmas", [-3, 3])
+def test_the_excess_of_chi2_matches_its_distribution(bins, sigmas):
+    chi2 = stats.chi2.ppf(stats.norm.cdf(sigmas), bins) / bins
+    assert Fit("", "", bins, 0, chi2, 0).excess == pytest.approx(sigmas, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1480.12345, 0.034, "1480.123"),
+        (-1480.6, 250, "−1481"),
+        (1.23456e-7, 2e-9, "1.235e−07"),
+        (0.123456789, None, "0.123457"),
+    ],
+)
+def test_numbers_stop_at_the_second_digit_of_their_error(value, error, text):
+    assert to_precision(value, error) == text
+
+
+def test_the_users_matplotlib_settings_neither_matter_nor_change():
+    result = results.iterative(results.joint(replace(Instrument(), channels=16)))
+    plain = render(result)
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "svg.fonttype": "path"}):
+        before = dict(matplotlib.rcParams)
+        assert render(result) == plain
+        assert dict(matplotlib.rcParams) == before
+
+
+def test_rendering_imports_nothing_slow():
+    script = (
+        "import sys; from tests.report import results; from jaxcal.report import render;"
+        "render(results.in_kelvin(results.joint()));"
+        "print([m for m in ('matplotlib.pyplot', 'pandas', 'scipy.stats') if m in sys.modules])"
+    )
+    root = Path(__file__).parents[2]
+    done = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr

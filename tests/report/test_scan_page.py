@@ -1,0 +1,46 @@
+import re
+
+import pytest
+
+from jaxcal.report import render_scan
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def row(values, log_evidence, error=0.1):
+    return values | {"log_evidence": log_evidence, "log_evidence_error": error}
+
+
+def scan(key, evidences):
+    return render_scan([row({key: value}, z) for value, z in evidences.items()], [key])
+
+
+def test_a_clear_winner_is_named_and_a_close_one_is_not_preferred():
+    clear = scan("model.c_terms", {5: 80.0, 6: 100.0, 7: 92.0})
+    assert "highest ln Z is at model.c_terms = 6, by 8.00 ± 0.14" in clear
+    assert "too little" not in clear and "−20.00" in clear
+    assert "too little to prefer it to model.c_terms = 7" in scan("model.c_terms", {6: 1, 7: 0.5})
+
+
+def test_evidences_of_different_data_are_not_ranked_together():
+    rows = [
+        row({"model.sky": sky, "model.foreground_terms": terms}, z)
+        for sky, evidences in {"joint": (9000, 9010), "isolated": (120, 100)}.items()
+        for terms, z in zip((5, 7), evidences, strict=True)
+    ]
+    page = render_scan(rows, ["model.sky", "model.foreground_terms"])
+    assert "With model.sky = joint, the highest ln Z is at model.foreground_terms = 7" in page
+    assert "With model.sky = isolated, the highest ln Z is at model.foreground_terms = 5" in page
+    assert "highest ln Z" not in scan("model.cables", {"measured": 0, "simulated": 900})
+    assert "is at model.cables = inferred" in scan("model.cables", {"measured": 0, "inferred": 900})
+
+
+def test_fits_without_evidence_are_listed_but_not_plotted():
+    page = scan("model.c_terms", {5: None, 6: float("nan")})
+    assert "2 of the 2 fits gave no evidence" in page and "<svg" not in page
+
+
+def test_only_rows_with_a_folder_have_links_and_those_are_relative():
+    rows = [row({"priors.A": [0, n]}, 1.0) | {"folder": f} for n, f in enumerate(["a:b #1", None])]
+    links = re.findall(r'<a href="(.*?)"', render_scan(rows, ["priors.A"]))
+    assert links == ["./a%3Ab%20%231/report.html"]
