@@ -1,1 +1,28 @@
-"""."""
+"""Nested sampling, Laplace and NUTS, and the result that they share."""
+
+from jaxcal.inference.budget import error_budget
+from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
+from jaxcal.inference.fitting import METHODS, fit
+from jaxcal.inference.many import fit_many, stack
+from jaxcal.inference.slicing import NestedRun, nested_sampling
+from jaxcal.inference.numpyro_support import numpyro_model
+from jaxcal.inference.result import ErrorBudget, Posterior, Result
+from jaxcal.inference.sampler import Sampler
+
+__all__ = [
+    "METHODS",
+    "ErrorBudget",
+    "Forecast",
+    "NestedRun",
+    "Posterior",
+    "Result",
+    "Sampler",
+    "error_budget",
+    "fisher_forecast",
+    "fit",
+    "fit_many",
+    "maximum_likelihood",
+    "nested_sampling",
+    "numpyro_model",
+    "stack",
+]

@@ -97,6 +97,7 @@ class Result:
         signal: The best signal in kelvin, at the sky's frequencies; likewise `foreground`.
         signal_draws: Equally weighted posterior draws of `signal`, one row each.
         signal_names: The parameters of the signal.
+        coefficients: q16, q50 and q84 of each systematic's coefficients that were integrated out.
         diagnostics: The method's own measures of its quality.
         settings: What was asked for, as JSON values, under the run file's keys.
         input_hashes: The SHA-256 of each file that was read.
@@ -118,6 +119,7 @@ class Result:
     log_evidence_error: float | None = None
     budget: ErrorBudget | None = None
     warnings: tuple[str, ...] = ()
+    coefficients: dict[str, dict[str, float]] = field(default_factory=dict)
     diagnostics: dict[str, float] = field(default_factory=dict)
     n_evaluations: int = 0
     seconds: float = 0.0
@@ -161,3 +163,8 @@ class Result:
         fits = ", ".join(f"{name} {value:.2f}" for name, value in self.chi2_per_bin.items())
         lines.append(f"  χ² per bin: {fits}")
         return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])
+
+
+def live_counts(log_likelihood: np.ndarray, birth: np.ndarray) -> np.ndarray:
+    """How many points were alive as each died, for deaths in rising order."""
+    return np.searchsorted(np.sort(birth), log_likelihood) - np.arange(log_likelihood.size)

@@ -9,7 +9,6 @@ from jaxcal.errors import InputError
 from jaxcal.model.iterative import iterative_solution, names_with_role
 from jaxcal.model.settings import Settings
 from jaxcal.model.systematics import ReflectionError
-from jaxcal.physics import apply_loss, decalibrate
 
 _AMPLITUDE = (1e-5, 3e-2)
 
@@ -38,14 +37,9 @@ def _with_simulated_cables(
     calibration = iterative_solution(observation, *settings.cables_simulated_with)
     # A stream of its own, so that it is not the noise of data simulated from the same seed.
     rng = np.random.default_rng([settings.cables_seed, *b"cables"])
-    assert observation.receiver is not None
-    receiver, xp = observation.receiver, namespace(observation)
+    xp = namespace(observation)
     for name in cables:
-        cable = observation[name]
-        seen = apply_loss(cable.temperature, cable.loss, cable.loss_temperature)
-        q = decalibrate(
-            seen, calibration.curves(cable.freq), cable.s11, receiver.s11_at(cable.freq)
-        )
+        cable, q = observation[name], calibration.predict(observation, name)
         sigma = xp.sqrt(xp.where(unflagged(cable), cable.variance, 1.0)) * unflagged(cable)
         observation = observation.replace(name, q=q + sigma * rng.standard_normal(q.size))
     return observation

@@ -3,8 +3,9 @@
 import equinox as eqx
 
 from jaxcal._arrays import Array, namespace
+from jaxcal.data.observation import Observation
 from jaxcal.model.bases import Band, Polynomials, legendre
-from jaxcal.physics import Curves
+from jaxcal.physics import Curves, apply_loss, decalibrate
 
 
 class Calibration(eqx.Module):
@@ -28,6 +29,13 @@ class Calibration(eqx.Module):
         return Curves(
             *(terms @ legendre(freq, self.band, terms.shape[-1]).T for terms in self.coefficients)
         )
+
+    def predict(self, observation: Observation, source: str) -> Array:
+        """The q that a source would give if this calibration were true."""
+        part, receiver = observation[source], observation.receiver
+        assert receiver is not None
+        seen = apply_loss(part.temperature, part.loss, part.loss_temperature)
+        return decalibrate(seen, self.curves(part.freq), part.s11, receiver.s11_at(part.freq))
 
     def __repr__(self) -> str:
         *draws, c_terms = self.coefficients.t_ns.shape

@@ -62,6 +62,18 @@ class LeastSquares(NamedTuple):
         data = (design.q * design.t_ns_fixed - design.known) * weight
         return self._expansion(0 * self.prior.mean, columns * weight[:, None], data).maximum
 
+    def at_t_ns(self, coefficients: Array) -> Array:
+        """The point with this T_NS and the best linear terms for it."""
+        design, terms = self.design, self.design.matrix.shape[1]
+        t_ns = design.t_ns(coefficients)
+        weight, prior = design.weight / t_ns, GaussianPrior(*(a[:terms] for a in self.prior))
+        linear = self._replace(prior=prior)._expansion(
+            0 * prior.mean,
+            design.matrix * weight[:, None],
+            (design.q * t_ns - design.known) * weight,
+        )
+        return namespace(linear, coefficients).concatenate([linear.maximum, coefficients])
+
     def expand(self, point: Array) -> Expansion:
         """The Gaussian that matches the posterior's slope at a point."""
         design, xp = self.design, namespace(self.design, point)

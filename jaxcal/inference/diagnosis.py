@@ -1,0 +1,119 @@
+"""Reasons to doubt a fit."""
+
+import numpy as np
+
+from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.sensitivity import Sensitivity
+from jaxcal.model import LogUniform, Model, Normal, assembly
+
+_STANDARD_ERRORS = 5.0
+# The share of a posterior within a quarter of its width of an edge. A Gaussian that is cut at
+# 1.9σ has the first, and a flat posterior has 0.07.
+_PRESSING, _PRESSING_HARD = 0.02, 0.15
+_LARGEST_SHIFT, _LARGEST_MISFIT = 0.3, 0.5
+
+
+def misfit_warnings(result: Result) -> list[str]:
+    """A warning for each spectrum whose χ² per bin is more than five standard errors from 1."""
+    warnings = []
+    for name, chi2 in result.chi2_per_bin.items():
+        errors = (chi2 - 1) / np.sqrt(2 / np.isfinite(result.residuals(name)).sum())
+        if abs(errors) > _STANDARD_ERRORS:
+            meaning = (
+                "the model does not describe it, or its noise is understated, so the stated "
+                "errors may be too small"
+                if errors > 0
+                else "its noise is overstated, or its channels are correlated"
+            )
+            warnings.append(
+                f"{name} has χ² per bin of {chi2:.2f}, {abs(errors):.0f} standard errors "
+                f"{'above' if errors > 0 else 'below'} 1: {meaning}."
+            )
+    return warnings
+
+
+def prior_warnings(model: Model, posterior: Posterior, linear: np.ndarray) -> list[str]:
+    """A warning for each parameter that presses on its prior's edge, or sits far in its tail."""
+    prior, warnings = model.prior, []
+    # An error too small to see leaves its amplitude and length at large, which is no fault.
+    harmful_edge = {
+        slot.name: {"amplitude": 1, "length": 0}.get(slot.key)
+        for slot in model._forward.nuisance.slots
+        if slot.is_hyperparameter
+    }
+    units = np.asarray(prior._to_unit(posterior.values[:, : len(prior.names)]))
+    for i, (name, kind, unit) in enumerate(zip(prior.names, prior.kinds, units.T, strict=True)):
+        mean = posterior.weights @ unit
+        if kind is Normal:
+            warnings += _in_tail(name, mean)
+            continue
+        near = max(np.sqrt(posterior.weights @ (unit - mean) ** 2) / 4, 1e-6)
+        for edge, side in enumerate(("lower", "upper")):
+            share = posterior.weights @ (np.abs(unit - edge) < near)
+            limit = _PRESSING_HARD if name in harmful_edge else _PRESSING
+            if share > limit and harmful_edge.get(name) in (None, edge):
+                value = prior.start[i] + edge * prior.width[i]
+                warnings.append(
+                    f"The posterior of {name} presses on the {side} edge of its prior "
+                    f"({np.exp(value) if kind is LogUniform else value:.6g}), so the prior shapes "
+                    "the result."
+                )
+    gaussian = model._linear_prior
+    pulls = (linear[: gaussian.mean.size] - gaussian.mean) * gaussian.weight
+    for name, pull in zip(model.linear_names, pulls, strict=False):
+        warnings += _in_tail(name, pull)
+    return warnings
+
+
+def _in_tail(name: str, pull: float) -> list[str]:
+    if abs(pull) <= _STANDARD_ERRORS:
+        return []
+    return [f"{name} is {abs(pull):.0f}σ from the mean of its prior, which is too narrow for it."]
+
+
+def linearisation_check(
+    model: Model, sensitivity: Sensitivity, points: np.ndarray, linear: np.ndarray
+) -> tuple[dict[str, float], list[str]]:
+    """Compare the linearised systematics with the full ones, at posterior draws.
+
+    The misfit is the difference in σ per bin, in the spectrum where it is largest. The shift is how
+    far that difference would move a calibration or signal parameter, in its posterior σ.
+    """
+    forward = model._forward
+    terms, c_terms = forward.design_terms, forward.c_terms
+    watched = [n for n in model.linear_names[:terms] if not n.startswith("foreground_")]
+    columns = sensitivity.columns([*watched, *model.names[: forward.signal_span.stop]])
+    response = sensitivity.response[columns]
+    response = response[:, : len(sensitivity.jacobian)] / np.linalg.norm(response, axis=1)[:, None]
+    errors = []
+    for point, values in zip(points, linear, strict=True):
+        design = model._least_squares(point).design
+        widths = np.maximum(forward.nuisance.widths(model.observation, point), 1e-300)
+        units = np.concatenate([values[:terms], values[terms:] / widths])
+        linearised = (design.matrix @ units + design.known) / design.t_ns(point[:c_terms])
+        plain = assembly.plain_design(forward, forward.inputs(point, values))
+        full = (plain.q - forward.predict_rows(point, values)) * plain.weight
+        errors.append(full - (design.q - linearised) * design.weight)
+    ends = np.cumsum([model.observation[name].freq.size for name in forward.fitted])[:-1]
+    misfit = max(np.sqrt(np.mean(part**2)) for part in np.split(np.array(errors), ends, axis=1))
+    shift = np.sqrt(np.mean((np.array(errors) @ response.T) ** 2, axis=0)).max(initial=0.0)
+    warning = (
+        f"The linearisation of the systematics does not hold over the posterior: it is out by "
+        f"{misfit:.2g}σ per bin, which could move the result by {shift:.2g}σ. Narrow their priors, "
+        "or sample them in full with sampled = true."
+    )
+    holds = misfit < _LARGEST_MISFIT and shift < _LARGEST_SHIFT
+    measures = {"linearisation_misfit": float(misfit), "linearisation_shift": float(shift)}
+    return measures, [] if holds else [warning]
+
+
+def setting_warnings(model: Model) -> list[str]:
+    """Warnings for choices that make the errors or the evidence mean less than they seem to."""
+    settings = model.settings
+    changed = settings.cables == "downweighted" or settings.variance == "constant"
+    if not (changed and model.observation.sources):
+        return []
+    return [
+        "The variances were changed on purpose, so only the best fit means anything: "
+        "the errors and the evidence do not."
+    ]

@@ -1,0 +1,185 @@
+"""The `nuts` method: NumPyro's sampler, started at the best fit and scaled by its curvature."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcal._arrays import Array
+from jaxcal.inference.job import Job, Outcome
+from jaxcal.inference.optimisers import root_covariance
+from jaxcal.inference.progress import reporting
+from jaxcal.inference.result import Posterior
+from jaxcal.inference.search import LogPosterior, Summit, find_modes, with_curvature
+from jaxcal.model import Model
+
+_STEPS_PER_CALL = 50
+_TARGET_ACCEPTANCE = 0.9
+_LARGEST_R_HAT = 1.01
+_SMALLEST_SIZE = 400
+_RIVAL_SHARE = 0.01
+
+
+class _FullPosterior(eqx.Module):
+    """The posterior of the sampled and the linear terms, with each in units of about its width."""
+
+    model: Model
+
+    def unpack(self, point: Array) -> tuple[Array, Array, Array]:
+        """The sampled parameters, the linear terms, and the systematics' prior widths."""
+        model, anchor = self.model, self.model._direct.anchor
+        normal, y, units = jnp.split(point, np.cumsum([len(model.names), len(anchor.whitener)]))
+        parameters = model.prior.from_normal(normal)
+        widths = model._forward.nuisance.widths(model.observation, parameters)
+        terms = anchor.linear[: y.size] + anchor.whitener @ y
+        return parameters, jnp.concatenate([terms, widths * units]), widths
+
+    def __call__(self, point: Array) -> Array:
+        parameters, linear, _ = self.unpack(point)
+        prior, terms = self.model._linear_prior, len(self.model._direct.anchor.whitener)
+        pulls = (linear[:terms] - prior.mean) * prior.weight
+        units = jnp.concatenate([point[: parameters.size], pulls, point[parameters.size + terms :]])
+        return self.model.full_log_likelihood(parameters, linear) - jnp.sum(units**2) / 2
+
+
+class _Scaled(eqx.Module):
+    posterior: LogPosterior | _FullPosterior
+    centre: Array
+    root: Array
+
+    def potential(self, position: Array) -> Array:
+        return -self.posterior(self.centre + self.root @ position)
+
+
+def _kernel(target: _Scaled) -> Any:
+    from numpyro.infer import NUTS
+
+    return NUTS(potential_fn=target.potential, target_accept_prob=_TARGET_ACCEPTANCE)
+
+
+@eqx.filter_jit
+def _initialise(target: _Scaled, key_data: Array, positions: Array, warmup: int) -> Any:
+    return jax.vmap(lambda key, at: _kernel(target).init(key, warmup, at))(key_data, positions)
+
+
+@eqx.filter_jit
+def _advance(target: _Scaled, states: Any, warmup: int) -> Any:
+    def chain(state: Any) -> Any:
+        kernel = _kernel(target)
+        # This sets up the warm-up schedule; the state that it returns is not computed.
+        kernel.init(state.rng_key, warmup, state.z)
+
+        def step(state: Any, _: None) -> Any:
+            state = kernel.sample(state, (), {})
+            return state, jnp.append(state.z, jnp.array([state.diverging, state.num_steps], float))
+
+        return jax.lax.scan(step, state, length=_STEPS_PER_CALL)
+
+    return jax.vmap(chain)(states)
+
+
+def _sample(target: _Scaled, job: Job) -> np.ndarray:
+    """A table of [position, diverged, gradients] for each chain and step, warm-up included."""
+    sampler, size = job.sampler, target.centre.size
+    keys = np.stack([job.key_data() for _ in range(sampler.chains)])
+    # Overdispersed, so that R-hat can tell chains that have not mixed.
+    starts = 1.5 * job.rng.standard_normal((sampler.chains, size)) / np.sqrt(max(size / 10, 1))
+    states = _initialise(target, keys, starts, sampler.warmup)
+    leaves, structure = jax.tree.flatten(jax.device_get(states))
+    table, total = np.zeros((sampler.chains, 0, size + 2)), sampler.warmup + sampler.samples
+    if (saved := job.restore("nuts")) is not None:
+        leaves, table = [saved[f"state_{i}"] for i in range(len(leaves))], saved["table"]
+    with reporting(job.progress, "NUTS") as report:
+        while table.shape[1] < total:
+            states, rows = _advance(target, jax.tree.unflatten(structure, leaves), sampler.warmup)
+            leaves, table = jax.tree.leaves(jax.device_get(states)), np.hstack([table, rows])
+            report(f"step {min(table.shape[1], total)} of {total}")
+            if job.is_due():
+                job.keep("nuts", {f"state_{i}": x for i, x in enumerate(leaves)} | {"table": table})
+    job.evaluations += int(table[:, :total, -1].sum())
+    return table[:, :total]
+
+
+def _full_target(model: Model, centre: np.ndarray, job: Job) -> _Scaled:
+    anchor, parameters = model._direct.anchor, np.asarray(model.prior.from_normal(centre))
+    linear, terms = job.evaluate(model, parameters[None, :])[1][0], len(anchor.whitener)
+    widths = model._forward.nuisance.widths(model.observation, parameters)
+    y = np.linalg.solve(anchor.whitener, linear[:terms] - anchor.linear[:terms])
+    centre = np.concatenate([centre, y, linear[terms:] / np.maximum(widths, 1e-300)])
+    posterior = _FullPosterior(model)
+    return _Scaled(
+        posterior, centre, root_covariance(np.asarray(with_curvature(posterior, centre)[2]))
+    )
+
+
+@eqx.filter_jit
+def _unpacked(posterior: _FullPosterior, points: Array) -> tuple[Array, Array]:
+    def one(point: Array) -> tuple[Array, Array]:
+        parameters, linear, _ = posterior.unpack(point)
+        value = posterior.model.full_log_likelihood(parameters, linear)
+        return jnp.concatenate([parameters, linear]), value
+
+    return jax.lax.map(one, points, batch_size=50)
+
+
+def run_nuts(model: Model, summit: Summit, job: Job) -> Outcome:
+    """The `nuts` method."""
+    from numpyro import diagnostics
+
+    modes, sampler = find_modes(model, summit, job), job.sampler
+    target = _Scaled(LogPosterior(model._likelihood, model.prior), modes[0].centre, modes[0].root)
+    if sampler.sample_linear:
+        target = _full_target(model, modes[0].centre, job)
+    table = _sample(target, job)[:, sampler.warmup :]
+    points = target.centre + table[:, :, :-2].reshape(-1, target.centre.size) @ target.root.T
+
+    names = model.names
+    if isinstance(target.posterior, _FullPosterior):
+        names += model.linear_names
+        values, log_likelihood = jax.device_get(_unpacked(target.posterior, points))
+    else:
+        values = np.asarray(model.prior.from_normal(points))
+        log_likelihood = job.evaluate(model, values)[0]
+
+    by_chain = points.reshape(sampler.chains, sampler.samples, -1)
+    with np.errstate(all="ignore"):
+        r_hat = np.nan_to_num(diagnostics.split_gelman_rubin(by_chain), nan=np.inf)
+        sizes = np.nan_to_num(diagnostics.effective_sample_size(by_chain))
+    divergences = int(table[:, :, -2].sum())
+    warnings = []
+    if r_hat.max() > _LARGEST_R_HAT:
+        warnings.append(
+            f"The NUTS chains have not mixed: R-hat is {r_hat.max():.3f} for "
+            f"{names[np.argmax(r_hat)]}. Raise sampler.warmup and sampler.samples."
+        )
+    if sizes.min() < _SMALLEST_SIZE:
+        warnings.append(
+            f"NUTS has an effective sample size of only {sizes.min():.0f} for "
+            f"{names[np.argmin(sizes)]}. Raise sampler.samples."
+        )
+    if divergences:
+        warnings.append(
+            f"NUTS had {divergences} divergences in {len(points)} samples, so it may have missed "
+            "part of the posterior. Check it with the nested method."
+        )
+    if len(modes) > 1 and modes[1].log_mass - modes[0].log_mass > np.log(_RIVAL_SHARE):
+        warnings.append(
+            "The posterior has more than one mode, and NUTS explores the largest. "
+            "Use the nested method."
+        )
+    weights, chain = (
+        np.full(len(points), 1 / len(points)),
+        np.arange(len(points)) // sampler.samples,
+    )
+    return Outcome(
+        Posterior(names, values, weights, log_likelihood, chain=chain),
+        summit.best,
+        diagnostics={
+            "r_hat": float(min(r_hat.max(), 1e6)),
+            "effective_sample_size": float(sizes.min()),
+            "divergences": divergences,
+        },
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,67 @@
+"""What a result records of how it was made."""
+
+import platform
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from jaxcal.inference.sampler import Sampler
+from jaxcal.model import LogUniform, Model, Normal, Signal, Uniform
+from jaxcal.model.systematics.tables import to_table
+
+_PACKAGES = ("jaxcal", "jax", "numpy", "scipy", "equinox", "blackjax", "numpyro", "anesthetic")
+
+
+@cache
+def _versions() -> tuple[tuple[str, str], ...]:
+    found = [("python", platform.python_version())]
+    for package in _PACKAGES:
+        try:
+            found.append((package, metadata.version(package)))
+        except metadata.PackageNotFoundError:
+            found.append((package, "unknown"))
+    return tuple(found)
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that a result depends on."""
+    return dict(_versions())
+
+
+def settings_of(model: Model, sampler: Sampler) -> dict[str, Any]:
+    """The model's and the sampler's settings as JSON values, under the run file's keys."""
+    prior, priors = model.prior, dict(model._given_priors)
+    for i in range(model._forward.signal_span.stop):
+        start, width = float(prior.start[i]), float(prior.width[i])
+        kind, ends = prior.kinds[i], np.array([start, start + width])
+        limits = np.exp(ends) if kind is LogUniform else ends
+        priors[prior.names[i]] = Normal(start, width) if kind is Normal else kind(*limits)
+    systematics = {each.name: to_table(each) for each in model._given_systematics}
+    return _plain(
+        {"model": model.settings, "sampler": sampler, "priors": priors, "systematics": systematics}
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Uniform | LogUniform):
+        return [float(value.low), float(value.high)]
+    if isinstance(value, Normal):
+        return {"mean": float(value.mean), "sd": float(value.sd)}
+    if isinstance(value, Signal):
+        return _plain(value.function)
+    if isinstance(value, dict):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if callable(value):
+        return f"function {getattr(value, '__name__', type(value).__name__)}"
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    return type(value).__name__

@@ -1,0 +1,233 @@
+"""blackjax's nested slice sampling, for any likelihood on the unit cube."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcal._arrays import Array
+from jaxcal.errors import InferenceError
+from jaxcal.inference.job import Job, in_batches, mapped
+from jaxcal.inference.progress import reporting
+from jaxcal.inference.result import Posterior
+from jaxcal.inference.sampler import Sampler
+from jaxcal.inference.shells import Shells
+
+if TYPE_CHECKING:
+    import anesthetic
+
+    from jaxcal.model import Prior
+
+BATCH = 128
+# Stop when the live points hold this share of the evidence, in logarithms. They are then counted.
+_REMAINING = -3.0
+_SMALLEST_LOG_VOLUME = -2000.0
+_DEAD_POINTS_PER_CALL = 1024
+_MOST_PRIOR_DRAWS = 2000
+_TIE_BREAK = 1e-10
+
+
+class Live(NamedTuple):
+    """The state between steps."""
+
+    key_data: Array
+    cube: Array
+    log_likelihood: Array
+    birth: Array
+    log_volume: Array
+    log_evidence: Array
+    evaluations: Array
+    done: Array
+
+
+class Plan(NamedTuple):
+    """The sizes that the compiled loop depends on."""
+
+    deleted: int
+    slices: int
+    steps_per_call: int
+
+    @classmethod
+    def of(cls, sampler: Sampler, dimensions: int) -> "Plan":
+        """The plan for a sampler's settings."""
+        slices = max(sampler.slices_per_dimension * dimensions, 5)
+        return cls(sampler.batch, slices, max(_DEAD_POINTS_PER_CALL // sampler.batch, 1))
+
+
+def _untied(value: Array, cube: Array) -> Array:
+    """Order the points of a plateau, which nested sampling cannot cross otherwise."""
+    xp = np if isinstance(value, np.ndarray) else jnp
+    finite = xp.isfinite(value)
+    size = 1 + xp.abs(xp.where(finite, value, 0.0))
+    return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
+
+
+def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
+    """The first live points, and the share of the prior in which the likelihood is finite."""
+    wanted, cubes, values = job.sampler.live_points, [], []
+    while sum(np.isfinite(batch).sum() for batch in values) < wanted:
+        if len(values) == _MOST_PRIOR_DRAWS or (len(values) == 200 and np.max(values) == -np.inf):
+            raise InferenceError(
+                f"ln L is −∞ or NaN at nearly all of {len(values) * wanted} draws from the prior; "
+                "check the likelihood, or narrow the prior to where it is defined"
+            )
+        cubes.append(job.rng.random((wanted, dimensions)))
+        batch = in_batches(mapped, target, BATCH, cubes[-1])
+        if np.any(batch == np.inf):
+            raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
+        values.append(_untied(batch, cubes[-1]))
+    cube, value = np.concatenate(cubes), np.concatenate(values)
+    job.evaluations += value.size
+    keep = np.flatnonzero(np.isfinite(value))[:wanted]
+    numbers = (np.array(0.0), np.array(-np.inf), np.array(0), np.array(False))
+    live = Live(job.key_data(), cube[keep], value[keep], np.full(wanted, -np.inf), *numbers)
+    return live, float(np.mean(np.isfinite(value)))
+
+
+def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Array]:
+    """Run up to `plan.steps_per_call` steps on the device.
+
+    Returns the state, a table of [cube, ln L, birth] for each step, and the number of steps.
+    """
+    from blackjax.mcmc import slice as slice_sampling
+    from blackjax.ns import base, from_mcmc, nss
+
+    count, dimensions = live.cube.shape
+
+    def log_prior(cube: Array) -> Array:
+        return jnp.where(jnp.all((cube > 0) & (cube < 1)), 0.0, -jnp.inf)
+
+    def bracket(key: Array, *_: Any) -> tuple[Any, ...]:
+        # Stepping out is not needed when the bracket is wider than the live points. Without it
+        # the likelihood is compiled once instead of five times, and evaluated half as often.
+        width = 1.25 * math.sqrt(dimensions + 2)
+        left = -width * jax.random.uniform(key)
+        return left, left + width, 0, lambda _: jnp.asarray(True)
+
+    particle = partial(
+        base.init_state_strategy,
+        logprior_fn=log_prior,
+        loglikelihood_fn=lambda cube: _untied(target(cube), cube),
+    )
+    slices = slice_sampling.build_kernel(interval=bracket)
+    move = nss.slice_constrained_step(particle, slices, nss.covariance_proposal)
+    replace = from_mcmc.update_with_mcmc_take_last(move, plan.slices, plan.deleted)
+    delete = partial(base.delete_fn, num_delete=plan.deleted)
+    log_volumes = -np.cumsum(1 / np.arange(count, count - plan.deleted, -1))
+    log_shells = np.log(-np.diff(np.exp(log_volumes), prepend=1.0))
+
+    def step(carry: tuple[Live, Array, Array]) -> tuple[Live, Array, Array]:
+        live, table, steps = carry
+        key, step_key = jax.random.split(
+            jax.random.wrap_key_data(live.key_data, impl="threefry2x32")
+        )
+        centred = live.cube - live.cube.mean(axis=0, keepdims=True)
+        covariance = centred.T @ centred / count
+        factor = jnp.linalg.cholesky(covariance + jnp.diag(1e-12 * jnp.diag(covariance) + 1e-300))
+        particles = base.StateWithLogLikelihood(
+            live.cube, jnp.zeros(count), live.log_likelihood, live.birth
+        )
+        kernel = base.build_kernel(delete, partial(replace, covariance_factor=factor))
+        (alive,), (dead, moves) = kernel(step_key, base.NSState(particles))
+
+        gained = jax.nn.logsumexp(dead.loglikelihood + log_shells) + live.log_volume
+        log_evidence = jnp.logaddexp(live.log_evidence, gained)
+        log_volume = live.log_volume + log_volumes[-1]
+        remaining = jax.nn.logsumexp(alive.loglikelihood) - math.log(count) + log_volume
+        live = Live(
+            jax.random.key_data(key),
+            alive.position,
+            alive.loglikelihood,
+            alive.loglikelihood_birth,
+            log_volume,
+            log_evidence,
+            live.evaluations + jnp.sum(moves.num_shrink),
+            (remaining - log_evidence < _REMAINING) | (log_volume < _SMALLEST_LOG_VOLUME),
+        )
+        row = jnp.column_stack([dead.position, dead.loglikelihood, dead.loglikelihood_birth])
+        return live, jnp.asarray(table).at[steps].set(row), steps + 1
+
+    table = jnp.zeros((plan.steps_per_call, plan.deleted, dimensions + 2))
+    return jax.lax.while_loop(
+        lambda carry: ~carry[0].done & (carry[2] < plan.steps_per_call),
+        step,
+        (live, table, jnp.asarray(0)),
+    )
+
+
+_advance = eqx.filter_jit(advance)
+
+
+def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job) -> Shells:
+    """The run, from its last state and its tables of dead points."""
+    if live.log_volume < _SMALLEST_LOG_VOLUME:
+        raise InferenceError(
+            f"nested sampling had not converged at e^{_SMALLEST_LOG_VOLUME:.0f} of the prior's "
+            "volume; the likelihood is probably unbounded, or the prior far too wide"
+        )
+    job.evaluations += int(live.evaluations)
+    last = np.column_stack([live.cube, live.log_likelihood, live.birth])
+    return Shells.of(np.vstack([*dead, last]), finite_share, len(last))
+
+
+def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> Shells:
+    """Sample a likelihood on the unit cube."""
+    live, finite_share = start(target, dimensions, job)
+    plan, dead = Plan.of(job.sampler, dimensions), []
+    if (saved := job.restore(stage)) is not None:
+        live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]
+    with reporting(job.progress, "Nested sampling") as report:
+        while not live.done:
+            live, table, steps = jax.device_get(_advance(target, live, plan))
+            dead.append(table[:steps].reshape(-1, dimensions + 2))
+            report(f"{sum(map(len, dead))} dead points, ln X = {live.log_volume:.1f}")
+            if job.is_due():
+                job.keep(stage, live._asdict() | {"dead": np.vstack(dead)})
+    return finish(live, dead, finite_share, job)
+
+
+@dataclass(frozen=True)
+class NestedRun:
+    """What `nested_sampling` returns."""
+
+    posterior: Posterior
+    log_evidence: float
+    log_evidence_error: float
+    n_evaluations: int
+
+    @property
+    def samples(self) -> "anesthetic.NestedSamples":
+        """The dead points with their birth contours."""
+        return self.posterior.to_anesthetic()
+
+
+class _OnCube(eqx.Module):
+    log_likelihood: Callable
+    prior: "Prior"
+
+    def __call__(self, cube: Array) -> Array:
+        return self.log_likelihood(self.prior.from_cube(cube))
+
+
+def nested_sampling(
+    log_likelihood: Callable[[Array], Array],
+    prior: "Prior",
+    *,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool = False,
+) -> NestedRun:
+    """Plain nested sampling of any JAX function of a parameter vector, starting from the prior.
+
+    A likelihood of NaN counts as zero.
+    """
+    job = Job(seed, sampler or Sampler(), progress)
+    shells = run(_OnCube(log_likelihood, prior), len(prior.names), job)
+    posterior = shells.posterior(prior.names, np.asarray(prior.from_cube(shells.cube)))
+    return NestedRun(posterior, shells.log_evidence, shells.log_evidence_error, job.evaluations)
