@@ -58,6 +58,7 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
         }
         write_arrays(file, arrays)
         write_numbers(file, "best_fit", result.best_fit)
+        write_json(file, "coefficients", result.coefficients)
         write_numbers(file, "diagnostics", result.diagnostics)
         write_observation(file.create_group("observation"), result.observation)
         _write_posterior(file.create_group("posterior"), result.posterior)
@@ -89,6 +90,7 @@ def read_result(path: Path) -> Result:
             log_evidence_error=_read_number(file, "log_evidence_error"),
             budget=_read_budget(file["budget"]) if has(file, "budget") else None,
             warnings=tuple(about["warnings"]),
+            coefficients=read_json(file, "coefficients"),
             diagnostics=read_numbers(file["diagnostics"]),
             n_evaluations=about["n_evaluations"],
             seconds=float(read_array(file, "seconds")),

@@ -1,6 +1,7 @@
 """The two kinds of entry in `result.h5`: arrays of numbers, and JSON. Both carry checksums."""
 
 import json
+from numbers import Integral
 from typing import Any
 
 import h5py
@@ -50,9 +51,19 @@ def write_numbers(parent: h5py.Group, name: str, numbers: dict[str, float]) -> N
     """Named numbers, in order. They may be NaN or infinite, which JSON forbids."""
     group = parent.create_group(name)
     write_json(group, "names", list(numbers))
-    write_arrays(group, {"values": np.array(list(numbers.values()), dtype=float)})
+    whole = [isinstance(number, Integral) for number in numbers.values()]
+    values = np.array(list(numbers.values()), dtype=float)
+    write_arrays(group, {"values": values, "is_integer": np.array(whole, dtype=bool)})
 
 
 def read_numbers(group: h5py.Group) -> dict[str, float]:
     """What `write_numbers` wrote."""
-    return dict(zip(read_json(group, "names"), read_array(group, "values").tolist(), strict=True))
+    columns = (
+        read_json(group, "names"),
+        read_array(group, "values"),
+        read_array(group, "is_integer"),
+    )
+    return {
+        name: int(value) if whole else float(value)
+        for name, value, whole in zip(*columns, strict=True)
+    }

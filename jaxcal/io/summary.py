@@ -19,6 +19,7 @@ def summary_json(result: Result) -> str:
         "log_evidence": result.log_evidence,
         "log_evidence_error": result.log_evidence_error,
         "parameters": result.parameters,
+        "coefficients": result.coefficients,
         "best_fit": result.best_fit,
         "chi2_per_bin": result.chi2_per_bin,
         "warnings": result.warnings,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.inference.apply import CalibratedSpectrum
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.result import Posterior, Result, live_counts
 from jaxcal.io.tables_csv import csv_text
 
 _CURVES = ("t_ns", "t_load", "t_unc", "t_cos", "t_sin")
@@ -41,9 +41,9 @@ def chains_csv(posterior: Posterior) -> str:
         # As in anesthetic, rows rise in ln L, and a point that never was alive is left out.
         alive = np.flatnonzero(log_l > birth)
         order = alive[np.argsort(log_l[alive], kind="stable")]
-        born = np.searchsorted(np.sort(birth[order]), log_l[order], side="left")
         header += ["logL_birth", "nlive"]
-        columns = [column[order] for column in (*columns, birth)] + [born - np.arange(order.size)]
+        columns = [column[order] for column in (*columns, birth)]
+        columns.append(live_counts(log_l[order], birth[order]))
     elif posterior.chain is not None:
         header.append("chain")
         columns.append(posterior.chain)

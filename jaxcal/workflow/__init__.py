@@ -1,1 +1,19 @@
-"""."""
+"""From files to a folder of outputs: what the command line does, for Python."""
+
+from jaxcal.workflow.applying import apply_files, export_specal
+from jaxcal.workflow.checking import check
+from jaxcal.workflow.demonstration import demo
+from jaxcal.workflow.fitting import fit_run
+from jaxcal.workflow.folder import load, save
+from jaxcal.workflow.scanning import scan
+
+__all__ = [
+    "apply_files",
+    "check",
+    "demo",
+    "export_specal",
+    "fit_run",
+    "load",
+    "save",
+    "scan",
+]

@@ -29,7 +29,7 @@ def open_chains(posterior, folder):
 def test_summary_is_strict_json():
     result = dataclasses.replace(made_up_result(), n_evaluations=np.int64(7))
     summary = json.loads(summary_json(result), parse_constant=pytest.fail)
-    assert summary["diagnostics"] == {"r_hat": None, "effective_samples": 41.5}
+    assert summary["diagnostics"] == {"r_hat": None, "effective_samples": 41.5, "divergences": 2}
     assert (summary["format"], summary["log_evidence"], summary["n_evaluations"]) == (1, -12.5, 7)
     assert list(summary["parameters"]["A"]) == ["q16", "q50", "q84"]
     assert list(summary["chi2_per_bin"]) == ["cold", "hot", "sky"]

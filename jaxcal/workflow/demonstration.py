@@ -1,0 +1,56 @@
+"""A whole fit that needs no data, set beside the truth."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.data.simulation import Simulation, simulate
+from jaxcal.inference import Result
+from jaxcal.io.simulated import write_simulation
+from jaxcal.workflow import folder
+from jaxcal.workflow.fitting import fit_run, require_seed
+
+
+def write_example(
+    out: str | os.PathLike[str], seed: int = 0, force: bool = False
+) -> tuple[Simulation, Path]:
+    """Simulate the built-in instrument, and write its data files and run file."""
+    require_seed(seed)
+    simulation = simulate(seed=seed)
+    return simulation, write_simulation(simulation, Path(out), force=force)
+
+
+def demo(
+    out: str | os.PathLike[str] = "jaxcal-demo",
+    *,
+    method: str = "nested",
+    seed: int = 0,
+    force: bool = False,
+    progress: bool = False,
+) -> tuple[Result, Simulation]:
+    """Simulate data into `out/data`, fit them through their run file, and save the fit in `out`."""
+    out = Path(out)
+    folder.require_free(out, force)
+    simulation, run_path = write_example(out / "data", seed, force)
+    result = fit_run(run_path, out, method=method, seed=seed, force=force, progress=progress)
+    return result, simulation
+
+
+def against_truth(result: Result, simulation: Simulation) -> str:
+    """A table of fitted and true values: the signal, and each curve at the middle of the band."""
+    rows = []
+    for name, true in simulation.instrument.signal_parameters.items():
+        if name in result.posterior.names:
+            low, median, high = result.posterior.quantiles(name)
+            rows.append((name, median, (high - low) / 2, true))
+    middle = np.array([np.mean(result.observation.band)])
+    calibration = result.calibration_draws or result.calibration
+    if calibration is not None:
+        truth = simulation.curves(middle)._asdict()
+        for name, draws in calibration.curves(middle)._asdict().items():
+            rows.append((f"{name} at {middle[0]:g} MHz", draws.mean(), draws.std(), truth[name][0]))
+    lines = [f"{'':20}{'fitted':>12}{'sd':>12}{'true':>12}"]
+    for name, fitted, sd, true in rows:
+        lines.append(f"{name:20}{fitted:12.4f}{f'{sd:.4f}' if sd else '':>12}{true:12.4f}")
+    return "\n".join(lines)
