@@ -68,10 +68,9 @@ class Channels:
         s11 = self.finite(
             "s11", value if curve is None else curve.at(self._needed()), dtype=complex
         )
-        require(
-            (abs(s11) <= 1 + 1e-12) | ~self.used, abs(s11), self.freq, f"{self.owner}: |s11|", "≤ 1"
-        )
-        return namespace(s11, self.used).where(self.used | (abs(s11) < 1), s11, 0)
+        size = namespace(s11).abs(s11)
+        require((size <= 1 + 1e-12) | ~self.used, size, self.freq, f"{self.owner}: |s11|", "≤ 1")
+        return namespace(s11, self.used).where(self.used | (size < 1), s11, 0)
 
     def path(self, loss: Any, loss_temperature: Any) -> tuple[Array, Array]:
         if loss is not None and loss_temperature is None:

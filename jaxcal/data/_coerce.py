@@ -24,7 +24,7 @@ def as_array(value: Any, what: str, unit: str = "", dtype: type = float) -> Arra
         raise InputError(f"{what} must be real, but is complex")
     try:
         if isinstance(value, np.ma.MaskedArray):
-            return np.array(value.astype(dtype).filled(np.nan))
+            return np.array(np.ma.filled(value.astype(dtype), np.nan))
         return np.array(value, dtype=dtype)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, but is a {type(value).__name__}") from None

@@ -36,7 +36,9 @@ def same_grid(first: np.ndarray, second: np.ndarray) -> bool:
         return True
     if np.any(apart > 10 * ROUNDING * first) or apart.max() > np.diff(first).min(initial=1) / 4:
         return False
-    last_digit = 10.0 ** -min(_decimals(first), _decimals(second))
+    shorter = min(first, second, key=_decimals)
+    # Few digits with perfectly even steps are exact, as an analyser's are, and not rounded.
+    last_digit = 10.0 ** -_decimals(shorter) if _unevenness(shorter)[0] else 0.0
     return bool(np.all(apart <= np.maximum(0.51 * ROUNDING * first, 0.51 * last_digit)))
 
 

@@ -8,6 +8,7 @@ channels k apart, E[rᵀ T_j r] = Σ_k c_k tr(P T_j P T_k), which is solved for 
 """
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,25 @@ from jaxcal.errors import InputError
 
 MIN_CHANNELS = 12
 _BLOCK = 128
+# Long spectra are taken in segments, which bounds the memory.
+_SEGMENT = 10_000
 _MAX_LAGS = 12
 _MAX_PROFILE_TERMS = 16
+# (a, b) of e[i] = a e[i − 1] + b e[i − 2] + white: from none to a strongly tapered window's.
+_AUTOREGRESSIONS = ((0.0, 0.0), (0.35, -0.1), (0.95, -0.45), (1.4, -0.7))
 
 
 class NoiseEstimate(NamedTuple):
-    """Each channel's variance (infinite if flagged), and the correlation at lags 1, 2, …."""
+    """Each channel's variance (infinite if flagged), and the correlation at lags 1, 2, ….
+
+    `resolved` is false if the fit needed over half as many terms as channels: the spectrum then
+    has structure nearly as fine as its channels, and what is left of it may inflate the variance.
+    """
 
     variance: np.ndarray
     correlation: tuple[float, ...]
     degrees_of_freedom: int
+    resolved: bool
 
 
 def estimate_noise(
@@ -47,7 +57,22 @@ def estimate_noise(
             f"{used.sum()} channels are too few to estimate the noise from "
             f"({MIN_CHANNELS} are needed); give the variance"
         )
-    place, freq, values = channel_numbers(freq)[used], freq[used], values[used]
+    place, variance = channel_numbers(freq), np.full(used.size, np.inf)
+    segments = np.array_split(np.flatnonzero(used), -(-used.sum() // _SEGMENT))
+    parts = [_estimate(freq[rows], place[rows], values[rows], correlation) for rows in segments]
+    variance[used] = np.concatenate([part.variance for part in parts])
+    lags = zip_longest(*(part.correlation for part in parts), fillvalue=0.0)
+    return NoiseEstimate(
+        variance,
+        tuple(float(np.mean(lag)) for lag in lags),
+        sum(part.degrees_of_freedom for part in parts),
+        all(part.resolved for part in parts),
+    )
+
+
+def _estimate(
+    freq: np.ndarray, place: np.ndarray, values: np.ndarray, correlation: Sequence[float] | None
+) -> NoiseEstimate:
     floor = (1e-15 * (abs(values).max() or 1.0)) ** 2
     variance = np.ones(freq.size)
     # The first pass finds how the noise changes over the band; the second is weighted by it.
@@ -57,9 +82,7 @@ def estimate_noise(
         share = fit.share_left(lags)
         squares = variance * fit.residual[fit.real] ** 2 + floor * share
         variance = _profile(freq, squares, share, 1 + 2 * sum(r * r for r in lags))
-    everywhere = np.full(used.size, np.inf)
-    everywhere[used] = variance
-    return NoiseEstimate(everywhere, lags, fit.degrees_of_freedom)
+    return NoiseEstimate(variance, lags, fit.degrees_of_freedom, fit.resolved)
 
 
 class _BlockFit:
@@ -80,12 +103,39 @@ class _BlockFit:
         basis = _orthonormal_polynomials(x, weight, int(0.7 * shortest))
         data = (values[index] * weight)[:, None]
         coefficients = data @ basis.mT
-        remainder = ((data - coefficients @ basis) ** 2).sum(axis=(1, 2))
-        spare = shortest - basis.shape[1]
-        terms = _terms_above_noise(coefficients[:, 0] ** 2, remainder / spare, spare)
+        remainder = data - coefficients @ basis
+        terms, self.seems_correlated = self._terms_above_noise(basis, coefficients, remainder)
+        self.resolved = terms < shortest / 2
         self.basis = basis[:, :terms]
         self.residual = (data - coefficients[..., :terms] @ self.basis)[:, 0]
         self.degrees_of_freedom = freq.size - blocks * terms
+
+    def _terms_above_noise(
+        self, basis: np.ndarray, coefficients: np.ndarray, remainder: np.ndarray
+    ) -> tuple[int, bool]:
+        """The order with the best penalised likelihood, and whether that has correlated noise.
+
+        Correlated noise looks like structure, so each order is tried with several kinds of
+        autoregressive noise, whose inverse covariance is (1 + a² + b²) I + a (b − 1) T_1 − b T_2.
+        """
+        most, size = basis.shape[1], self.real.sum(axis=1, keepdims=True)
+        orders = np.arange(1, most + 1)
+        both = np.concatenate([basis, remainder], axis=1)
+        grams = [self._neighbours(both, lag) @ both.mT for lag in range(3)]
+        scores = []
+        for a, b in _AUTOREGRESSIONS:
+            gram = (1 + a * a + b * b) * grams[0] + a * (b - 1) * grams[1] - b * grams[2]
+            gram[:, -1, -1] = gram[:, -1, -1] * (1 + 1e-9) + np.finfo(float).tiny ** 0.5
+            root = np.linalg.cholesky(gram)
+            power = ((coefficients @ root[:, :-1, :-1])[:, 0] + root[:, -1, :-1]) ** 2
+            left = root[:, -1, -1:] ** 2
+            squares = np.concatenate([left, power[:, :0:-1]], axis=1).cumsum(axis=1)[:, ::-1]
+            misfit = size * np.log(squares / (size - orders))
+            penalty = 2.5 * orders * (1 + orders / size)
+            scores.append((misfit + penalty).sum(axis=0) + (a > 0) * np.log(size.sum()))
+        # The next terms are still mostly structure, though too small to be significant.
+        kind, best = np.unravel_index(np.argmin(scores), np.shape(scores))
+        return min(int(orders[best]) + 2, most), bool(kind)
 
     def _neighbours(self, array: np.ndarray, lag: int) -> np.ndarray:
         """T_lag applied along the last axis. Flags bring channels closer in the arrays."""
@@ -121,8 +171,8 @@ class _BlockFit:
             inverse = np.linalg.pinv(traces[: lag + 1, : lag + 1])
             covariance = inverse @ moments
             error = np.sqrt(2 * abs(inverse[lag, lag]) * (1 + 2 * sum(r * r for r in found)))
-            # Independent channels are common, so the first lag needs the strongest evidence.
-            needed = (4.0 if lag == 1 else 2.5) * error
+            # Independent channels are common, so correlation needs strong evidence of some kind.
+            needed = (2.5 if lag > 1 else 2.0 if self.seems_correlated else 4.0) * error
             if covariance[0] <= 0 or covariance[lag] <= needed * covariance[0]:
                 break
             found = tuple(float(r) for r in np.clip(covariance[1:] / covariance[0], 0, 1))
@@ -148,23 +198,6 @@ def _orthonormal_polynomials(x: np.ndarray, weight: np.ndarray, terms: int) -> n
         basis[:, degree] = vector[:, 0]
         vector = vector * x[:, None]
     return basis
-
-
-def _terms_above_noise(power: np.ndarray, remainder: np.ndarray, spare: int) -> int:
-    """Walk down from the highest degree until a coefficient stands out from those above it."""
-    from scipy.special import fdtri
-
-    blocks, most = power.shape
-    scale = remainder + power[:, most // 2 :].min(axis=1) + np.finfo(float).tiny ** 0.5
-    window = 16
-    pooled = np.concatenate([(power / scale[:, None]).mean(axis=0), np.ones(min(spare, window))])
-    for degree in range(most - 1, 0, -1):
-        above = pooled[degree + 1 : degree + 1 + window]
-        # Correlated noise rises gently towards low degrees, and must not count as structure.
-        colour = 1.3 if degree + window < most or blocks == 1 else 30.0
-        if pooled[degree] > colour * fdtri(blocks, blocks * above.size, 1 - 1e-3) * above.mean():
-            return min(degree + 3, most)
-    return min(3, most)
 
 
 def _profile(

@@ -40,7 +40,8 @@ def cable_gain(
     with np.errstate(all="ignore"):
         termination = de_embed(s11, s12s21, s22, measured_s11)
         what = f"{path}: |Γ| of the termination behind this cable"
-        require(abs(termination) < 1, abs(termination), freq, what, "below 1")
+        size = np.abs(termination)
+        require(size < 1, size, freq, what, "below 1")
         return np.asarray(available_gain(s11, s12s21, s22, termination))
 
 

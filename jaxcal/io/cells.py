@@ -1,17 +1,35 @@
 """Turns the cells of a text table into numbers."""
 
+import csv
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from jaxcal.errors import InputError
 
+# A spreadsheet's errors, such as #DIV/0! and #N/A, are faulty cells and not comments.
+COMMENT = re.compile(r'[\t"]*(?:#(?!N/A|[A-Z/0]+[!?])|!|%|//|```)')
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?|inf|infinity)", re.I)
-_TIME = re.compile(r"\d{1,4}[-/:._]\w{1,3}[-/:._]\d|\d{1,2}:\d\d")
+_TIME = re.compile(
+    r"\d{1,4}[-/:._]\w{1,3}[-/:._]\d|\d{1,2}:\d\d|\d\d? [A-Z][a-z]+ \d|[A-Z][a-z]+ \d\d?,? \d{4}"
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def splitter(delimiter: str) -> Callable[[str], list[str]]:
+    """A function that cuts a line into cells. A space stands for any white space."""
+
+    def split(line: str) -> list[str]:
+        if '"' in line:
+            spaced = line.replace("\t", " ").strip() if delimiter == " " else line
+            return next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
+        return line.split(None if delimiter == " " else delimiter)
+
+    return split
 
 
 def is_number(cell: str) -> bool:

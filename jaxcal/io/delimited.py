@@ -3,25 +3,23 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.io.cells import is_missing, is_number, is_time, to_numbers
-from jaxcal.io.columns import Table, bare, unit_in
+from jaxcal.io.cells import COMMENT, is_missing, is_number, is_time, splitter, to_numbers
+from jaxcal.io.columns import Table
+from jaxcal.io.headers import column_names
 from jaxcal.io.text import read_text
 
 _Line = tuple[int, str]
 
-_COMMENT_MARKS = ("#", "!", "%", "//")
 _TRAILING_COMMENT = re.compile(r"[ \t](?:#(?![A-Z/]{3})|!|//).*")
 _LABELLED = re.compile(r"freq\s+[-+.,\d]+\s+[a-z]", re.IGNORECASE)
 _BEGIN = re.compile(r"\"?begin(?:[ _]\w+)?[\s,;\"]*$", re.IGNORECASE)
 _END = re.compile(r"\"?end[\s,;\"]*$", re.IGNORECASE)
-_UNIT = re.compile(r"[\[(]?(|-|1|[kmg]?hz|k|k\^?2|°?[cf]|deg\w*|rad|db|s|ohms?)[\])]?", re.I)
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _MAX_PREAMBLE = 10_000
 
@@ -40,10 +38,10 @@ def read_table(path: Path, log: bool = False) -> Table:
     rows = [
         (number, _TRAILING_COMMENT.sub("", line))
         for number, line in lines[start:]
-        if not line.lstrip('\t"').startswith(_COMMENT_MARKS) and line not in repeats
+        if not COMMENT.match(line) and line not in repeats
     ]
     check_limit(len(rows), MAX_CHANNELS, "rows", str(path))
-    split = _splitter(delimiter)
+    split = splitter(delimiter)
     check_limit(len(split(rows[0][1])), MAX_COLUMNS, "columns", str(path))
     numbers = np.array([number for number, _ in rows])
     try:
@@ -53,8 +51,12 @@ def read_table(path: Path, log: bool = False) -> Table:
     if _LABELLED.match(rows[0][1]):
         names, cells = _unlabel(cells, numbers, path)
     else:
-        names = _header(preamble, _even_out(cells, numbers, path, delimiter), delimiter, path, log)
+        names = column_names(
+            preamble, _even_out(cells, numbers, path, delimiter), delimiter, path, log
+        )
         cells = [row[: len(names)] for row in cells] if names else cells
+    if log:
+        _refuse_summaries(cells, numbers, path)
     values, unread = to_numbers(cells, numbers, path, delimiter)
     if not names:
         while values.shape[1] > 1 and not any(row[values.shape[1] - 1].strip() for row in cells):
@@ -75,27 +77,17 @@ def _one_block(lines: list[_Line], path: Path) -> list[_Line]:
     return lines[: begins[0]] + lines[begins[0] + 1 : end]
 
 
-def _splitter(delimiter: str) -> Callable[[str], list[str]]:
-    def split(line: str) -> list[str]:
-        if '"' in line:
-            spaced = line.replace("\t", " ").strip() if delimiter == " " else line
-            return next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
-        return line.split(None if delimiter == " " else delimiter)
-
-    return split
-
-
 def _first_row(lines: list[_Line], path: Path, log: bool) -> tuple[int, str]:
     """Where the numbers start, and what separates them."""
     for index, (_, line) in enumerate(lines[:_MAX_PREAMBLE]):
-        if line.lstrip('\t"').startswith(_COMMENT_MARKS):
+        if COMMENT.match(line):
             continue
         check_limit(len(line), 100 * MAX_COLUMNS, "characters in a line", str(path))
         if _LABELLED.match(line):
             return index, " "
         line = _TRAILING_COMMENT.sub("", line)
         for delimiter in _DELIMITERS:
-            cells = [cell.strip() for cell in _splitter(delimiter)(line)]
+            cells = [cell.strip() for cell in splitter(delimiter)(line)]
             if delimiter == "," and _has_spaced_numbers(cells):
                 continue
             if len(cells) > 1 and _is_row(cells, log):
@@ -118,11 +110,19 @@ def _has_spaced_numbers(cells: list[str]) -> bool:
 def _is_row(cells: list[str], log: bool) -> bool:
     numbers = sum(map(is_number, cells))
     blanks = sum(map(is_missing, cells))
-    if log and is_time(cells[0]):
-        return numbers > 0
+    if log and (times := sum(map(is_time, cells))):
+        return numbers > 0 or times > 1 or (times + blanks == len(cells) and all(cells))
     if is_number(cells[0]):
         return numbers + blanks > 1 and 2 * (numbers + blanks) >= len(cells)
     return numbers > 1 and 2 * numbers > len(cells) - blanks
+
+
+def _refuse_summaries(cells: list[list[str]], numbers: np.ndarray, path: Path) -> None:
+    """A log's first column is not used, so a row such as "Total" would pass for a reading."""
+    if is_time(cells[0][0].strip()) or is_number(cells[0][0].strip()):
+        for number, row in zip(numbers, cells, strict=True):
+            if row[0].strip()[:1].isalpha() and not (is_time(row[0]) or is_missing(row[0])):
+                raise InputError(f"{path}, line {number}: {row[0][:40]!r} does not start a reading")
 
 
 def _even_out(cells: list[list[str]], numbers: np.ndarray, path: Path, delimiter: str) -> range:
@@ -141,42 +141,6 @@ def _even_out(cells: list[list[str]], numbers: np.ndarray, path: Path, delimiter
     while filled > 1 and not any(row[filled - 1].strip() for row in cells):
         filled -= 1
     return range(filled, width + 1)
-
-
-def _headings(line: str, widths: range, delimiter: str) -> tuple[str, ...]:
-    """A line's fields, if some way of splitting it gives one for each column."""
-    line = re.sub(r"^\t*(?:[#!%]+|//) *", "", line)
-    ways = [_splitter(mark)(line) for mark in (delimiter, ",", ";", "\t") if mark != " "]
-    ways.append(re.findall(r"[^\s,;(\[]+(?:\s*(?:\(.*?\)|\[.*?\]))*|\(.*?\)|\[.*?\]", line))
-    ways.append(re.split(r"\s{2,}", line))
-    for way in ways:
-        names = [name.strip().strip("\"'#").strip() for name in way]
-        while len(names) > widths.start and not names[-1]:
-            names.pop()
-        if len(names) in widths:
-            return tuple(names)
-    return ()
-
-
-def _header(
-    preamble: list[str], widths: range, delimiter: str, path: Path, log: bool
-) -> tuple[str, ...]:
-    """The column names: the last line above the numbers that fits them, with any row of units."""
-    fitting = [names for line in preamble[-50:] if (names := _headings(line, widths, delimiter))]
-    if len(fitting) > 1 and all(_UNIT.fullmatch(name) for name in fitting[-1]):
-        *fitting, names, units = fitting
-        merged = zip(names, units + ("",) * len(names), strict=False)
-        fitting.append(tuple(f"{n} [{u.strip('[]()')}]" if u else n for n, u in merged))
-    for names in reversed(fitting):
-        if not log and any(bare(name).startswith("freq") or unit_in(name) for name in names[:2]):
-            return names
-    last = preamble[-1] if preamble else ""
-    if last.lstrip('"').casefold().startswith("freq") and not _headings(last, widths, delimiter):
-        raise InputError(
-            f"{path}: the header {last[:80]!r} does not name the {widths.start} columns below it"
-            + ("; decimal commas need semicolons or tabs between fields" * (delimiter == ","))
-        )
-    return _headings(last, widths, delimiter) and fitting[-1]
 
 
 def _unlabel(

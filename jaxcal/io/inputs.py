@@ -14,11 +14,12 @@ from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import SKY
 from jaxcal.errors import InputWarning
+from jaxcal.io.checks import blamed_on, shortfall
 from jaxcal.io.files import Files, sha256
 from jaxcal.io.front_end import load_receiver
 from jaxcal.io.schema import RunKeys
 from jaxcal.io.sky import calibrated_sky, uncalibrated_sky
-from jaxcal.io.sources import blamed_on, check_cover, load_sources
+from jaxcal.io.sources import load_sources
 from jaxcal.io.spectra import load_spectrum
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -99,7 +100,8 @@ def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:
                 sky, spectra[SKY] = uncalibrated_sky(
                     keys.sky, whole, band, receiver, files, receiver_name
                 )
-            check_cover(spectra[SKY], band, essential=False)
+        if finding := shortfall(spectra[SKY], band):
+            warnings.warn(finding, InputWarning, stacklevel=2)
     samples = {
         name: (spectrum.freq, spectrum.samples)
         for name, spectrum in spectra.items()

@@ -13,11 +13,11 @@ from jaxcal.data import Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.inference.sampler import Sampler
+from jaxcal.io.checks import blamed_on
 from jaxcal.io.files import sha256
 from jaxcal.io.inputs import TimeSamples, load_inputs
 from jaxcal.io.overrides import apply_overrides
 from jaxcal.io.schema import RunKeys, validate
-from jaxcal.io.sources import blamed_on
 from jaxcal.io.text import read_text
 from jaxcal.model import Model, Settings
 from jaxcal.model.systematics import Systematic, from_table
@@ -122,7 +122,7 @@ def _dates_as_text(value: Any) -> Any:
 
 def _flat_priors(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads the name `echo.delay` as nested tables; make it one name again."""
-    priors = {}
+    priors: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, dict) and any(isinstance(v, list | dict) for v in value.values()):
             priors |= _flat_priors(value, f"{prefix}{name}.")

@@ -30,11 +30,13 @@ def describe(error: ValidationError, root: type[BaseModel], prefix: str = "") ->
         elif kind == "value_error":
             others[key] = f"{key.rstrip('.')}: {found['ctx']['error']}".lstrip(": ")
         elif kind == "too_long":
-            count, limit = found["ctx"]["actual_length"], found["ctx"]["max_length"]
+            count, limit = len(found["input"]), found["ctx"]["max_length"]
             others[key] = f"{key}: {count} entries is over the limit of {limit}"
         else:
             wanted = found["msg"].removeprefix("Input should be ").replace("a valid ", "a ")
-            if kind in ("model_type", "dict_type"):
+            if kind == "too_short":
+                wanted = "a list that is not empty"
+            elif kind in ("model_type", "dict_type"):
                 wanted = "a file's path" if "file" in table.model_fields else "a table"
             wrong.setdefault(key, ([], found["input"]))[0].append(wanted.replace("a int", "an int"))
     deeper = [*unknown, *others, *wrong]

@@ -24,7 +24,8 @@ def sensor_readings(
     """One sensor's readings in Celsius, and their times in UTC."""
     headings = list(_HEADING.finditer(text))
     ends = [heading.start() for heading in headings[1:]] + [len(text)]
-    readings, times, sensors = [], [], set()
+    readings, times = [], []
+    sensors: set[str] = set()
     for heading, end in zip(headings, ends, strict=True):
         entry = dict(_READING.findall(text, heading.end(), end))
         sensors |= entry.keys()

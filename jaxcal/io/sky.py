@@ -11,15 +11,14 @@ import numpy as np
 from jaxcal.data import CalibratedSky, Receiver, Sky
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
-from jaxcal.data.variance import estimate_noise
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.checks import blamed_on, estimated_noise, require_ripple_resolved
 from jaxcal.io.curves import load_calibration, load_factor
 from jaxcal.io.files import Files
 from jaxcal.io.front_end import load_front_end
 from jaxcal.io.raw_spectrum import RawSpectrum
 from jaxcal.io.reflections import load_reflection
 from jaxcal.io.schema import CurveFile, SkyKeys, validate
-from jaxcal.io.sources import blamed_on, require_ripple_resolved
 from jaxcal.io.spectra import load_spectrum
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
 
@@ -127,7 +126,7 @@ def _in_band(keys: SkyKeys, whole: RawSpectrum, band: Band) -> RawSpectrum:
 
 def _estimated_variance(spectrum: RawSpectrum, values: np.ndarray) -> np.ndarray:
     with blamed_on(spectrum.name):
-        estimate = estimate_noise(spectrum.freq, values, spectrum.used)
+        estimate = estimated_noise(spectrum, values)
     if (factor := np.sqrt(1 + 2 * sum(estimate.correlation))) > 1.15:
         warnings.warn(
             f"{spectrum.name}: its channels are correlated ({estimate.correlation[0]:.2f} at lag "

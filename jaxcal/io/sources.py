@@ -1,8 +1,7 @@
 """Builds the laboratory sources that a run file describes."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from jaxcal.data.grids import Band, needed_frequencies, snap_grids
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.checks import blamed_on, estimated_noise, require_ripple_resolved, shortfall
 from jaxcal.io.files import Files
 from jaxcal.io.front_end import load_front_end, load_temperature
 from jaxcal.io.raw_spectrum import RawSpectrum
@@ -23,15 +23,6 @@ from jaxcal.io.spectra import load_spectrum
 _TOLERATED_UNDERSTATEMENT = 1.15
 # Without a role, a source that reflects more than this is a cable.
 _CABLE_REFLECTION = 0.3
-
-
-@contextmanager
-def blamed_on(name: str) -> Iterator[None]:
-    """Start any `InputError` from inside with the file or key that it is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def load_sources(
@@ -49,7 +40,6 @@ def load_sources(
         with blamed_on(f"sources.{name}"):
             spectrum = spectra[name] = replace(whole[name], freq=grid).within(band.ends)
             spectrum.require_q()
-            check_cover(spectrum, band.ends, essential=keys.role != "validation")
             with blamed_on(spectrum.name):
                 variance, correlation = _noise(spectrum, band.channel_correlation)
                 binned = bin_spectrum(
@@ -69,49 +59,21 @@ def load_sources(
                 InputWarning,
                 stacklevel=2,
             )
+    _check_cover(sources, spectra, band.ends)
     if understated:
         _warn_of_correlated_bins(understated, band.bin)
     return sources, spectra
 
 
-def check_cover(spectrum: RawSpectrum, band: Band, essential: bool) -> None:
-    """A spectrum that stops well short of the band is refused if the calibration rests on it."""
-    freq = spectrum.freq
-    slack = max(0.1 * (band[1] - band[0]), 1.5 * np.diff(freq).max(initial=0))
-    if freq[0] - band[0] <= slack and band[1] - freq[-1] <= slack:
-        return
-    finding = (
-        f"{spectrum.name} does not cover the band, {band[0]:g} to {band[1]:g} MHz: "
-        f"it has only {freq[0]:g} to {freq[-1]:g} MHz"
-    )
-    if essential:
-        raise InputError(f"{finding}; narrow the band")
-    warnings.warn(finding, InputWarning, stacklevel=2)
-
-
-def require_ripple_resolved(spectrum: RawSpectrum, measured: MeasuredReflection) -> None:
-    """Refuse a reflection that has lost whole turns, which only its source's spectrum can show."""
-    freq, values = spectrum.freq[spectrum.used], spectrum.values[spectrum.used]
-    near = (measured.freq >= freq[0]) & (measured.freq <= freq[-1])
-    if freq.size < 32 or near.sum() < 2 or not np.median(abs(measured.s11[near])) > 0.3:
-        return
-    step = np.median(np.diff(measured.freq[near]))
-    if step < 1.5 * np.median(np.diff(freq)):
-        return
-    even = np.linspace(freq[0], freq[-1], freq.size)
-    trend = np.polynomial.Legendre.fit(freq, values, 4)
-    ripple = np.interp(even, freq, values - trend(freq)) * np.hanning(even.size)
-    power = abs(np.fft.rfft(ripple, 4 * even.size)) ** 2
-    delay = np.fft.rfftfreq(4 * even.size, even[1] - even[0])[power.argmax()]
-    if (
-        delay * step > 0.6
-        and delay * (freq[-1] - freq[0]) > 4
-        and power.max() > 300 * np.median(power)
-    ):
-        raise InputError(
-            f"{measured.name} is undersampled: it has a point every {step:.3g} MHz, but "
-            f"{spectrum.name} ripples every {1 / delay:.3g} MHz; measure it on a finer grid"
-        )
+def _check_cover(sources: list[Source], spectra: dict[str, RawSpectrum], band: Band) -> None:
+    """A source may span part of the band if two others in its role span all of it."""
+    findings = {name: shortfall(spectrum, band) for name, spectrum in spectra.items()}
+    for source in sources:
+        if finding := findings[source.name]:
+            whole = sum(other.role == source.role and not findings[other.name] for other in sources)
+            if whole < 2 and source.role != "validation":
+                raise InputError(f"sources.{source.name}: {finding}; narrow the band")
+            warnings.warn(finding, InputWarning, stacklevel=2)
 
 
 def _noise(
@@ -120,14 +82,14 @@ def _noise(
     """Each channel's variance and the correlation, estimated where they are not given."""
     used = spectrum.used
     if spectrum.variance is None:
-        return estimate_noise(spectrum.freq, spectrum.values, used, given)[:2]
+        return estimated_noise(spectrum, spectrum.values, given)[:2]
     variance = np.where(used, spectrum.variance, np.inf)
     if given is not None or used.sum() < 4 * MIN_CHANNELS:
         return variance, tuple(given or ())
     estimate = estimate_noise(spectrum.freq, spectrum.values, used)
     # The residual of a noiseless spectrum, such as a model's, says nothing about its noise.
     noiseless = np.median(estimate.variance[used] / variance[used]) < 0.01
-    return variance, () if noiseless else estimate.correlation
+    return variance, () if noiseless or not estimate.resolved else estimate.correlation
 
 
 def _source(
