@@ -1,6 +1,7 @@
 """What a fit shows, in words, and what it does not."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from jaxcal.report.plot._comparison import rms_by_input
 from jaxcal.report.plot._corner import unit_of
 from jaxcal.report.plot._residuals import fitted_names, noise_in_kelvin, rms
 
-# Noise alone takes χ² this many standard deviations above its mean about once in 700 spectra.
-_THRESHOLD = 3.0
+# How often noise alone may put any of a fit's spectra outside the limits on χ².
+_FALSE_ALARMS = 0.01
 _MOST_NAMED = 6
 
 _CAVEATS = {
@@ -43,6 +44,7 @@ class Fit(NamedTuple):
     flagged: int
     chi2: float
     rms_kelvin: float
+    limit: float
 
     @property
     def excess(self) -> float:
@@ -52,9 +54,9 @@ class Fit(NamedTuple):
 
     @property
     def judgement(self) -> str:
-        if not self.excess <= _THRESHOLD:
+        if not self.excess <= self.limit:
             return "above the noise"
-        return "below the noise" if self.excess < -_THRESHOLD else "consistent"
+        return "below the noise" if self.excess < -self.limit else "consistent"
 
 
 class Verdict(NamedTuple):
@@ -65,13 +67,14 @@ class Verdict(NamedTuple):
 
 
 def fits(result: Result) -> list[Fit]:
-    table = []
-    for name, chi2 in ((name, result.chi2_per_bin[name]) for name in fitted_names(result)):
+    names, chi2, table = fitted_names(result), result.chi2_per_bin, []
+    limit = NormalDist().inv_cdf(1 - _FALSE_ALARMS / (2 * len(names)))
+    for name in names:
         noise = noise_in_kelvin(result, name)
         bins = int(np.isfinite(noise).sum())
         role = getattr(result.observation.spectra[name], "role", SKY)
         size = rms(result.residuals(name) * noise)
-        table.append(Fit(name, role, bins, noise.size - bins, chi2, size))
+        table.append(Fit(name, role, bins, noise.size - bins, chi2[name], size, limit))
     return table
 
 
@@ -142,7 +145,7 @@ def _unfitted_errors(budget: ErrorBudget) -> list[str]:
     if not assumed[largest] or not sizes[largest] > fitted > 0:
         return []
     return [
-        f"Some inputs were taken as exact. One such error ({budget.inputs[largest]}) would add "
+        f"Some inputs were taken as exact. One such error, “{budget.inputs[largest]}”, would add "
         f"{kelvin(sizes[largest])} rms to the {part}, more than the {kelvin(fitted)} in this fit: "
         "see the error budget."
     ]

@@ -1,5 +1,6 @@
 """The report of one fit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def render(result: Result) -> str:
         "budget": None if result.budget is None else _budget(result.budget),
         "parameters": parameters[:_OPEN_ROWS],
         "more_parameters": parameters[_OPEN_ROWS:],
+        "coefficients": [_row(name, row) for name, row in result.coefficients.items()],
         "diagnostics": _diagnostics(result),
         "settings": {key: _html.setting(value) for key, value in settings.items()},
         "kelvin": kelvin,
@@ -60,7 +62,7 @@ def _residuals(result: Result, names: list[str]) -> list[Markup]:
 def _signal(result: Result) -> Markup | None:
     if result.signal is None or not result.signal_names:
         return None
-    return _svg.inline(plot.signal(result, ax=_svg.panel(5.2, 3.3)), "Signal against frequency")
+    return _svg.inline(plot.signal(result, ax=_svg.panel(4.6, 3.0)), "Signal against frequency")
 
 
 def _corner(result: Result, names: list[str]) -> Markup | None:
@@ -98,14 +100,15 @@ def _curve_errors(result: Result) -> dict[str, str]:
 
 def _parameters(result: Result) -> list[list[str]]:
     table = result.parameters
-    rows = []
-    for name in sorted(table, key=lambda name: name not in result.signal_names):
-        low, median, high = (table[name][level] for level in ("q16", "q50", "q84"))
-        error = None if low is None or high is None else (high - low) / 2
-        numbers = (median, low, high, result.best_fit.get(name))
-        cells = ["" if value is None else _html.to_precision(value, error) for value in numbers]
-        rows.append([name, unit_of(name), *cells])
-    return rows
+    names = sorted(table, key=lambda name: name not in result.signal_names)
+    return [_row(name, table[name], result.best_fit.get(name)) for name in names]
+
+
+def _row(name: str, quantiles: Mapping[str, float | None], *more: float | None) -> list[str]:
+    low, median, high = (quantiles[level] for level in ("q16", "q50", "q84"))
+    error = None if low is None or high is None else (high - low) / 2
+    cells = ["" if v is None else _html.to_precision(v, error) for v in (median, low, high, *more)]
+    return [name, unit_of(name), *cells]
 
 
 def _budget(budget: ErrorBudget) -> dict[str, Any]:

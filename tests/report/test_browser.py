@@ -76,6 +76,7 @@ def test_the_fits_page_is_in_order_and_keeps_text_as_text(browser, folder):
     ]
     assert page.locator("#warnings li").all_text_contents() == list(HOSTILE)
     assert page.locator("#residuals tbody th").all_text_contents() == [*HOSTILE, "sky"]
+    assert page.locator("#inputs th").all_text_contents() == list(HOSTILE)
     titles = page.locator("#residuals svg text").all_text_contents()
     for name in HOSTILE:
         assert any(title.startswith(name[:20]) for title in titles)
@@ -86,7 +87,9 @@ def test_figures_have_size_and_fit_the_screen(browser, folder, width):
     page = visit(browser, folder / "fit #1" / "report.html", width)
     boxes = [figure.bounding_box() for figure in page.locator("svg").all()]
     assert len(boxes) == 13
-    assert all(280 < box["width"] <= width and box["height"] > 150 for box in boxes)
+    assert all(box["width"] > 280 and box["height"] > 150 for box in boxes)
+    # Only the corner plot may scroll sideways, in its own frame.
+    assert all(box["x"] + box["width"] <= width for box in boxes[:-1])
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 

@@ -10,6 +10,8 @@ import pytest
 from scipy import stats
 
 from jaxcal.data import Instrument
+from jaxcal.inference import fit
+from jaxcal.io import read_run
 from jaxcal.report import render
 from jaxcal.report._html import to_precision
 from jaxcal.report._verdict import Fit, fits, verdict
@@ -60,7 +62,7 @@ def test_the_budgets_total_leaves_out_assumed_inputs(page):
     assert table[1][:3] == ["antenna_simulator noise", "5.0", "0.50"]
     assert table[-2][:2] == ["Total in the fit", f"{np.sqrt(1 + 4 + 9 + 16 + 25):.1f}"]
     assert table[-1][:3] == ["antenna reflection, 1e-4 assumed", "300", "30"]
-    assert "(antenna reflection, 1e-4) would add 30 mK" in sections(page)["verdict"]
+    assert "“antenna reflection, 1e-4”, would add 30 mK" in sections(page)["verdict"]
 
 
 @pytest.mark.parametrize(
@@ -77,17 +79,28 @@ def test_other_kinds_of_result_show_what_they_have(joint, kind, expected, caveat
     assert caveat in found["verdict"]
 
 
+def test_a_real_fit_reports_the_known_cable_residuals(real_data):
+    run = read_run(real_data / "edges-2015" / "calibration.toml")
+    found = sections(render(fit(run.model(), method="iterative")))
+    table = {row[0]: row for row in rows(found["residuals"])}
+    rms = [float(table[name][1]) ** 0.5 for name in ("open", "short")]
+    assert rms == pytest.approx([2.4, 2.8], abs=0.1)
+    assert [table[name][2] for name in ("ambient", "open")] == ["consistent", "above the noise"]
+    assert "does not fit 2 of the 4 spectra" in found["verdict"]
+
+
 def test_many_sources_channels_and_parameters_make_a_small_page():
     instrument = results.instrument_named([f"source {i}" for i in range(12)])
     instrument = instrument.replace_source("source 0", channels=32768)
     names = [f"ripple.z_{i}" for i in range(300)]
     result = results.joint(instrument, extra_names=names)
     result.posterior["ripple.z_250"][:] = result.posterior["A"]
-    page = render(result)
+    page = render(replace(result, coefficients={"open.z_0": {"q16": 1, "q50": 2, "q84": 3}}))
     assert len(page.encode()) < 1e6
     assert sections(page)["residuals"].count("<svg") == 13
     assert "6 of the 310" in page and "z_250" in sections(page)["corner"]
     assert "ripple.z_299" in sections(page)["parameters"]
+    assert rows(sections(page)["parameters"])[-1] == ["open.z_0", "2.0", "1.0", "3.0"]
 
 
 def test_the_verdict_follows_the_residuals(joint):
@@ -121,7 +134,7 @@ def test_the_verdict_states_the_limits_of_the_model(joint, model, phrase):
 @pytest.mark.parametrize("sigmas", [-3, 3])
 def test_the_excess_of_chi2_matches_its_distribution(bins, sigmas):
     chi2 = stats.chi2.ppf(stats.norm.cdf(sigmas), bins) / bins
-    assert Fit("", "", bins, 0, chi2, 0).excess == pytest.approx(sigmas, abs=0.03)
+    assert Fit("", "", bins, 0, chi2, 0, 3).excess == pytest.approx(sigmas, abs=0.03)
 
 
 @pytest.mark.parametrize(

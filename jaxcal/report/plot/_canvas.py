@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
@@ -108,8 +108,10 @@ def label_values(ax: Axes, label: str) -> None:
 def label_logarithmic(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(plain_number))
     low, high = axis.get_view_interval()
-    if high < 10 * low:
+    if high < 5 * low:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    elif high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())
 
 

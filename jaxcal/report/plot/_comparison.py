@@ -102,11 +102,14 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
         size = (3.2 + 3 * len(parts), 1.3 + 0.25 * len(names))
         axes = _canvas.new_axes(1, len(parts), size)
     axes = _canvas.column(axes, len(parts))
+    shifts = np.linspace(-0.5, 0.5, len(budgets) + 2)[1:-1]
     for ax, part in zip(axes, parts, strict=True):
         entries = []
-        for each, table in zip(overlaid, budgets, strict=True):
+        for each, table, shift in zip(overlaid, budgets, shifts, strict=True):
             sizes = 1e3 * rms_by_input(table, part)
-            rows = np.array([names.index(n) if n in names else np.nan for n in table.inputs])
+            rows = shift + np.array(
+                [names.index(n) if n in names else np.nan for n in table.inputs]
+            )
             sizes = np.where((sizes > 0) & np.isfinite(rows), sizes, np.nan)
             assumed = np.asarray(table.assumed, dtype=bool)
             (dots,) = ax.plot(sizes[~assumed], rows[~assumed], "o", color=each.colour)

@@ -18,6 +18,15 @@ _MOST = 6
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 
 
+class _InnerTicks(MaxNLocator):
+    """Keeps clear of the ends, where a label would meet that of the next axes."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        margin = 0.08 * (vmax - vmin)
+        low, high = vmin + margin, vmax - margin
+        return [tick for tick in super().tick_values(low, high) if low <= tick <= high]
+
+
 def corner(
     results: Results,
     names: Sequence[str] | str | None = None,
@@ -127,7 +136,7 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
             if not outer:
                 axis.set_major_locator(NullLocator())
                 continue
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(_InnerTicks(4, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""

@@ -45,10 +45,12 @@ def enclosing(
 
     The smoothed density is wider than the samples, so its own mass would give wider contours.
     """
-    counts, _ = np.histogramdd(samples, _BINS, [grid[[0, -1]] for grid in grids], weights=weights)
-    inner = heights[1:-1, 1:-1].ravel()
-    order = np.argsort(-inner)
-    return np.interp((0.95, 0.68), np.cumsum(counts.ravel()[order]) / weights.sum(), inner[order])
+    x, y = (np.interp(v, g, np.arange(g.size)) for v, g in zip(samples.T, grids, strict=True))
+    i, j = (np.minimum(place.astype(int), _BINS) for place in (x, y))
+    below, above = (
+        heights[i, k] + (x - i) * (heights[i + 1, k] - heights[i, k]) for k in (j, j + 1)
+    )
+    return quantiles(below + (y - j) * (above - below), weights, (0.05, 0.32))
 
 
 def _blurred(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
