@@ -136,7 +136,7 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
             if not outer:
                 axis.set_major_locator(NullLocator())
                 continue
-            axis.set_major_locator(_InnerTicks(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(_InnerTicks(3, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""
