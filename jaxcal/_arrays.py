@@ -5,6 +5,9 @@ runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array o
 """
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeAlias
 
 import jax
@@ -37,3 +40,18 @@ def special(*trees: Any) -> Any:
     return importlib.import_module(
         "jax.scipy.special" if namespace(*trees) is jnp else "scipy.special"
     )
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  JAX's LAPACK is SciPy's, and must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread. Our matrices are small, and its threads only fight with XLA's."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield

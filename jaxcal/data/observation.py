@@ -52,7 +52,11 @@ class Observation(eqx.Module):
 
     def __getitem__(self, name: str) -> Any:
         """A source by its name, or `"sky"` or `"receiver"`."""
-        return self._parts()[self._known(name)]
+        parts: dict[str, Any] = {} if self.receiver is None else {RECEIVER: self.receiver}
+        parts |= _named(self.sources, self.sky)
+        if name not in parts:
+            raise InputError(f"there is no source {name!r}; the names are {list(parts)}")
+        return parts[name]
 
     def replace(self, name: str, **arrays: Any) -> "Observation":
         """A copy with some arrays of one part changed, unchecked: `replace("open", s11=new)`."""
@@ -62,14 +66,6 @@ class Observation(eqx.Module):
             list(arrays.values()),
             is_leaf=lambda leaf: leaf is None,
         )
-
-    def _parts(self) -> dict[str, Any]:
-        return ({} if self.receiver is None else {RECEIVER: self.receiver}) | self.spectra
-
-    def _known(self, name: str) -> str:
-        if name not in self._parts():
-            raise InputError(f"there is no source {name!r}; the names are {list(self._parts())}")
-        return name
 
     def __repr__(self) -> str:
         lines = [f"Observation, {self.band[0]:g} to {self.band[1]:g} MHz"]

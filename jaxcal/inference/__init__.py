@@ -4,10 +4,10 @@ from jaxcal.inference.budget import error_budget
 from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many, stack
-from jaxcal.inference.slicing import NestedRun, nested_sampling
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.result import ErrorBudget, Posterior, Result
 from jaxcal.inference.sampler import Sampler
+from jaxcal.inference.slicing import NestedRun, nested_sampling
 
 __all__ = [
     "METHODS",

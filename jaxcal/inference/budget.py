@@ -8,8 +8,9 @@ import numpy as np
 from jaxcal.data.measurements import CalibratedSky, Sky
 from jaxcal.errors import InputError
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.inference.sensitivity import STEP, Sensitivity, differences
+from jaxcal.inference.sensitivity import Sensitivity, differences
 from jaxcal.model import Model, assembly
+from jaxcal.model.forward import Forward
 from jaxcal.model.nuisance import Nuisance
 from jaxcal.model.systematics import (
     BeamError,
@@ -18,8 +19,10 @@ from jaxcal.model.systematics import (
     Systematic,
     TemperatureError,
 )
+from jaxcal.model.systematics.gaussian import SmoothError
 
 _REFLECTION, _KELVIN, _FRACTION = 1e-4, 0.1, 1e-4
+_STEP = 0.01
 
 
 def typical_errors(model: Model) -> list[Systematic]:
@@ -98,8 +101,10 @@ def budget_at(
         else:
             table[label] = spreads(np.linalg.qr(moves.T, mode="r").T, 0.0)
     fitted = len(table)
+    plain = replace(forward, observation=forward.inputs(best, linear), nuisance=Nuisance((), ()))
     for error in typical_errors(model) if assumed is None else assumed:
-        change = _one_sigma_changes(model, error, best, linear) * sensitivity.weight[:, None]
+        change = _one_sigma_changes(plain, error, best, linear[: forward.design_terms])
+        change = change * sensitivity.weight[:, None]
         label = error.name + (" (assumed)" if error.name in table else "")
         table[label] = spreads(sensitivity.response[:, :rows] @ change, change[sky])
     spectrum, curve, parameters = (np.array(column) for column in zip(*table.values(), strict=True))
@@ -108,7 +113,7 @@ def budget_at(
 
 
 def _row_groups(model: Model, sensitivity: Sensitivity) -> Iterator[tuple[str, np.ndarray]]:
-    """The rows that belong to each spectrum's noise, to each systematic, and to the other priors."""
+    """The rows of each spectrum's noise, of each systematic, and of the other priors."""
     forward, start = model._forward, 0
     for name in forward.fitted:
         size = model.observation[name].freq.size
@@ -124,23 +129,39 @@ def _row_groups(model: Model, sensitivity: Sensitivity) -> Iterator[tuple[str, n
 
 
 def _one_sigma_changes(
-    model: Model, error: Systematic, best: np.ndarray, linear: np.ndarray
+    forward: Forward, error: Systematic, best: np.ndarray, linear: np.ndarray
 ) -> np.ndarray:
     """The change of the predicted rows for one σ of each of an error's coefficients."""
-    forward = model._forward
-    nuisance = Nuisance.of([error], model.observation, {}, 0)
+    observation, nuisance = forward.observation, Nuisance.of([error], forward.observation, {}, 0)
     if nuisance.sampled_priors:
         raise InputError(
             f"the assumed error {error.name!r} must have fixed Gaussian priors, and not be sampled"
         )
-    alone = replace(forward, observation=forward.inputs(best, linear), nuisance=nuisance)
-    widths, terms = nuisance.widths(model.observation, best), linear[: forward.design_terms]
-    everywhere = "receiver" in error.sources or not type(error).__module__.startswith("jaxcal")
-    touched = [name for name in forward.fitted if everywhere or name in error.sources]
+    widths = np.asarray(nuisance.widths(observation, best))
+    if not isinstance(error, SmoothError) or len(error.sources) > 1:
+        with_error = replace(forward, nuisance=nuisance)
+        return differences(
+            lambda units: with_error.predict_rows(best, np.append(linear, widths * units)),
+            np.zeros(widths.size),
+            np.full(widths.size, _STEP),
+        )
 
-    def rows(units: np.ndarray) -> np.ndarray:
-        predicted = alone.predict(best, np.concatenate([terms, widths * units]), touched)
-        sizes = {name: model.observation[name].freq.size for name in forward.fitted}
-        return np.concatenate([predicted.get(name, np.zeros(size)) for name, size in sizes.items()])
+    # A smooth error acts channel by channel, so one difference gives the columns of all its modes.
+    source = error.sources[0]
+    touched = [name for name in forward.fitted if source in (name, "receiver")]
+    freq = np.concatenate([observation[name].freq for name in forward.fitted])
+    inside = np.concatenate(
+        [np.full(observation[n].freq.size, n in touched) for n in forward.fitted]
+    )
 
-    return differences(rows, np.zeros(widths.size), np.full(widths.size, 1000 * STEP))
+    def rows(parts: np.ndarray) -> np.ndarray:
+        size = parts[0] + 1j * parts[1] if error.is_complex else parts[0]
+        changed = observation.replace(source, **error.changed(observation[source], size))
+        return replace(forward, observation=changed, fitted=tuple(touched)).predict_rows(
+            best, linear
+        )
+
+    steps = np.full(2 if error.is_complex else 1, _STEP * error.amplitude)
+    slopes = np.zeros((freq.size, steps.size, 1))
+    slopes[inside, :, 0] = differences(rows, 0 * steps, steps)
+    return (slopes * error.modes(freq, observation.band)[:, None]).reshape(freq.size, -1) * widths

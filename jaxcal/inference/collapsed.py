@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, to_host
-from jaxcal.inference.job import in_batches, mapped
+from jaxcal.inference.compiled import in_batches, mapped
 from jaxcal.model import Model, Prior, Signal
 from jaxcal.model.forward import Forward
 from jaxcal.model.gauss_newton import Expansion
@@ -90,14 +90,6 @@ class CollapsedLikelihood(eqx.Module):
         return own + jnp.sum((change @ self.absorbed) ** 2) / 2
 
 
-class _Response(eqx.Module):
-    change: _Change
-    columns: Array
-
-    def __call__(self, cube: Array) -> Array:
-        return self.change(cube) @ self.columns
-
-
 @dataclass(frozen=True)
 class Collapse:
     """The collapsed likelihood, and the Gaussian of T_NS that goes with each of its points."""
@@ -146,8 +138,11 @@ class Collapse:
         points[:, self.index] = change.prior.from_cube(cube)
         if not count:
             return points, np.zeros(len(cube))
-        response = _Response(change, expansion.orthogonal[self.sky_rows, -count:])
-        pull = expansion.pull[-count:] - in_batches(mapped, response, 1024, cube) + normal
+        response = (
+            in_batches(mapped.bind(change), 1024, cube)
+            @ expansion.orthogonal[self.sky_rows, -count:]
+        )
+        pull = expansion.pull[-count:] - response + normal
         triangle = expansion.triangle[-count:, -count:]
         points[:, :count] = expansion.point[-count:] + np.linalg.solve(triangle, pull.T).T
         log_peak = np.sum(np.log(np.abs(np.diag(triangle)))) - count * math.log(2 * math.pi) / 2

@@ -26,7 +26,7 @@ def misfit_warnings(result: Result) -> list[str]:
                 else "its noise is overstated, or its channels are correlated"
             )
             warnings.append(
-                f"{name} has χ² per bin of {chi2:.2f}, {abs(errors):.0f} standard errors "
+                f"{name} has χ² per bin of {chi2:.2f}, {abs(errors):.1f} standard errors "
                 f"{'above' if errors > 0 else 'below'} 1: {meaning}."
             )
     return warnings

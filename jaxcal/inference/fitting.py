@@ -7,6 +7,8 @@ from numbers import Integral
 
 import numpy as np
 
+from jaxcal._arrays import serial_blas
+from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference import diagnosis, record
 from jaxcal.inference.checkpoint import Checkpoint
@@ -14,8 +16,8 @@ from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.laplace import run_laplace
 from jaxcal.inference.nested import run_nested
 from jaxcal.inference.nuts import run_nuts
-from jaxcal.inference.revision import revised_model
 from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.revision import revised_model
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.search import Summit, find_summit
 from jaxcal.inference.summarise import summarise
@@ -27,6 +29,7 @@ _SAMPLERS: dict[str, Method] = {"nested": run_nested, "laplace": run_laplace, "n
 METHODS = (*_SAMPLERS, "iterative")
 
 
+@serial_blas()
 def fit(
     model: Model,
     method: str = "nested",
@@ -106,14 +109,12 @@ class Fitting:
 
 
 def _laboratory_fit(model: Model, job: Job) -> Result:
-    """The laboratory's part of an isolated fit, without the warnings that the whole will repeat."""
+    """The laboratory's part of an isolated fit."""
     model, summit = revised_model(model, job)
     return summarise(model, run_laplace(model, summit, job), "laplace", job)
 
 
 def _finished(result: Result, model: Model, job: Job, started: float) -> Result:
-    from jaxcal.data.sanity import observation_warnings
-
     warnings = [
         *observation_warnings(model._given),
         *diagnosis.setting_warnings(model),

@@ -2,21 +2,20 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from jaxcal._arrays import Array
 from jaxcal.inference.checkpoint import Checkpoint
+from jaxcal.inference.compiled import Compiled, in_batches
 from jaxcal.inference.result import Posterior
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
 from jaxcal.model.likelihood import Likelihood
 
 _LARGEST_BATCH = 512
-_NUMBERS_PER_BATCH = 2**22
+_NUMBERS_PER_BATCH = 2**19
 _SECONDS_BETWEEN_CHECKPOINTS = 3.0
 
 
@@ -64,7 +63,7 @@ class Job:
         size = int(np.clip(_NUMBERS_PER_BATCH // (rows * terms), 8, _LARGEST_BATCH))
         normal = np.zeros((len(points), terms)) if normal is None else normal
         self.evaluations += len(points)
-        values, linear = in_batches(_with_linear, model._likelihood, size, points, normal)
+        values, linear = in_batches(_with_linear.bind(model._likelihood), size, points, normal)
         return np.where(np.isnan(values), -np.inf, values), linear
 
 
@@ -91,24 +90,9 @@ class Outcome:
         return replace(self, posterior=posterior, log_evidence=evidence)
 
 
-def in_batches(function: Any, module: Any, size: int, *arrays: np.ndarray) -> Any:
-    """`function(module, *batches)` over rows, in batches of one size so that it compiles once."""
-    count, results = len(arrays[0]), []
-    for start in range(0, count, size):
-        rows = np.minimum(np.arange(start, start + size), count - 1)
-        results.append(function(module, *(array[rows] for array in arrays)))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
-
-
-@eqx.filter_jit
+@Compiled
 def _with_linear(likelihood: Likelihood, points: Array, normal: Array) -> tuple[Array, Array]:
     return jax.vmap(likelihood.with_linear)(points, normal)
-
-
-@eqx.filter_jit
-def mapped(function: Any, points: Array) -> Array:
-    """A module's value at each row."""
-    return jax.vmap(function)(points)
 
 
 def normalised(log_weights: np.ndarray) -> tuple[np.ndarray, float]:

@@ -9,16 +9,18 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxcal._arrays import serial_blas
 from jaxcal.errors import InputError
 from jaxcal.inference import nested, slicing
 from jaxcal.inference.collapsed import Collapse
+from jaxcal.inference.compiled import Compiled
 from jaxcal.inference.fitting import Fitting, check_request, fit
 from jaxcal.inference.job import Job
-from jaxcal.inference.slicing import Live, Plan
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.shells import Shells
+from jaxcal.inference.slicing import Live, Plan
 from jaxcal.model import Model
 
 
@@ -36,6 +38,7 @@ def _shape(tree: Any) -> tuple:
     return structure, tuple(leaf.shape if eqx.is_array(leaf) else leaf for leaf in leaves)
 
 
+@serial_blas()
 def fit_many(
     models: Sequence[Model],
     method: str = "nested",
@@ -91,8 +94,9 @@ def _target(problem: Collapse | nested.Repartitioned) -> tuple[Callable, int]:
     return problem, problem.centre.size
 
 
-@eqx.filter_jit
-def _advance(targets: Any, lives: Live, plan: Plan, mesh: Mesh) -> Any:
+@Compiled
+def _advance(problem: tuple[Any, Plan, Mesh], lives: Live) -> Any:
+    targets, plan, mesh = problem
     arrays, rest = eqx.partition(targets, eqx.is_array)
 
     def one(arrays: Any, live: Live) -> Any:
@@ -116,11 +120,12 @@ def _run_together(
     sharding = NamedSharding(mesh, PartitionSpec("fits"))
     stacked = eqx.filter_shard(stack([targets[i] for i in order]), sharding)
     lives = eqx.filter_shard(stack([starts[i][0] for i in order]), sharding)
-    plan, dead = Plan.of(jobs[0].sampler, size), defaultdict(list)
+    advance = _advance.bind((stacked, Plan.of(jobs[0].sampler, size), mesh))
+    dead = defaultdict(list)
     with reporting(progress, "Nested sampling") as report:
         while not (done := np.asarray(lives.done)).all():
             report(f"{done[:count].sum()} of {count} fits finished")
-            lives, *rest = _advance(stacked, lives, plan, mesh)
+            lives, *rest = advance(lives)
             for i, (table, steps) in enumerate(zip(*jax.device_get(rest), strict=True)):
                 dead[i].append(table[:steps].reshape(-1, size + 2))
     last = jax.device_get(lives)

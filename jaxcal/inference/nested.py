@@ -96,9 +96,9 @@ def exact_problem(model: Model, summit: Summit, job: Job) -> Repartitioned:
 def _start_near_posterior(model: Model, summit: Summit, job: Job) -> tuple[np.ndarray, np.ndarray]:
     # Each dimension adds to the run's length in proportion to the logarithm of the widening.
     widening = 1 + 2 / np.sqrt(len(model.names) + 4)
-    if len(model.names) == model._forward.c_terms:
-        if (gaussian := _gauss_newton_gaussian(model, summit.best)) is not None:
-            return gaussian[0], gaussian[1] * widening**2
+    only_t_ns = len(model.names) == model._forward.c_terms
+    if only_t_ns and (gaussian := _gauss_newton_gaussian(model, summit.best)):
+        return gaussian[0], gaussian[1] * widening**2
     modes = find_modes(model, summit, job)
     samples = importance_sample(model, modes, job)
     centre, root = modes[0].centre.copy(), modes[0].root

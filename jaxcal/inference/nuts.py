@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array
+from jaxcal.inference.compiled import Compiled
 from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.optimisers import root_covariance
 from jaxcal.inference.progress import reporting
@@ -59,13 +60,16 @@ def _kernel(target: _Scaled) -> Any:
     return NUTS(potential_fn=target.potential, target_accept_prob=_TARGET_ACCEPTANCE)
 
 
-@eqx.filter_jit
-def _initialise(target: _Scaled, key_data: Array, positions: Array, warmup: int) -> Any:
+@Compiled
+def _initialise(problem: tuple[_Scaled, int], key_data: Array, positions: Array) -> Any:
+    target, warmup = problem
     return jax.vmap(lambda key, at: _kernel(target).init(key, warmup, at))(key_data, positions)
 
 
-@eqx.filter_jit
-def _advance(target: _Scaled, states: Any, warmup: int) -> Any:
+@Compiled
+def _advance(problem: tuple[_Scaled, int], states: Any) -> Any:
+    target, warmup = problem
+
     def chain(state: Any) -> Any:
         kernel = _kernel(target)
         # This sets up the warm-up schedule; the state that it returns is not computed.
@@ -86,14 +90,15 @@ def _sample(target: _Scaled, job: Job) -> np.ndarray:
     keys = np.stack([job.key_data() for _ in range(sampler.chains)])
     # Overdispersed, so that R-hat can tell chains that have not mixed.
     starts = 1.5 * job.rng.standard_normal((sampler.chains, size)) / np.sqrt(max(size / 10, 1))
-    states = _initialise(target, keys, starts, sampler.warmup)
+    states = _initialise.bind((target, sampler.warmup))(keys, starts)
+    advance = _advance.bind((target, sampler.warmup))
     leaves, structure = jax.tree.flatten(jax.device_get(states))
     table, total = np.zeros((sampler.chains, 0, size + 2)), sampler.warmup + sampler.samples
     if (saved := job.restore("nuts")) is not None:
         leaves, table = [saved[f"state_{i}"] for i in range(len(leaves))], saved["table"]
     with reporting(job.progress, "NUTS") as report:
         while table.shape[1] < total:
-            states, rows = _advance(target, jax.tree.unflatten(structure, leaves), sampler.warmup)
+            states, rows = advance(jax.tree.unflatten(structure, leaves))
             leaves, table = jax.tree.leaves(jax.device_get(states)), np.hstack([table, rows])
             report(f"step {min(table.shape[1], total)} of {total}")
             if job.is_due():
@@ -110,11 +115,11 @@ def _full_target(model: Model, centre: np.ndarray, job: Job) -> _Scaled:
     centre = np.concatenate([centre, y, linear[terms:] / np.maximum(widths, 1e-300)])
     posterior = _FullPosterior(model)
     return _Scaled(
-        posterior, centre, root_covariance(np.asarray(with_curvature(posterior, centre)[2]))
+        posterior, centre, root_covariance(np.asarray(with_curvature.bind(posterior)(centre)[2]))
     )
 
 
-@eqx.filter_jit
+@Compiled
 def _unpacked(posterior: _FullPosterior, points: Array) -> tuple[Array, Array]:
     def one(point: Array) -> tuple[Array, Array]:
         parameters, linear, _ = posterior.unpack(point)
@@ -138,7 +143,7 @@ def run_nuts(model: Model, summit: Summit, job: Job) -> Outcome:
     names = model.names
     if isinstance(target.posterior, _FullPosterior):
         names += model.linear_names
-        values, log_likelihood = jax.device_get(_unpacked(target.posterior, points))
+        values, log_likelihood = jax.device_get(_unpacked.bind(target.posterior)(points))
     else:
         values = np.asarray(model.prior.from_normal(points))
         log_likelihood = job.evaluate(model, values)[0]

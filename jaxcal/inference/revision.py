@@ -1,4 +1,4 @@
-"""Lets systematics revise themselves against the best fit, as `Outliers` does to find its channels."""
+"""Lets systematics revise themselves against the best fit, as `Outliers` does."""
 
 import numpy as np
 

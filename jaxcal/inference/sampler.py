@@ -34,7 +34,7 @@ class Sampler:
 
     live_points: int = 600
     deleted_per_step: int | None = None
-    slices_per_dimension: int = 3
+    slices_per_dimension: int = 4
     integrate_t_ns: bool = True
     repartition: bool = True
     importance_samples: int = 8192

@@ -10,10 +10,11 @@ import numpy as np
 from jaxcal._arrays import Array
 from jaxcal.errors import InferenceError
 from jaxcal.inference.collapsed import Collapse, can_collapse, searched_index
-from jaxcal.inference.job import Job, in_batches, mapped
-from jaxcal.inference.slicing import BATCH
+from jaxcal.inference.compiled import Compiled, in_batches, mapped
+from jaxcal.inference.job import Job
 from jaxcal.inference.optimisers import climb_together, newton, root_covariance
-from jaxcal.model import Model, Prior
+from jaxcal.inference.slicing import BATCH
+from jaxcal.model import Model, Prior, Uniform
 from jaxcal.model.likelihood import Likelihood
 
 _PRIOR_DRAWS_PER_DIMENSION = 1024
@@ -48,7 +49,7 @@ class LogPosterior(eqx.Module):
         return self.likelihood(self.prior.from_normal(normal)) - jnp.sum(normal**2) / 2
 
 
-@eqx.filter_jit
+@Compiled
 def with_curvature(function: Any, point: Array) -> tuple[Array, Array, Array]:
     """A module's value, gradient and Hessian, by autodiff."""
 
@@ -101,11 +102,11 @@ def _distance(mode: Mode, normal: np.ndarray, index: np.ndarray) -> float:
 
 
 def _mode(model: Model, parameters: np.ndarray, job: Job) -> Mode:
-    posterior = LogPosterior(model._likelihood, model.prior)
+    curvature = with_curvature.bind(LogPosterior(model._likelihood, model.prior))
 
     def function(point: np.ndarray) -> Any:
         job.evaluations += 1
-        return jax.device_get(with_curvature(posterior, point))
+        return jax.device_get(curvature(point))
 
     # A best fit on an edge is at infinity in these coordinates, where the mode is not.
     start = np.asarray(model.prior.to_normal(parameters))
@@ -150,15 +151,18 @@ def _search(model: Model, parameters: np.ndarray, job: Job) -> Summit:
         return points
 
     def objective(about: np.ndarray) -> Any:
-        collapsed = Collapse.at(model, about).likelihood if can_collapse(model) else None
+        collapsed = (
+            mapped.bind(Collapse.at(model, about).likelihood) if can_collapse(model) else None
+        )
+        is_flat = prior.is_a(Uniform).all()
 
         def function(cube: np.ndarray) -> np.ndarray:
             if collapsed is None:
                 values = job.evaluate(model, placed(cube))[0]
             else:
                 job.evaluations += len(cube)
-                values = in_batches(mapped, collapsed, BATCH, cube)
-            return values + prior.log_prob(prior.from_cube(cube))
+                values = in_batches(collapsed, BATCH, cube)
+            return values if is_flat else values + prior.log_prob(prior.from_cube(cube))
 
         return function
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcal.model import Model, Normal, Uniform
 
 # In prior widths. The functions are smooth and the arithmetic is 64-bit, so this is good to 1e-7.
-STEP = 1e-5
+_STEP = 1e-5
 
 
 def differences(function: Callable, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -64,9 +64,9 @@ class Sensitivity:
         for slot in forward.nuisance.slots:
             if slot.sampled and not slot.is_hyperparameter:
                 in_full[slot.span] = True
-        signal = differences(forward.signal, parameters, STEP * widths * in_signal)
+        signal = differences(forward.signal, parameters, _STEP * widths * in_signal)
         others = differences(
-            lambda at: forward.predict_rows(at, linear), parameters, STEP * widths * in_full
+            lambda at: forward.predict_rows(at, linear), parameters, _STEP * widths * in_full
         )
         on_sky = np.pad(sky_slope[:, None] * signal, ((design.first_sky_row, 0), (0, 0)))
         jacobian = np.hstack([gaussian[:rows], on_sky, others * design.weight[:, None]])

@@ -21,7 +21,7 @@ class Shells:
 
     @classmethod
     def of(cls, table: np.ndarray, finite_share: float, live_points: int) -> "Shells":
-        """From rows of [cube, ln L, birth], sampled in the part of the prior where ln L is finite."""
+        """From rows of [cube, ln L, birth], sampled in the share of the prior where L > 0."""
         # A chain that could not move is a copy of a point on its own contour.
         table = table[table[:, -2] > table[:, -1]]
         table = table[np.argsort(table[:, -2], kind="stable")]

@@ -13,7 +13,8 @@ import numpy as np
 
 from jaxcal._arrays import Array
 from jaxcal.errors import InferenceError
-from jaxcal.inference.job import Job, in_batches, mapped
+from jaxcal.inference.compiled import Compiled, in_batches, mapped
+from jaxcal.inference.job import Job
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Posterior
 from jaxcal.inference.sampler import Sampler
@@ -31,6 +32,9 @@ _SMALLEST_LOG_VOLUME = -2000.0
 _DEAD_POINTS_PER_CALL = 1024
 _MOST_PRIOR_DRAWS = 2000
 _TIE_BREAK = 1e-10
+# Compiles to a third fewer kernels than JAX's default generator.
+_GENERATOR = "philox4x32"
+_FIRST_SHRINKS, _FEWEST_SHRINKS, _MOST_SHRINKS = 5, 3, 60
 
 
 class Live(NamedTuple):
@@ -43,6 +47,7 @@ class Live(NamedTuple):
     log_volume: Array
     log_evidence: Array
     evaluations: Array
+    shrinks: Array
     done: Array
 
 
@@ -56,7 +61,7 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, dimensions: int) -> "Plan":
         """The plan for a sampler's settings."""
-        slices = max(sampler.slices_per_dimension * dimensions, 5)
+        slices = max(sampler.slices_per_dimension * dimensions, 12)
         return cls(sampler.batch, slices, max(_DEAD_POINTS_PER_CALL // sampler.batch, 1))
 
 
@@ -70,7 +75,9 @@ def _untied(value: Array, cube: Array) -> Array:
 
 def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
     """The first live points, and the share of the prior in which the likelihood is finite."""
-    wanted, cubes, values = job.sampler.live_points, [], []
+    wanted, function = job.sampler.live_points, mapped.bind(target)
+    cubes: list[np.ndarray] = []
+    values: list[np.ndarray] = []
     while sum(np.isfinite(batch).sum() for batch in values) < wanted:
         if len(values) == _MOST_PRIOR_DRAWS or (len(values) == 200 and np.max(values) == -np.inf):
             raise InferenceError(
@@ -78,16 +85,34 @@ def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
                 "check the likelihood, or narrow the prior to where it is defined"
             )
         cubes.append(job.rng.random((wanted, dimensions)))
-        batch = in_batches(mapped, target, BATCH, cubes[-1])
+        batch = in_batches(function, BATCH, cubes[-1])
         if np.any(batch == np.inf):
             raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
         values.append(_untied(batch, cubes[-1]))
     cube, value = np.concatenate(cubes), np.concatenate(values)
     job.evaluations += value.size
     keep = np.flatnonzero(np.isfinite(value))[:wanted]
-    numbers = (np.array(0.0), np.array(-np.inf), np.array(0), np.array(False))
+    numbers = (
+        np.array(0.0),
+        np.array(-np.inf),
+        np.array(0),
+        np.array(_FIRST_SHRINKS),
+        np.array(False),
+    )
     live = Live(job.key_data(), cube[keep], value[keep], np.full(wanted, -np.inf), *numbers)
     return live, float(np.mean(np.isfinite(value)))
+
+
+def _next_shrinks(shrinks: Array, accepted: Array) -> Array:
+    """How often a slice may shrink before it gives up, which leaves its point where it was.
+
+    The chains run in step, so without a limit every slice would cost as much as the slowest. The
+    limit rises until most slices succeed, even in the chain that finds it hardest.
+    """
+    typical, worst = jnp.mean(accepted), jnp.min(jnp.mean(accepted, axis=1))
+    change = jnp.where((typical > 0.88) & (worst > 0.5), -1, 0)
+    change = jnp.where((typical < 0.75) | (worst < 0.3), 1 + shrinks // 4, change)
+    return jnp.clip(shrinks + change, _FEWEST_SHRINKS, _MOST_SHRINKS)
 
 
 def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Array]:
@@ -115,24 +140,22 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
         logprior_fn=log_prior,
         loglikelihood_fn=lambda cube: _untied(target(cube), cube),
     )
-    slices = slice_sampling.build_kernel(interval=bracket)
-    move = nss.slice_constrained_step(particle, slices, nss.covariance_proposal)
-    replace = from_mcmc.update_with_mcmc_take_last(move, plan.slices, plan.deleted)
     delete = partial(base.delete_fn, num_delete=plan.deleted)
     log_volumes = -np.cumsum(1 / np.arange(count, count - plan.deleted, -1))
     log_shells = np.log(-np.diff(np.exp(log_volumes), prepend=1.0))
 
     def step(carry: tuple[Live, Array, Array]) -> tuple[Live, Array, Array]:
         live, table, steps = carry
-        key, step_key = jax.random.split(
-            jax.random.wrap_key_data(live.key_data, impl="threefry2x32")
-        )
+        key, step_key = jax.random.split(jax.random.wrap_key_data(live.key_data, impl=_GENERATOR))
         centred = live.cube - live.cube.mean(axis=0, keepdims=True)
         covariance = centred.T @ centred / count
         factor = jnp.linalg.cholesky(covariance + jnp.diag(1e-12 * jnp.diag(covariance) + 1e-300))
         particles = base.StateWithLogLikelihood(
             live.cube, jnp.zeros(count), live.log_likelihood, live.birth
         )
+        slices = slice_sampling.build_kernel(interval=bracket, max_shrinkage=live.shrinks)
+        move = nss.slice_constrained_step(particle, slices, nss.covariance_proposal)
+        replace = from_mcmc.update_with_mcmc_take_last(move, plan.slices, plan.deleted)
         kernel = base.build_kernel(delete, partial(replace, covariance_factor=factor))
         (alive,), (dead, moves) = kernel(step_key, base.NSState(particles))
 
@@ -148,6 +171,7 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
             log_volume,
             log_evidence,
             live.evaluations + jnp.sum(moves.num_shrink),
+            _next_shrinks(live.shrinks, moves.is_accepted),
             (remaining - log_evidence < _REMAINING) | (log_volume < _SMALLEST_LOG_VOLUME),
         )
         row = jnp.column_stack([dead.position, dead.loglikelihood, dead.loglikelihood_birth])
@@ -161,7 +185,9 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
     )
 
 
-_advance = eqx.filter_jit(advance)
+@Compiled
+def _advance(problem: tuple[Callable, Plan], live: Live) -> tuple[Live, Array, Array]:
+    return advance(problem[0], live, problem[1])
 
 
 def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job) -> Shells:
@@ -179,12 +205,12 @@ def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job
 def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> Shells:
     """Sample a likelihood on the unit cube."""
     live, finite_share = start(target, dimensions, job)
-    plan, dead = Plan.of(job.sampler, dimensions), []
+    steps_from, dead = _advance.bind((target, Plan.of(job.sampler, dimensions))), []
     if (saved := job.restore(stage)) is not None:
         live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]
     with reporting(job.progress, "Nested sampling") as report:
         while not live.done:
-            live, table, steps = jax.device_get(_advance(target, live, plan))
+            live, table, steps = jax.device_get(steps_from(live))
             dead.append(table[:steps].reshape(-1, dimensions + 2))
             report(f"{sum(map(len, dead))} dead points, ln X = {live.log_volume:.1f}")
             if job.is_due():

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -10,7 +9,8 @@ from jaxcal._arrays import Array, to_host
 from jaxcal.inference import diagnosis, record
 from jaxcal.inference.budget import budget_at
 from jaxcal.inference.collapsed import SignalOnSky
-from jaxcal.inference.job import Job, Outcome, in_batches, mapped
+from jaxcal.inference.compiled import Compiled, in_batches, mapped
+from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.result import Result
 from jaxcal.inference.sensitivity import Sensitivity
 from jaxcal.model import Calibration, Model
@@ -59,7 +59,7 @@ def summarise(model: Model, outcome: Outcome, method: str, job: Job) -> Result:
     if has_signal:
         curve = SignalOnSky(forward.signal_model, forward.sky_freq)
         values = points[:_SIGNAL_DRAWS, forward.signal_span]
-        result = replace(result, signal_draws=in_batches(mapped, curve, _SIGNAL_DRAWS, values))
+        result = replace(result, signal_draws=in_batches(mapped.bind(curve), _SIGNAL_DRAWS, values))
     if has_sky or forward.nuisance.size:
         sensitivity = Sensitivity.at(model, best, best_linear)
         if has_sky:
@@ -102,10 +102,10 @@ def _draws(model: Model, outcome: Outcome, job: Job) -> tuple[np.ndarray, np.nda
 def _receiver_draws(forward: Forward, points: np.ndarray, linear: np.ndarray) -> np.ndarray | None:
     if not any("receiver" in each.sources for each in forward.nuisance.systematics):
         return None
-    return in_batches(_receiver_errors, forward, 256, points, linear)
+    return in_batches(_receiver_errors.bind(forward), 256, points, linear)
 
 
-@eqx.filter_jit
+@Compiled
 def _receiver_errors(forward: Forward, points: Array, linear: Array) -> Array:
     reported = forward.observation["receiver"]
     freq = reported.freq[0] + (reported.freq[-1] - reported.freq[0]) * np.linspace(

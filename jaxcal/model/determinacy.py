@@ -30,7 +30,7 @@ def check_temperatures(observation: Observation, names: Sequence[str]) -> None:
         listed = ", ".join(f"{name} at {kelvin:.1f} K" for name, kelvin in seen.items()) or "none"
         raise InputError(
             f"these sources cannot determine T_NS ({listed}): that needs two whose temperatures "
-            f"differ by at least {_SMALLEST_TEMPERATURE_STEP:g} K, such as an ambient and a hot load"
+            f"differ by at least {_SMALLEST_TEMPERATURE_STEP:g} K, such as a cold and a hot load"
         )
 
 

@@ -26,10 +26,10 @@ from jaxcal.model.likelihood import (
 from jaxcal.model.nuisance import Nuisance
 from jaxcal.model.signal import Signal
 
-_NODE_COUNTS = (24, 48, 96)
+_NODE_COUNTS = (24, 32, 48, 96)
 # The interpolation must hold to this Δχ² from the anchor: 1,000 in ln L, and a margin.
 _REACH = 3000.0
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 _LARGEST_TAIL = 1e-4
 _LARGEST_GRAM_BYTES = 2**28
 
@@ -50,7 +50,8 @@ class _Grams(NamedTuple):
     """Sums over rows, one for each node and a last one for the priors.
 
     The data are `Z @ [step, 1]`, less the part `fitted` that the design explains at the anchor.
-    `design` is AᵀA over all rows; `cross` (ZᵀA) and `data` (ZᵀZ) leave out the sky.
+    `design` is AᵀA over all rows, with an empty border; `cross` (ZᵀA) and `data` (ZᵀZ) leave out
+    the sky.
     """
 
     design: Array
@@ -96,7 +97,7 @@ class FastLikelihood(Likelihood):
         weights = jnp.where(converged, weights, 1.0)
 
         with_prior, mix = jnp.append(weights, 1.0), jnp.append(step, 1.0)
-        precision = (with_prior @ grams.design).reshape(size, size)
+        bordered = (with_prior @ grams.design).reshape(size + 1, size + 1)
         pull = jnp.outer(with_prior, mix).ravel() @ grams.cross
         squares = (with_prior @ grams.data) @ jnp.outer(mix, mix).ravel()
         if sky.freq.size:
@@ -105,18 +106,22 @@ class FastLikelihood(Likelihood):
             weighted = (sky.interpolation @ weights) * data
             pull, squares = pull + weighted @ sky.design, squares + weighted @ data
 
+        # Bordering the precision with the data gives χ² from the same factorisation.
+        row, column = jnp.indices(bordered.shape)
+        border = jnp.append(pull, squares + 1)
+        bordered = jnp.where(column == size, border[:, None], bordered)
         widths: Array = jnp.zeros(0)
         if self.observation is not None:
             widths = self.nuisance.widths(self.observation, parameters)
-            scale = jnp.concatenate([jnp.ones(size - widths.size), widths])
-            unit_prior = np.diag(np.arange(size) >= size - widths.size)
-            precision, pull = precision * jnp.outer(scale, scale) + unit_prior, pull * scale
-
-        # Bordering the precision with the data gives χ² from the same factorisation.
-        bordered = jnp.block([[precision, pull[:, None]], [pull[None, :], squares[None, None] + 1]])
-        factor = jnp.linalg.cholesky(bordered, symmetrize_input=False)
+            scale = jnp.pad(widths, (size - widths.size, 1), constant_values=1.0)
+            unit_prior = (row == column) & (row >= size - widths.size) & (row < size)
+            bordered = bordered * jnp.outer(scale, scale) + unit_prior
+        # LAPACK reads the lower triangle by columns, which is our upper one as it lies in memory.
+        factor = jnp.linalg.cholesky(bordered.T, symmetrize_input=False)
         diagonal = jnp.diagonal(factor)
-        value = self.constant - jnp.sum(jnp.log(diagonal[:-1])) - (diagonal[-1] ** 2 - 1) / 2
+        # Without systematics the precision is near the identity, so one logarithm will do.
+        log_root = jnp.sum(jnp.log(diagonal[:-1] if widths.size else jnp.prod(diagonal[:-1])))
+        value = self.constant - log_root - (diagonal[-1] ** 2 - 1) / 2
         if self.paper:
             value = value + self.nodes.counts @ jnp.log(weights) / 2
         value = jnp.where(jnp.min(ratio) > 0, value, -jnp.inf)
@@ -158,7 +163,9 @@ def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
         return np.stack([*per_node, left[rows:].T @ right[rows:]])
 
     grams = _Grams(
-        design=summed(matrix, matrix, rows).reshape(count + 1, -1),
+        design=np.pad(summed(matrix, matrix, rows), ((0, 0), (0, 1), (0, 1))).reshape(
+            count + 1, -1
+        ),
         cross=summed(data, matrix, lab).reshape(-1, size),
         data=summed(data, data, lab).reshape(count + 1, -1),
         fitted=fitted,
@@ -226,7 +233,7 @@ def _is_accurate(
         # Whatever the sky's residuals are, their squares add up to at most the reach.
         change = abs(error[:lab] @ residual**2) + reach * np.max(np.abs(error[lab:]), initial=0.0)
         tail = np.max(np.abs(nodes.tail @ weights)) / np.min(weights)
-        if not (change < _TOLERANCE * 10 and tail < _LARGEST_TAIL):
+        if not (change < _TOLERANCE and tail < _LARGEST_TAIL):
             return False
     return True
 

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, is_traced, namespace, to_host
+from jaxcal._arrays import Array, is_traced, namespace, serial_blas, to_host
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model import assembly
@@ -58,6 +58,7 @@ class Model(eqx.Module):
     _direct: DirectLikelihood
     _likelihood: Likelihood
 
+    @serial_blas()
     def __init__(
         self,
         observation: Observation,
@@ -179,7 +180,7 @@ class Model(eqx.Module):
         return self._forward.calibration(self.prior.vector(parameters), linear)
 
     def predict(self, parameters: Parameters, linear: Array | None = None) -> dict[str, Array]:
-        """Every spectrum by name, validation sources too; `linear` defaults to `best_linear`."""
+        """Every spectrum by name, fitted or not; `linear` defaults to `best_linear`."""
         linear = self.best_linear(parameters) if linear is None else linear
         return self._forward.predict(
             self.prior.vector(parameters), linear, [*self.observation.spectra]
@@ -248,7 +249,7 @@ def _split(
 def _require_64_bits() -> None:
     if jnp.result_type(float) != np.float64:
         raise InputError(
-            "jaxcal needs 64-bit floats, and JAX is using 32-bit ones, which cannot hold a spectrum "
+            "jaxcal needs 64-bit floats: JAX is using 32-bit ones, which cannot hold a spectrum "
             'that is 1e5 times its noise. First run: jax.config.update("jax_enable_x64", True)'
         )
 

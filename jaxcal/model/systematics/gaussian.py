@@ -120,12 +120,14 @@ class SmoothError(GaussianError):
         count = (2 * self._rates(observation.band).size - 1) * (2 if self.is_complex else 1)
         return None if count == 1 else count
 
+    def modes(self, freq: Array, band: Band) -> Array:
+        """The series, one column for each term. A complex error has two sets of coefficients."""
+        xp, phase = namespace(freq), (freq - sum(band) / 2)[:, None] * self._rates(band)[None, :]
+        return xp.concatenate([xp.cos(phase), xp.sin(phase[:, 1:])], axis=1)
+
     def error(self, observation: Observation, source: str, coefficients: Array) -> Array:
-        freq = observation[source].freq
-        xp = namespace(freq, coefficients)
-        phase = (freq - sum(observation.band) / 2)[:, None] * self._rates(observation.band)[None, :]
-        modes = xp.concatenate([xp.cos(phase), xp.sin(phase[:, 1:])], axis=1)
-        parts = modes @ xp.reshape(coefficients, (-1, modes.shape[1])).T
+        modes = self.modes(observation[source].freq, observation.band)
+        parts = modes @ namespace(coefficients).reshape(coefficients, (-1, modes.shape[1])).T
         return parts[:, 0] + 1j * parts[:, 1] if self.is_complex else parts[:, 0]
 
     def mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
