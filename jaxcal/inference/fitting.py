@@ -64,6 +64,8 @@ def check_request(model: Model, method: str, seed: int) -> None:
         raise InputError(f"fit needs a Model, not a {type(model).__name__}")
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
+    if method == "iterative" and (model._given_systematics or model.settings.cables == "inferred"):
+        raise InputError("the iterative method cannot infer systematics; use another method")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")
 
@@ -133,10 +135,7 @@ def _point_estimate(model: Model, best: np.ndarray, job: Job) -> Outcome:
 def _iterative(model: Model, job: Job) -> Result:
     """The iterative solution of the measured data, and the best sky for that calibration."""
     started, settings, observation = time.perf_counter(), model.settings, model._given
-    if model._given_systematics or settings.cables == "inferred":
-        raise InputError(
-            "the iterative method cannot infer systematics; use nested, laplace or nuts"
-        )
+
     calibration = iterative_solution(observation, settings.c_terms, settings.w_terms)
     polynomials = Polynomials(observation.band, settings.c_terms, 1, settings.convention == "paper")
     t_ns = np.linalg.solve(polynomials.to_legendre(settings.c_terms), calibration.coefficients.t_ns)

@@ -110,13 +110,14 @@ class FastLikelihood(Likelihood):
         row, column = jnp.indices(bordered.shape)
         border = jnp.append(pull, squares + 1)
         bordered = jnp.where(column == size, border[:, None], bordered)
+        bordered = jnp.where(row == size, border[None, :], bordered)
         widths: Array = jnp.zeros(0)
         if self.observation is not None:
             widths = self.nuisance.widths(self.observation, parameters)
             scale = jnp.pad(widths, (size - widths.size, 1), constant_values=1.0)
             unit_prior = (row == column) & (row >= size - widths.size) & (row < size)
             bordered = bordered * jnp.outer(scale, scale) + unit_prior
-        # LAPACK reads the lower triangle by columns, which is our upper one as it lies in memory.
+        # It is symmetric, and its transpose already lies in memory as LAPACK wants it.
         factor = jnp.linalg.cholesky(bordered.T, symmetrize_input=False)
         diagonal = jnp.diagonal(factor)
         # Without systematics the precision is near the identity, so one logarithm will do.
