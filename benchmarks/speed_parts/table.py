@@ -1,0 +1,251 @@
+"""The table of figures and targets. A figure whose check of correctness fails meets no target."""
+
+import math
+from typing import NamedTuple
+
+from speed_parts.parts import PARTS, PROBLEMS
+
+PEERS = ("dynesty", "nautilus")
+SIGNAL = ("A", "nu0", "w", "tau")
+SAME_LIKELIHOOD = 1e-6
+SAME_QUANTILE = 0.2
+GOOD_EVIDENCE = 0.3
+
+
+class Row(NamedTuple):
+    label: str
+    measured: str
+    must: str = ""
+    aim: str = ""
+    correct: bool = True
+
+
+def render(results):
+    """The Markdown, and whether every part ran and passed its checks."""
+    rows = []
+    for name in filter(results.__contains__, PARTS):
+        figures = results[name]
+        if "failed" in figures:
+            rows.append(Row(name, f"failed: {figures['failed']}", correct=False))
+        elif "unfinished" in figures:
+            text = f"unfinished after {figures['unfinished']:g} s"
+            rows.append(Row(name, text, correct=name in PEERS))
+        else:
+            rows.extend(_ROWS[name](figures))
+    rows.extend(_against_peers(results))
+    lines = ["| | Measured | Must | Aim |", "|---|---|---|---|"]
+    for label, measured, must, aim, correct in rows:
+        lines.append(f"| {label} | {measured}{'' if correct else ' **FAILED**'} | {must} | {aim} |")
+    return "\n".join([*lines, "", *_notes(results)]), all(row.correct for row in rows)
+
+
+def _notes(results):
+    for description in dict.fromkeys(figures["machine"] for figures in results.values()):
+        yield f"- Machine: {description}"
+    parts = [*results.values(), results.get("likelihood", {}).get("joint", {})]
+    for versions in filter(None, (figures.get("peer_versions") for figures in parts)):
+        yield f"- Peer: {versions}"
+    if quick := [name for name, figures in results.items() if figures["quick"]]:
+        yield f"- Run with --quick, so not to be quoted: {', '.join(quick)}"
+
+
+def _target(label, value, unit, must, aim=None, *, least=False, detail="", valid=True):
+    """A figure that must be at most its limits, or at `least` them."""
+
+    def verdict(limit):
+        if limit is None:
+            return ""
+        met = value >= limit if least else value <= limit
+        return f"{limit:g}{unit}: {('met' if met else 'missed') if valid else 'not shown'}"
+
+    measured = f"{value:.{0 if value >= 100 else 1 if value >= 5 else 2}f}{unit}"
+    return Row(label, measured + f" ({detail})" * bool(detail), verdict(must), verdict(aim), valid)
+
+
+def _micro(seconds):
+    return f"{seconds * 1e6:.{0 if seconds > 1e-4 else 2}f} µs"
+
+
+def _evidence(fit):
+    return f"ln Z = {fit['log_evidence']:.2f} ± {fit['log_evidence_error']:.2f}"
+
+
+def _tension(first, second):
+    """The gap between two evidences, in units of its stated error."""
+    error = math.hypot(first["log_evidence_error"], second["log_evidence_error"])
+    return abs(first["log_evidence"] - second["log_evidence"]) / error
+
+
+def _agreement(label, firsts, seconds):
+    # Of a few dozen honest values one passes 3σ every tenth time, but hardly ever 4σ.
+    worst = max(_tension(*pair) for pair in zip(firsts, seconds, strict=True))
+    return Row(label, f"{worst:.1f}σ at most", correct=worst < 4)
+
+
+def _likelihood(figures):
+    for problem, limits in zip(PROBLEMS, [(250, 700), (120, 300)], strict=True):
+        each = figures[problem]
+        for other, name, targets, how in [
+            ("peer", "the peer's", limits, f"BLAS threads: {each['peer_threads']}"),
+            ("direct", "the direct formula", (15,), f"batches of {each['direct_batch']}"),
+        ]:
+            gap = each[f"{other}_difference"]
+            yield _target(
+                f"{problem.capitalize()} likelihood, against {name}",
+                each[other] / each["fast"],
+                "×",
+                *targets,
+                least=True,
+                detail=f"{_micro(each['fast'])} in batches of {each['batch']}, against "
+                f"{_micro(each[other])}, {how}; ln L within {gap:.0e}",
+                valid=gap < SAME_LIKELIHOOD,
+            )
+        yield Row(
+            "… one point a call",
+            f"{_micro(each['fast_single'])}, {each['peer'] / each['fast_single']:.0f}× the peer; "
+            f"direct {_micro(each['direct_single'])}",
+        )
+        limit = each["operations"] / figures["peak"]
+        yield Row(
+            "… over the arithmetic limit",
+            f"{each['fast'] / limit:.1f}× ({each['operations']:,} operations take {_micro(limit)} "
+            f"at the {figures['peak'] / 1e9:.0f} GFLOP/s of a large matrix product)",
+        )
+
+
+def _channels(figures):
+    for name, label, limits in [
+        ("calibration", "Calibration likelihood at 32 times the channels", (1.2, 1.0)),
+        ("joint", "Joint likelihood at 32 times the laboratory's channels", (1.2, 1.0)),
+        ("sky", "Joint likelihood at 32 times the sky's channels, simulated", (None,)),
+    ]:
+        each = figures[name]
+        few, many, gap = each["few"], each["many"], each["direct_difference"]
+        detail = f"{each['rows'][0]:,} → {each['rows'][1]:,} rows, {_micro(few)} → {_micro(many)}"
+        yield _target(label, many / few, "×", *limits, detail=detail, valid=gap < SAME_LIKELIHOOD)
+
+
+def _variants(figures):
+    yield Row("… cold, without the report", f"{figures['no_report']['seconds']:.1f} s")
+    yield Row("… warm: new process, JAX's cache on disk", f"{figures['cached']['seconds']:.1f} s")
+    yield Row("… warm: again in the same process", f"{figures['repeated']:.1f} s")
+
+
+def _calibration(figures):
+    cold, reference = figures["cold"], figures["reference"]
+    yield Row(
+        "`jaxcal fit calibration.toml`, measured cables, cold",
+        f"{cold['seconds']:.1f} s ({_evidence(cold)}; reference {reference})",
+        correct=abs(cold["log_evidence"] - reference) < 3 * cold["log_evidence_error"],
+    )
+    yield from _variants(figures)
+
+
+def _joint(figures):
+    cold = figures["cold"]
+    yield _target("`jaxcal fit joint.toml`, cold", cold["seconds"], " s", 20, 8)
+    yield from _variants(figures)
+    yield _target("Peak memory of the joint fit", cold["gigabytes"], " GB", 1.5, 1)
+
+
+def _paper(figures):
+    fits = figures["fits"]
+    error = max(fit["log_evidence_error"] for fit in fits)
+    check = _agreement("… their ln Z against nested sampling's", fits, figures["check"])
+    yield _target(
+        f"The paper's {len(fits)} fits in one cold process",
+        figures["seconds"],
+        " s",
+        120,
+        20,
+        detail=f"largest error of ln Z {error:.2f}",
+        valid=error <= GOOD_EVIDENCE and check.correct,
+    )
+    for group, (method, _) in figures["plan"].items():
+        seconds = [fit["seconds"] for fit in fits if fit["group"] == group]
+        yield Row(f"… {len(seconds)} {group}, by {method}", f"{sum(seconds):.1f} s")
+    yield check
+
+
+def _many(figures):
+    loop = figures["loop"]
+    yield Row(
+        f"{len(loop['fits'])} simulated instruments, a loop of `fit`",
+        f"{loop['first']:.1f} s; {loop['second']:.1f} s once compiled",
+    )
+    for each in figures["together"]:
+        first, second = (
+            f"{each[run]:.1f} s ({loop[run] / each[run]:.2f}× as fast)"
+            for run in ("first", "second")
+        )
+        yield Row(
+            f"… `fit_many`, host devices: {each['devices']}",
+            f"{first}; {second} once compiled",
+            correct=_agreement("", each["fits"], loop["fits"]).correct,
+        )
+
+
+def _inferred(figures):
+    nested = figures["nested"]
+    label = "Joint fit with inferred cables, nested, cold"
+    yield _target(label, nested["seconds"], " s", 300, detail=_evidence(nested))
+    yield _target("… peak memory", nested["gigabytes"], " GB", 4)
+    for method in ("nuts", "laplace"):
+        fit, shifts = figures[method], {}
+        for name in SIGNAL:
+            ours, theirs = nested["parameters"][name], fit["parameters"][name]
+            sigma = (ours["q84"] - ours["q16"]) / 2
+            shifts[name] = [(theirs[level] - ours[level]) / sigma for level in ours]
+        worst = max(abs(shift) for row in shifts.values() for shift in row)
+        listed = [f"{k} {' '.join(f'{x:+.2f}' for x in row)}" for k, row in shifts.items()]
+        yield _target(
+            f"… {method} ({fit['seconds']:.0f} s) less nested, in q16, q50 and q84",
+            worst,
+            "σ",
+            SAME_QUANTILE if method == "nuts" else None,
+            detail="; ".join(listed),
+        )
+
+
+def _peer(name, fit):
+    yield Row(
+        f"The peer's calibration fit with {name}, cold",
+        f"{fit['seconds']:.0f} s ({_evidence(fit)}; {fit['n_evaluations']:,} evaluations; "
+        f"{fit['method']})",
+    )
+
+
+def _against_peers(results):
+    ours = results.get("calibration", {}).get("cold")
+    peers = {name: results[name] for name in PEERS if "failed" not in results.get(name, ["failed"])}
+    if not ours or not peers:
+        return
+    seconds = {name: fit.get("seconds") or fit["unfinished"] for name, fit in peers.items()}
+    fastest = min(seconds, key=seconds.get)
+    tensions = {name: _tension(ours, fit) for name, fit in peers.items() if "seconds" in fit}
+    notes = [fastest if fastest in tensions else f"at least: {fastest} did not finish"]
+    notes += [f"ln Z {tension:.1f}σ from {name}'s" for name, tension in tensions.items()]
+    notes += [f"no result from {name}" for name in PEERS if name not in peers]
+    yield _target(
+        "Cold calibration fit, against the fastest peer",
+        seconds[fastest] / ours["seconds"],
+        "×",
+        25,
+        100,
+        least=True,
+        detail="; ".join(notes),
+        valid=all(tension < 3 for tension in tensions.values()),
+    )
+
+
+_ROWS = {
+    "likelihood": _likelihood,
+    "channels": _channels,
+    "calibration": _calibration,
+    "joint": _joint,
+    "paper": _paper,
+    "many": _many,
+    "inferred": _inferred,
+    "dynesty": lambda fit: _peer("dynesty", fit),
+    "nautilus": lambda fit: _peer("nautilus", fit),
+}
