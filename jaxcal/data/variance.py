@@ -77,7 +77,7 @@ def _estimate(
     variance = np.ones(freq.size)
     # The first pass finds how the noise changes over the band; the second is weighted by it.
     for _ in range(2):
-        fit = _BlockFit(freq, place, values, variance**-0.5)
+        fit = BlockFit(freq, place, values, variance**-0.5)
         lags = fit.correlation() if correlation is None else tuple(correlation)
         share = fit.share_left(lags)
         squares = variance * fit.residual[fit.real] ** 2 + floor * share
@@ -85,7 +85,7 @@ def _estimate(
     return NoiseEstimate(variance, lags, fit.degrees_of_freedom, fit.resolved)
 
 
-class _BlockFit:
+class BlockFit:
     """Weighted polynomial fits to blocks of channels. Arrays are [block, term, channel]."""
 
     def __init__(

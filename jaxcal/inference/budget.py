@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.data.measurements import CalibratedSky, Sky
 from jaxcal.errors import InputError
 from jaxcal.inference.result import ErrorBudget, Result
@@ -99,7 +100,7 @@ def budget_at(
         if label == "sky: noise":
             table[label] = spreads(moves, np.eye(len(used)))
         else:
-            table[label] = spreads(np.linalg.qr(moves.T, mode="r").T, 0.0)
+            table[label] = spreads(np.linalg.qr(moves.T).R.T, 0.0)
     fitted = len(table)
     plain = replace(forward, observation=forward.inputs(best, linear), nuisance=Nuisance((), ()))
     for error in typical_errors(model) if assumed is None else assumed:
@@ -154,7 +155,7 @@ def _one_sigma_changes(
         [np.full(observation[n].freq.size, n in touched) for n in forward.fitted]
     )
 
-    def rows(parts: np.ndarray) -> np.ndarray:
+    def rows(parts: np.ndarray) -> Array:
         size = parts[0] + 1j * parts[1] if error.is_complex else parts[0]
         changed = observation.replace(source, **error.changed(observation[source], size))
         return replace(forward, observation=changed, fitted=tuple(touched)).predict_rows(

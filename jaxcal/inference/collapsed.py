@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, to_host
-from jaxcal.inference.compiled import in_batches, mapped
+from jaxcal._compiled import in_batches, mapped
 from jaxcal.model import Model, Prior, Signal
 from jaxcal.model.forward import Forward
 from jaxcal.model.gauss_newton import Expansion
@@ -122,7 +122,7 @@ class Collapse:
         absorbed = np.asarray(expansion.orthogonal[rows])
         slope = expansion.residual[rows] - absorbed @ expansion.pull
         if absorbed.shape[1] > len(absorbed):
-            absorbed = np.linalg.qr(absorbed.T, mode="r").T
+            absorbed = np.linalg.qr(absorbed.T).R.T
         absorbed = np.pad(absorbed, ((0, 0), (0, -absorbed.shape[1] % _WIDTH_STEP)))
         change = _Change(model.prior.subset(index), sky, reference, weight)
         likelihood = to_host(CollapsedLikelihood(change, slope, absorbed))

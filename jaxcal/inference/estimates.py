@@ -75,9 +75,7 @@ def fisher_forecast(model: Model, parameters: Mapping[str, Any] | None = None) -
     sampled_weight = (model.prior.is_a(Normal) / model.prior.width)[moving]
     prior_rows = np.diag(np.concatenate([model._linear_prior.weight, 1 / widths, sampled_weight]))
     rows = np.vstack([prior_rows, np.hstack([by_linear, by_sampled[:, moving]])])
-    triangle = np.linalg.qr(rows / np.linalg.norm(rows, axis=0), mode="r")[
-        linear.size :, linear.size :
-    ]
+    triangle = np.linalg.qr(rows / np.linalg.norm(rows, axis=0)).R[linear.size :, linear.size :]
     root = np.linalg.inv(triangle) / np.linalg.norm(rows, axis=0)[linear.size :, None]
     return Forecast(tuple(np.array(model.names)[moving].tolist()), root @ root.T)
 

@@ -144,7 +144,9 @@ def _iterative(model: Model, job: Job) -> Result:
 
     if observation.sky is None:
         posterior = Posterior(tuple(best), t_ns[None, :], np.ones(1), np.zeros(1))
-        predicted = {name: calibration.predict(observation, name) for name in observation.spectra}
+        predicted = {
+            n: np.asarray(calibration.predict(observation, n)) for n in observation.spectra
+        }
         result = Result("iterative", observation, posterior, best, predicted, calibration)
     else:
         priors = dict(model._given_priors)

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import Array
+from jaxcal._compiled import Compiled, in_batches
 from jaxcal.inference.checkpoint import Checkpoint
-from jaxcal.inference.compiled import Compiled, in_batches
 from jaxcal.inference.result import Posterior
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model

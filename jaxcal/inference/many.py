@@ -10,10 +10,10 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcal._arrays import serial_blas
+from jaxcal._compiled import Compiled
 from jaxcal.errors import InputError
 from jaxcal.inference import nested, slicing
 from jaxcal.inference.collapsed import Collapse
-from jaxcal.inference.compiled import Compiled
 from jaxcal.inference.fitting import Fitting, check_request, fit
 from jaxcal.inference.job import Job
 from jaxcal.inference.progress import reporting

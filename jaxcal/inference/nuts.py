@@ -8,19 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array
-from jaxcal.inference.compiled import Compiled
+from jaxcal._compiled import Compiled
 from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.optimisers import root_covariance
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Posterior
 from jaxcal.inference.search import LogPosterior, Summit, find_modes, with_curvature
 from jaxcal.model import Model
+from jaxcal.model.likelihood import DirectLikelihood
 
 _STEPS_PER_CALL = 50
 _TARGET_ACCEPTANCE = 0.9
 _LARGEST_R_HAT = 1.01
 _SMALLEST_SIZE = 400
 _RIVAL_SHARE = 0.01
+_CHEAP_TERMS = 48
 
 
 class _FullPosterior(eqx.Module):
@@ -49,6 +51,15 @@ class _Scaled(eqx.Module):
     posterior: LogPosterior | _FullPosterior
     centre: Array
     root: Array
+
+    @property
+    def is_costly(self) -> bool:
+        posterior = self.posterior
+        if isinstance(posterior, _FullPosterior) or isinstance(
+            posterior.likelihood, DirectLikelihood
+        ):
+            return True
+        return posterior.likelihood.anchor.linear.size > _CHEAP_TERMS
 
     def potential(self, position: Array) -> Array:
         return -self.posterior(self.centre + self.root @ position)
@@ -81,7 +92,9 @@ def _advance(problem: tuple[_Scaled, int], states: Any) -> Any:
 
         return jax.lax.scan(step, state, length=_STEPS_PER_CALL)
 
-    return jax.vmap(chain)(states)
+    # In step, every chain pays for the longest trajectory, which only a cheap gradient can afford.
+    in_turn = jax.default_backend() == "cpu" and target.is_costly
+    return jax.lax.map(chain, states) if in_turn else jax.vmap(chain)(states)
 
 
 def _sample(target: _Scaled, job: Job) -> np.ndarray:

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array
+from jaxcal._compiled import Compiled, in_batches, mapped
 from jaxcal.errors import InferenceError
 from jaxcal.inference.collapsed import Collapse, can_collapse, searched_index
-from jaxcal.inference.compiled import Compiled, in_batches, mapped
 from jaxcal.inference.job import Job
 from jaxcal.inference.optimisers import climb_together, newton, root_covariance
 from jaxcal.inference.slicing import BATCH

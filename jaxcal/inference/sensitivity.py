@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.model import Model, Normal, Uniform
 
 # In prior widths. The functions are smooth and the arithmetic is 64-bit, so this is good to 1e-7.
 _STEP = 1e-5
 
 
-def differences(function: Callable, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def differences(function: Callable, point: np.ndarray, steps: Array) -> np.ndarray:
     """Central differences, one column for each step that is not zero.
 
     Autodiff gives the same numbers, but its compilation would take longer than the whole fit.
@@ -42,7 +43,7 @@ class Sensitivity:
     jacobian: np.ndarray
     response: np.ndarray
     weight: np.ndarray
-    sky_slope: np.ndarray
+    sky_slope: Array
     signal_jacobian: np.ndarray
 
     @classmethod

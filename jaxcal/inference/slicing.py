@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, namespace
+from jaxcal._compiled import Compiled, in_batches, mapped
 from jaxcal.errors import InferenceError
-from jaxcal.inference.compiled import Compiled, in_batches, mapped
 from jaxcal.inference.job import Job
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Posterior
@@ -67,7 +67,7 @@ class Plan(NamedTuple):
 
 def _untied(value: Array, cube: Array) -> Array:
     """Order the points of a plateau, which nested sampling cannot cross otherwise."""
-    xp = np if isinstance(value, np.ndarray) else jnp
+    xp = namespace(value)
     finite = xp.isfinite(value)
     size = 1 + xp.abs(xp.where(finite, value, 0.0))
     return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
@@ -88,7 +88,7 @@ def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
         batch = in_batches(function, BATCH, cubes[-1])
         if np.any(batch == np.inf):
             raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
-        values.append(_untied(batch, cubes[-1]))
+        values.append(np.asarray(_untied(batch, cubes[-1])))
     cube, value = np.concatenate(cubes), np.concatenate(values)
     job.evaluations += value.size
     keep = np.flatnonzero(np.isfinite(value))[:wanted]
@@ -144,9 +144,11 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
     log_volumes = -np.cumsum(1 / np.arange(count, count - plan.deleted, -1))
     log_shells = np.log(-np.diff(np.exp(log_volumes), prepend=1.0))
 
-    def step(carry: tuple[Live, Array, Array]) -> tuple[Live, Array, Array]:
+    def step(carry: tuple[Live, jax.Array, jax.Array]) -> tuple[Live, jax.Array, jax.Array]:
         live, table, steps = carry
-        key, step_key = jax.random.split(jax.random.wrap_key_data(live.key_data, impl=_GENERATOR))
+        key, step_key = jax.random.split(
+            jax.random.wrap_key_data(jnp.asarray(live.key_data), impl=_GENERATOR)
+        )
         centred = live.cube - live.cube.mean(axis=0, keepdims=True)
         covariance = centred.T @ centred / count
         factor = jnp.linalg.cholesky(covariance + jnp.diag(1e-12 * jnp.diag(covariance) + 1e-300))
@@ -175,7 +177,7 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
             (remaining - log_evidence < _REMAINING) | (log_volume < _SMALLEST_LOG_VOLUME),
         )
         row = jnp.column_stack([dead.position, dead.loglikelihood, dead.loglikelihood_birth])
-        return live, jnp.asarray(table).at[steps].set(row), steps + 1
+        return live, table.at[steps].set(row), steps + 1
 
     table = jnp.zeros((plan.steps_per_call, plan.deleted, dimensions + 2))
     return jax.lax.while_loop(

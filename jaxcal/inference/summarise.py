@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import Array, to_host
+from jaxcal._compiled import Compiled, in_batches, mapped
 from jaxcal.inference import diagnosis, record
 from jaxcal.inference.budget import budget_at
 from jaxcal.inference.collapsed import SignalOnSky
-from jaxcal.inference.compiled import Compiled, in_batches, mapped
 from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.result import Result
 from jaxcal.inference.sensitivity import Sensitivity

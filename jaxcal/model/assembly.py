@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcal._arrays import namespace
+from jaxcal._arrays import Array, namespace
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import SKY, Observation
 from jaxcal.errors import InputError
@@ -62,7 +62,8 @@ def forward_model(
         check_temperatures(observation, fitted)
         receiver = Polynomials(observation.band, settings.c_terms, settings.w_terms, powers=paper)
 
-    signal, basis = SIGNALS["none"], np.zeros((0, 0))
+    signal = SIGNALS["none"]
+    basis: Array = np.zeros((0, 0))
     if sky is not None:
         fitted.append(SKY)
         signal = (

@@ -10,6 +10,8 @@ from jaxcal.errors import InputError
 
 Band = tuple[float, float]
 
+_LARGEST_CONDITION = 1e13
+
 
 def scaled(freq: Array, band: Band) -> Array:
     """Frequency mapped from the band to [−1, 1]."""
@@ -75,10 +77,10 @@ def foreground_basis(
     if not is_traced(basis) and not np.isfinite(basis).all():
         raise InputError("the foreground basis holds NaN or infinity")
     columns, triangle = xp.linalg.qr(basis)
-    independent = xp.abs(xp.diag(triangle)) > 1e-13 * xp.linalg.norm(basis, axis=0)
-    if not is_traced(basis) and not independent.all():
-        raise InputError(
-            f"foreground term {int(np.argmin(independent)) + 1} is a combination of those before "
-            "it in this band; use fewer terms"
-        )
+    if not is_traced(basis):
+        lengths = np.linalg.norm(basis, axis=0)
+        if not lengths.all() or np.linalg.cond(basis / lengths) > _LARGEST_CONDITION:
+            raise InputError(
+                f"the {terms} foreground terms are not independent in this band; use fewer"
+            )
     return columns * xp.sign(xp.diag(triangle))[None, :] * freq.size**0.5 if orthonormal else basis

@@ -1,5 +1,7 @@
 """What a model does about the cables and the variances before it sees them."""
 
+import math
+
 import numpy as np
 
 from jaxcal._arrays import is_traced, namespace
@@ -72,7 +74,8 @@ def inferred_cable_errors(observation: Observation) -> ReflectionError:
     turns = max(3 * span * max(map(_delay, cables)), 8.0)
     # Leave the data at least two bins for each coefficient. Whole turns keep the prior the same
     # for the same instrument, whatever the noise in its reflections.
-    turns = max(min(np.ceil(turns), min(unflagged(cable).sum() for cable in cables) / 12, 40), 2)
+    bins = min(int(unflagged(cable).sum()) for cable in cables)
+    turns = max(min(math.ceil(turns), bins // 12, 40), 2)
     return ReflectionError(
         tuple(cable.name for cable in cables),
         amplitude=_AMPLITUDE,

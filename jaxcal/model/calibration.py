@@ -5,6 +5,7 @@ import equinox as eqx
 from jaxcal._arrays import Array, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import Band, Polynomials, legendre
+from jaxcal.model.jittable import jittable
 from jaxcal.physics import Curves, apply_loss, decalibrate
 
 
@@ -23,6 +24,7 @@ class Calibration(eqx.Module):
         converted = {k: v @ polynomials.to_legendre(v.shape[-1]).T for k, v in terms.items()}
         return cls(Curves(**converted), polynomials.band)
 
+    @jittable
     def curves(self, freq: Array) -> Curves:
         """The five curves at frequencies inside the band; frequency is the last axis."""
         freq = namespace(freq).asarray(freq, dtype=float)

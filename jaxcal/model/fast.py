@@ -15,7 +15,9 @@ from numpy.polynomial import chebyshev
 from jaxcal._arrays import Array
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import Polynomials, scaled
+from jaxcal.model.bordered import log_integral
 from jaxcal.model.design import Design
+from jaxcal.model.forward import Forward
 from jaxcal.model.likelihood import (
     Anchor,
     Conditional,
@@ -24,11 +26,11 @@ from jaxcal.model.likelihood import (
     log_noise_density,
 )
 from jaxcal.model.nuisance import Nuisance
+from jaxcal.model.priors import Prior
+from jaxcal.model.region import Edge, region_edge
 from jaxcal.model.signal import Signal
 
 _NODE_COUNTS = (24, 32, 48, 96)
-# The interpolation must hold to this Δχ² from the anchor: 1,000 in ln L, and a margin.
-_REACH = 3000.0
 _TOLERANCE = 1e-6
 _LARGEST_TAIL = 1e-4
 _LARGEST_GRAM_BYTES = 2**28
@@ -106,7 +108,8 @@ class FastLikelihood(Likelihood):
             weighted = (sky.interpolation @ weights) * data
             pull, squares = pull + weighted @ sky.design, squares + weighted @ data
 
-        # Bordering the precision with the data gives χ² from the same factorisation.
+        # Bordering the precision with the data gives χ² from the same factorisation. One is added
+        # to χ², and taken off below, so that an exact fit can be factorised too.
         row, column = jnp.indices(bordered.shape)
         border = jnp.append(pull, squares + 1)
         bordered = jnp.where(column == size, border[:, None], bordered)
@@ -117,19 +120,15 @@ class FastLikelihood(Likelihood):
             scale = jnp.pad(widths, (size - widths.size, 1), constant_values=1.0)
             unit_prior = (row == column) & (row >= size - widths.size) & (row < size)
             bordered = bordered * jnp.outer(scale, scale) + unit_prior
-        # It is symmetric, and its transpose already lies in memory as LAPACK wants it.
-        factor = jnp.linalg.cholesky(bordered.T, symmetrize_input=False)
-        diagonal = jnp.diagonal(factor)
-        # Without systematics the precision is near the identity, so one logarithm will do.
-        log_root = jnp.sum(jnp.log(diagonal[:-1] if widths.size else jnp.prod(diagonal[:-1])))
-        value = self.constant - log_root - (diagonal[-1] ** 2 - 1) / 2
+        value, factor = log_integral(bordered)
+        value = value + self.constant + 1 / 2
         if self.paper:
             value = value + self.nodes.counts @ jnp.log(weights) / 2
         value = jnp.where(jnp.min(ratio) > 0, value, -jnp.inf)
         return Conditional(value, factor[:-1, :-1], factor[-1, :-1], grams.fitted @ mix, widths)
 
 
-def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
+def fast_likelihood(direct: DirectLikelihood, prior: Prior) -> FastLikelihood | None:
     """The fast form of a likelihood, or None if no number of nodes would make it accurate."""
     forward, anchor, design = direct.forward, direct.anchor, direct.design
     assert design is not None
@@ -138,6 +137,9 @@ def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
     matrix, data, fitted = _whitened_rows(design, anchor, t_ns)
     rows, lab, size = design.q.size, design.first_sky_row, matrix.shape[1]
     x = scaled(design.freq, forward.observation.band)
+    edge = region_edge(design, t_ns, matrix, data, _widest(forward, prior))
+    if edge is None:
+        return None
 
     for count in _NODE_COUNTS if forward.c_terms else (1,):
         if 8 * count * size**2 > _LARGEST_GRAM_BYTES:
@@ -145,7 +147,7 @@ def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
         points = chebyshev.chebpts1(count)
         to_series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
         interpolation = chebyshev.chebvander(x, count - 1) @ to_series
-        basis = np.zeros((count, 0))
+        basis: Array = np.zeros((count, 0))
         if isinstance(polynomials := forward.receiver, Polynomials):
             low, high = polynomials.band
             basis = polynomials.basis((low + high + (high - low) * points) / 2, forward.c_terms)
@@ -154,7 +156,7 @@ def fast_likelihood(direct: DirectLikelihood) -> FastLikelihood | None:
             basis = basis / (basis @ reference)[:, None]
         tail = to_series[-2:] if forward.c_terms else np.zeros((1, 1))
         nodes = _Nodes(basis, tail, (design.weight > 0) @ interpolation)
-        if _is_accurate(design, t_ns, matrix, data, nodes, interpolation):
+        if _is_accurate(edge, nodes, interpolation):
             break
     else:
         return None
@@ -199,47 +201,24 @@ def _whitened_rows(design: Design, anchor: Anchor, t_ns: Array) -> tuple[np.ndar
     return matrix, data - matrix @ fitted, fitted
 
 
-def _is_accurate(
-    design: Design,
-    t_ns: Array,
-    matrix: np.ndarray,
-    data: np.ndarray,
-    nodes: _Nodes,
-    interpolation: np.ndarray,
-) -> bool:
-    """Try the interpolation on the edge of the region that it must serve."""
-    if not nodes.basis.shape[1]:
-        return True
-    rows, lab = design.q.size, design.first_sky_row
-    # The signal and the systematics may explain more, which widens the region. So take the widest
-    # that the laboratory allows: χ² there can pass its minimum by the whole misfit at the anchor.
-    free = np.linalg.qr(matrix[:lab], mode="r")
-    free = np.linalg.solve(free.T @ free + _ridge(matrix, rows), matrix[:lab].T @ data[:lab])
-    unexplained = data[:lab] - matrix[:lab] @ free
-    steps, offset = unexplained[:, :-1], unexplained[:, -1]
-    covariance = np.linalg.inv(steps.T @ steps)
-    reach = _REACH + max(np.sum(data[:, -1] ** 2) - offset @ offset, 0.0)
-    directions = nodes.basis[:: max(1, len(nodes.basis) // 8)] @ covariance
-    directions = np.vstack([directions, nodes.basis[-1:] @ covariance])
-    directions *= np.sqrt(reach / np.sum((directions @ steps.T) ** 2, axis=1))[:, None]
+def _widest(forward: Forward, prior: Prior) -> np.ndarray:
+    """The largest prior width that each coefficient of the systematics can have."""
+    corners = np.random.default_rng(0).choice([-5.0, 0.0, 5.0], (64, len(prior.names)))
+    if not any(slot.is_hyperparameter for slot in forward.nuisance.slots):
+        corners = corners[:1]
+    points = prior.from_normal(corners)
+    return np.max([forward.nuisance.widths(forward.observation, p) for p in points], axis=0)
 
-    # Raising T_NS lowers the weights, so the region reaches further on that side.
-    rise = np.max(np.abs(directions @ nodes.basis.T))
-    if rise > 0.5:
-        return False
-    for step in np.vstack([directions, -directions]) / (1 - rise):
+
+def _is_accurate(edge: Edge, nodes: _Nodes, interpolation: np.ndarray) -> bool:
+    """Try the interpolation on the edge of the region that it must serve."""
+    lab = edge.residuals.shape[1]
+    for step, exact, residuals in zip(edge.steps, edge.weights, edge.residuals, strict=True):
         weights = (1 + nodes.basis @ step) ** -2.0
-        error = interpolation @ weights - (1 + design.t_ns_basis @ step / t_ns) ** -2.0
-        residual = unexplained @ np.append(step, 1.0)
+        error = interpolation @ weights - exact
         # Whatever the sky's residuals are, their squares add up to at most the reach.
-        change = abs(error[:lab] @ residual**2) + reach * np.max(np.abs(error[lab:]), initial=0.0)
+        on_sky = edge.reach * np.max(np.abs(error[lab:]), initial=0.0)
         tail = np.max(np.abs(nodes.tail @ weights)) / np.min(weights)
-        if not (change < _TOLERANCE and tail < _LARGEST_TAIL):
+        if not (abs(error[:lab] @ residuals**2) + on_sky < _TOLERANCE and tail < _LARGEST_TAIL):
             return False
     return True
-
-
-def _ridge(matrix: np.ndarray, rows: int) -> np.ndarray:
-    """The priors' precision, with just enough added to invert columns that only the sky sees."""
-    strength = np.sum(matrix**2, axis=0)
-    return matrix[rows:].T @ matrix[rows:] + np.diag(1e-8 * strength + 1e-12)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcal._arrays import Array, namespace, to_host
+from jaxcal._compiled import Compiled
 from jaxcal.data.measurements import CalibratedSky, Source
 from jaxcal.data.observation import SKY, Observation
 from jaxcal.model.bases import Polynomials
@@ -161,7 +162,7 @@ class Forward(eqx.Module):
         return replace(design, q=q, weight=design.weight * abs(slope))
 
 
-@eqx.filter_jit
+@Compiled
 def _coefficient_columns(forward: Forward, parameters: Array, linear: Array) -> Array:
     terms = forward.design_terms
 
@@ -171,7 +172,7 @@ def _coefficient_columns(forward: Forward, parameters: Array, linear: Array) -> 
     return jax.jacfwd(rows)(linear[terms:])
 
 
-@eqx.filter_jit
+@Compiled
 def _invert_recording(
     forward: Forward, recorded: Array, parameters: Array, linear: Array
 ) -> tuple[Array, Array]:

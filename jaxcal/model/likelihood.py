@@ -15,7 +15,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
+from jax.scipy.linalg import block_diag, solve_triangular
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.model.design import Design
@@ -116,8 +116,8 @@ class Likelihood(eqx.Module):
 class DirectLikelihood(Likelihood):
     """The definition, row by row. `design` is anchored; None if sampled parameters change it."""
 
-    forward: Forward
     anchor: Anchor
+    forward: Forward
     design: Design | None
     columns: Array | None
     paper: bool = eqx.field(static=True)
@@ -142,8 +142,7 @@ class DirectLikelihood(Likelihood):
         data = (design.q * t_ns - design.with_signal(forward.signal(parameters))) * weight
         scale = jnp.concatenate([jnp.ones(forward.design_terms), widths])
         matrix = design.matrix * weight[:, None] * scale[None, :]
-        prior_rows = jnp.eye(scale.size).at[: forward.design_terms, : forward.design_terms]
-        prior_rows = prior_rows.set(anchor.prior_rows)
+        prior_rows = block_diag(anchor.prior_rows, jnp.eye(widths.size))
         prior_data = jnp.concatenate([anchor.prior_residual, jnp.zeros(widths.size)])
 
         factor = jnp.linalg.cholesky(matrix.T @ matrix + prior_rows.T @ prior_rows)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace, serial_blas, to_host
+from jaxcal._compiled import Compiled
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model import assembly
@@ -21,6 +22,7 @@ from jaxcal.model.design import Design
 from jaxcal.model.fast import fast_likelihood
 from jaxcal.model.forward import Forward
 from jaxcal.model.gauss_newton import GaussianPrior, LeastSquares
+from jaxcal.model.jittable import jittable
 from jaxcal.model.likelihood import DirectLikelihood, Likelihood, log_noise_density
 from jaxcal.model.priors import Prior, as_distribution
 from jaxcal.model.reference import find_anchor, least_squares
@@ -96,7 +98,9 @@ class Model(eqx.Module):
         self._direct = find_anchor(forward, self.prior, self._linear_prior, paper)
         can_be_fast = self._direct.design is not None and not is_traced(self._direct)
         fast = (
-            fast_likelihood(self._direct) if settings.likelihood == "fast" and can_be_fast else None
+            fast_likelihood(self._direct, self.prior)
+            if settings.likelihood == "fast" and can_be_fast
+            else None
         )
         self._likelihood = self._direct if fast is None else fast
 
@@ -127,18 +131,22 @@ class Model(eqx.Module):
         """The design matrices, with any systematics held at their first solution."""
         return self._forward.design(self._direct.anchor.parameters, self._direct.anchor.linear)
 
+    @jittable
     def log_prior(self, parameters: Parameters) -> Array:
         """The log prior density of the sampled parameters."""
         return self.prior.log_prob(self.prior.vector(parameters))
 
+    @jittable
     def log_likelihood(self, parameters: Parameters) -> Array:
         """ln L with the linear terms integrated out; −∞ unless T_NS is positive."""
         return _evaluate(self._likelihood, self.prior.vector(parameters))
 
+    @jittable
     def direct_log_likelihood(self, parameters: Parameters) -> Array:
         """`log_likelihood` by its definition, without the fast path."""
         return _evaluate(self._direct, self.prior.vector(parameters))
 
+    @jittable
     def full_log_likelihood(self, parameters: Parameters, linear: Array) -> Array:
         """ln L of the sampled and the linear terms, with nothing integrated out or linearised."""
         forward, vector = self._forward, self.prior.vector(parameters)
@@ -149,6 +157,7 @@ class Model(eqx.Module):
         value = log_noise_density(design, t_ns, self._direct.paper) - xp.sum(residual**2) / 2
         return xp.where(xp.all(t_ns > 0), value, -np.inf)
 
+    @jittable
     def linear_log_prior(self, parameters: Parameters, linear: Array) -> Array:
         """The log prior density of the linear terms.
 
@@ -162,16 +171,19 @@ class Model(eqx.Module):
         density = xp.log(xp.where(weight > 0, weight, 1.0)) - (pulls**2 + math.log(2 * math.pi)) / 2
         return xp.sum(density)
 
+    @jittable
     def best_linear(self, parameters: Parameters) -> Array:
         """The most probable linear terms, given the sampled ones."""
         normal = np.zeros(len(self.linear_names))
         return _linear(self._likelihood, self.prior.vector(parameters), normal)
 
+    @jittable
     def draw_linear(self, key: jax.Array, parameters: Parameters) -> Array:
         """One posterior draw of the linear terms, given the sampled ones."""
         normal = jax.random.normal(key, (len(self.linear_names),))
         return _linear(self._likelihood, self.prior.vector(parameters), normal)
 
+    @jittable
     def calibration(
         self, parameters: Parameters, linear: Array | None = None
     ) -> Calibration | None:
@@ -179,8 +191,9 @@ class Model(eqx.Module):
         linear = self.best_linear(parameters) if linear is None else linear
         return self._forward.calibration(self.prior.vector(parameters), linear)
 
+    @jittable
     def predict(self, parameters: Parameters, linear: Array | None = None) -> dict[str, Array]:
-        """Every spectrum by name, fitted or not; `linear` defaults to `best_linear`."""
+        """Every spectrum by name; `linear` defaults to `best_linear`."""
         linear = self.best_linear(parameters) if linear is None else linear
         return self._forward.predict(
             self.prior.vector(parameters), linear, [*self.observation.spectra]
@@ -188,10 +201,10 @@ class Model(eqx.Module):
 
     def __repr__(self) -> str:
         terms = ", ".join(f"{k} {v}" for k, v in self._forward.linear_terms.items() if v)
-        extra = self._forward.nuisance.size
+        extra, path = self._forward.nuisance.size, "fast" if self.is_fast else "direct"
         return (
             f"Model of {', '.join(self._forward.fitted)} "
-            f"({self.settings.convention} convention, {'fast' if self.is_fast else 'direct'} path)\n"
+            f"({self.settings.convention} convention, {path} path)\n"
             f"  sampled: {', '.join(self.names) or 'nothing'}\n"
             f"  integrated out: {terms}{f', systematics {extra}' if extra else ''}"
         )
@@ -254,11 +267,11 @@ def _require_64_bits() -> None:
         )
 
 
-@eqx.filter_jit
+@Compiled
 def _evaluate(likelihood: Likelihood, parameters: Array) -> Array:
     return likelihood(parameters)
 
 
-@eqx.filter_jit
+@Compiled
 def _linear(likelihood: Likelihood, parameters: Array, normal: Array) -> Array:
     return likelihood.with_linear(parameters, normal)[1]

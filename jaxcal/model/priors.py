@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace, special
 from jaxcal.errors import InputError, suggestion
+from jaxcal.model.jittable import jittable
 
 
 def _check_finite(distribution: object, *values: Any) -> None:
@@ -103,7 +104,7 @@ class Prior(eqx.Module):
 
     def subset(self, index: np.ndarray) -> "Prior":
         """The prior of some of the parameters."""
-        names, kinds = (tuple(each[i] for i in index) for each in (self.names, self.kinds))
+        names, kinds = tuple(self.names[i] for i in index), tuple(self.kinds[i] for i in index)
         return Prior(names, kinds, self.start[index], self.width[index])
 
     def vector(self, parameters: Mapping[str, Any] | Array) -> Array:
@@ -128,6 +129,7 @@ class Prior(eqx.Module):
         """Which parameters have this kind of distribution."""
         return np.array([each is kind for each in self.kinds], dtype=bool)
 
+    @jittable
     def from_cube(self, cube: Array) -> Array:
         """The prior transform that nested samplers ask for: unit cube to parameters."""
         xp = namespace(self, cube)
@@ -136,16 +138,19 @@ class Prior(eqx.Module):
             cube = self._select(Normal, special(self, cube).ndtri(cube), cube)
         return self._from_unit(cube)
 
+    @jittable
     def from_normal(self, normal: Array) -> Array:
         """Parameters from unbounded coordinates, in which the prior is standard normal."""
         return self._from_unit(self._select(Normal, normal, special(self, normal).ndtr(normal)))
 
+    @jittable
     def to_normal(self, parameters: Array) -> Array:
         """The inverse of `from_normal`. Points on or past an edge are moved just inside."""
         unit = self._to_unit(parameters)
         inside = namespace(unit).clip(unit, 1e-9, 1 - 1e-9)
         return self._select(Normal, unit, special(unit).ndtri(inside))
 
+    @jittable
     def log_prob(self, parameters: Array) -> Array:
         """The normalised log density; −∞ outside the limits."""
         xp = namespace(self, parameters)

@@ -76,10 +76,10 @@ def find_anchor(
     columns = forward.coefficient_columns(parameters, linear)
     if not nuisance.acting_in_full:
         return DirectLikelihood(
-            forward, anchor, anchored_design(design, columns, anchor), columns, paper
+            anchor, forward, anchored_design(design, columns, anchor), columns, paper
         )
     moving = nuisance.acting_in_full & {slot.owner for slot in nuisance.integrated}
-    return DirectLikelihood(forward, anchor, None, None if moving else columns, paper)
+    return DirectLikelihood(anchor, forward, None, None if moving else columns, paper)
 
 
 def least_squares(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, unflagged
+from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, measured, unflagged
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError
 from jaxcal.inference.diagnosis import setting_warnings
@@ -36,11 +36,11 @@ def check(run_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         lines.append(f"receiver: |Γ| up to {np.abs(observation.receiver.s11).max():.3g}")
     warnings = [*run.warnings, *observation_warnings(observation), *setting_warnings(model)]
     for name, spectrum in observation.spectra.items():
-        noise, doubts = _noise_tests(run.time_samples.get(name))
+        noise, doubts = _noise_tests(spectrum, run.time_samples.get(name))
         lines += [f"{name}: {_described(spectrum)}", *(f"  {line}" for line in noise)]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     if not run.time_samples:
-        lines.append("No spectrum has time samples, so Gaussianity and drift were not tested.")
+        lines.append("No spectrum has time samples, so drift was not tested.")
     return Findings((*lines, *repr(model).splitlines()), tuple(dict.fromkeys(warnings)))
 
 
@@ -58,13 +58,18 @@ def _described(spectrum: Spectrum) -> str:
     return ", ".join(parts)
 
 
-def _noise_tests(samples: tuple[np.ndarray, np.ndarray] | None) -> tuple[list[str], list[str]]:
-    if samples is None:
-        return [], []
-    from jaxcal.data.noise import check_time_samples
+def _noise_tests(
+    spectrum: Spectrum, samples: tuple[np.ndarray, np.ndarray] | None
+) -> tuple[list[str], list[str]]:
+    from jaxcal.data.noise import check_spectrum, check_time_samples
 
+    tests: Any
     try:
-        tests = check_time_samples(*samples)
+        # The sky changes with time, so its samples say nothing of its noise.
+        if samples is not None and isinstance(spectrum, Source):
+            tests = check_time_samples(*samples)
+        else:
+            tests = check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance)
     except InputError as error:
         # Samples can be enough for a fit and still too few to test.
         return [f"the noise was not tested: {error}"], []

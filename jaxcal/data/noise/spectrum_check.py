@@ -9,7 +9,7 @@ from jaxcal.data._coerce import as_frequencies, per_channel, require
 from jaxcal.data.grids import channel_numbers
 from jaxcal.data.noise.correlation import redundancy
 from jaxcal.data.noise.gaussianity import anderson_darling
-from jaxcal.data.variance import _BlockFit
+from jaxcal.data.variance import BlockFit
 
 FEWEST_CHANNELS = 32
 
@@ -103,7 +103,7 @@ def check_spectrum(freq: Any, q: Any, variance: Any) -> SpectrumCheck:
     require((variance > 0) | ~used, variance, freq, "spectrum: variance", "positive")
     if (channels := int(used.sum())) < FEWEST_CHANNELS:
         return SpectrumCheck(channels)
-    fit = _BlockFit(freq[used], channel_numbers(freq)[used], q[used], variance[used] ** -0.5)
+    fit = BlockFit(freq[used], channel_numbers(freq)[used], q[used], variance[used] ** -0.5)
     correlation = fit.correlation()
     residual, share = fit.residual[fit.real], fit.share_left(correlation)
     ratio = float(residual @ residual / share.sum())

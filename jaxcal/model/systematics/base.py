@@ -1,6 +1,6 @@
 """The one interface for a systematic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -38,7 +38,7 @@ class Systematic(eqx.Module):
         sampled: Sample every parameter, with no linearisation.
     """
 
-    sources: tuple[str, ...] = eqx.field(static=True, converter=_as_names)
+    sources: Sequence[str] = eqx.field(static=True, converter=_as_names)
     priors: Mapping[str, Any] = eqx.field(static=True, kw_only=True, default=(), converter=dict)
     name: str = eqx.field(static=True, kw_only=True, default="")
     sampled: bool = eqx.field(static=True, kw_only=True, default=False)

@@ -8,9 +8,14 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxcal._arrays import is_traced
+
 # A fit is many small kernels that run for a second or two. These halve the time to compile them,
 # and do not slow them down.
-_QUICK = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+_QUICK: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
 _QUICKER = {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -30,11 +35,19 @@ def _compiler_options() -> dict[str, Any]:
 class Compiled:
     """Decorates `function(module, *arrays)`, which is traced once for each shape of module.
 
-    `bind(module)` gives the function of the arrays alone. It cannot be called under `jit`.
+    `bind(module)` gives the function of the arrays alone, for loops on the host.
     """
 
     def __init__(self, function: Callable) -> None:
         self._function = function
+        # Compiler options are allowed only outside every other transformation.
+        self._nested = eqx.filter_jit(function)
+
+    def __call__(self, module: Any, *arrays: Any) -> Any:
+        if is_traced(module, arrays):
+            return self._nested(module, *arrays)
+        with jax.core.eval_context():
+            return self.bind(module)(*arrays)
 
     @cached_property
     def _jitted(self) -> Callable:

@@ -1,0 +1,64 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+
+from jaxcal import Model, Sampler, fit, simulate
+from jaxcal.inference import fit_many
+from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
+
+SAMPLER = Sampler(live_points=200)
+
+
+def models(instrument, seeds, **changes):
+    return [
+        Model(simulate(instrument, s).observation, settings_for(SMALL, **changes)) for s in seeds
+    ]
+
+
+def assert_same_as_one_by_one(batch):
+    for seed, (model, together) in enumerate(
+        zip(batch, fit_many(batch, sampler=SAMPLER), strict=True)
+    ):
+        alone = fit(model, seed=seed, sampler=SAMPLER)
+        assert together.log_evidence == pytest.approx(alone.log_evidence, abs=1e-6)
+        assert largest_difference(together, alone, model.names) < 1e-4
+
+
+def test_many_fits_of_mixed_shapes():
+    assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
+
+
+def test_many_fits_on_several_devices():
+    # The number of devices is fixed when JAX starts, so this needs a process of its own.
+    script = (
+        "import jax; jax.config.update('jax_num_cpu_devices', 2);"
+        "jax.config.update('jax_enable_x64', True); assert len(jax.devices()) == 2;"
+        "from tests.inference.test_many import *;"
+        "assert_same_as_one_by_one(models(SMALL, range(3)))"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+@pytest.mark.parametrize("method", ["nested", "laplace", "nuts"])
+def test_a_second_fit_of_the_same_shape_traces_nothing(method):
+    events = []
+
+    def listen(event, duration, **details):
+        if "/compile/" in event:
+            events.append((event, details))
+
+    first, second = (models(SMALL, [s], cables="simulated", cables_seed=s)[0] for s in (0, 1))
+    sampler = Sampler(live_points=210, warmup=50, samples=50, importance_samples=512)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        fit(first, method, sampler=sampler)
+        jax.jit(lambda x: x + 1)(0.0)
+        assert events
+        events.clear()
+        fit(second, method, seed=1, sampler=sampler)
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+    assert events == []
