@@ -1,0 +1,31 @@
+site_name: jaxcal
+site_description: Bayesian calibration of global 21-cm radiometers
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+exclude_docs: "*.py"
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_source: false
+            show_bases: false
+            show_root_toc_entry: false
+            merge_init_into_class: true
+            members_order: source
+            filters: public
+nav:
+  - index.md
+  - Learn: [tutorial.md, your-instrument.md, model.md, methods.md, systematics.md, noise.md]
+  - Results: [paper.md, real-cables.md, validation.md, performance.md]
+  - Reference: [command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
+  - contributing.md
