@@ -19,10 +19,10 @@ _COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 # For each group of the paper's fits, a method and the settings of its sampler.
 PAPER_PLAN = {
     "calibration": ("laplace", {"importance_samples": 1024}),
-    "joint": ("laplace", {"importance_samples": 2048}),
-    "isolated": ("laplace", {"importance_samples": 2048}),
+    "joint": ("nested", {"live_points": 300}),
+    "isolated": ("nested", {"live_points": 300}),
 }
-PAPER_CHECK = dict.fromkeys(PAPER_PLAN, ("nested", {}))
+PAPER_CHECK = {"calibration": ("nested", {}), "joint": ("laplace", {}), "isolated": ("laplace", {})}
 
 
 @dataclass
@@ -128,15 +128,16 @@ def calibration(bench):
 
 
 def peer_fit(sampler, bench):
+    bench.value("peer.imports", module=sampler)
     figures, cost = bench.call(f"peer.{sampler}", {"file": bench.exported("calibration")})
     return figures | cost
 
 
 def paper(bench):
-    """The quickest way to the paper's evidences; then, off the clock, nested sampling's values."""
+    """The quickest way to the paper's evidences and, off the clock, another method's values."""
     common = {"data": str(bench.data), "step": 13 if bench.quick else 1}
-    fits, cost = bench.call("fits.paper", common | {"plan": PAPER_PLAN})
     check = bench.value("fits.paper", plan=PAPER_CHECK, **common)
+    fits, cost = bench.call("fits.paper", common | {"plan": PAPER_PLAN})
     return cost | {"plan": PAPER_PLAN, "fits": fits, "check": check}
 
 

@@ -4,6 +4,7 @@ Runs in the peer's environment. Where there is a choice it favours the peer: the
 the design is built once, and yabf's handling of named parameters is skipped.
 """
 
+import importlib
 import multiprocessing
 from functools import cache, partial
 
@@ -82,6 +83,11 @@ def likelihood(file, rounds):
     }
 
 
+def imports(module):
+    """Leave bytecode for a sampler and the peer, so that their timed run need not compile it."""
+    importlib.import_module(module)
+
+
 def nautilus(file):
     from nautilus import Sampler
 
@@ -139,4 +145,4 @@ def _pool(file):
 
 
 if __name__ == "__main__":
-    serve(likelihood, nautilus, dynesty)
+    serve(likelihood, imports, nautilus, dynesty)

@@ -9,8 +9,9 @@ import tempfile
 import threading
 import time
 
-# Settings of the caller's shell that a new user would not have.
-_TUNING = ("JAX_", "XLA_", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Settings of the caller's shell that a new user would not have. Without Python's bytecode, which
+# pip writes as it installs, imports take several times as long.
+_TUNING = ("JAX_", "XLA_", "OMP_", "OPENBLAS_", "MKL_", "PYTHONDONTWRITEBYTECODE")
 
 
 class Unfinished(Exception):

@@ -78,8 +78,10 @@ def _tension(first, second):
 
 def _agreement(label, firsts, seconds):
     # Of a few dozen honest values one passes 3σ every tenth time, but hardly ever 4σ.
-    worst = max(_tension(*pair) for pair in zip(firsts, seconds, strict=True))
-    return Row(label, f"{worst:.1f}σ at most", correct=worst < 4)
+    pairs = list(zip(firsts, seconds, strict=True))
+    worst = max(_tension(*pair) for pair in pairs)
+    gap = max(abs(first["log_evidence"] - second["log_evidence"]) for first, second in pairs)
+    return Row(label, f"within {gap:.2f}, and {worst:.1f}σ", correct=worst < 4)
 
 
 def _likelihood(figures):
@@ -151,7 +153,7 @@ def _joint(figures):
 def _paper(figures):
     fits = figures["fits"]
     error = max(fit["log_evidence_error"] for fit in fits)
-    check = _agreement("… their ln Z against nested sampling's", fits, figures["check"])
+    check = _agreement("… their ln Z against the other method's", fits, figures["check"])
     yield _target(
         f"The paper's {len(fits)} fits in one cold process",
         figures["seconds"],
