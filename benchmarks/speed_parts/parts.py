@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from speed_parts import machine
-from speed_parts.processes import Failed, measure
+from speed_parts.processes import Failed, Unfinished, measure
 from speed_parts.worker import MEASURED
 
 PROBLEMS = ("calibration", "joint")
@@ -146,10 +146,13 @@ def inferred(bench):
     if bench.quick:
         small = {"live_points": 40, "chains": 2, "warmup": 40, "samples": 60}
         overrides |= {f"sampler.{key}": value for key, value in small.items()}
-    return {
-        method: bench.fit("joint", overrides, ["--method", method], repeats=1)
-        for method in ("nested", "nuts", "laplace")
-    }
+    figures = {"nested": bench.fit("joint", overrides, repeats=1)}
+    for method in ("nuts", "laplace"):
+        try:
+            figures[method] = bench.fit("joint", overrides, ["--method", method], repeats=1)
+        except Unfinished:
+            figures[method] = {"unfinished": bench.cap}
+    return figures
 
 
 def many(bench):

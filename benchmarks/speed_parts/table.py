@@ -194,6 +194,9 @@ def _inferred(figures):
     yield _target("… peak memory", nested["gigabytes"], " GB", 4)
     for method in ("nuts", "laplace"):
         fit, shifts = figures[method], {}
+        if "unfinished" in fit:
+            yield Row(f"… {method}", f"unfinished after {fit['unfinished']:g} s", correct=False)
+            continue
         for name in SIGNAL:
             ours, theirs = nested["parameters"][name], fit["parameters"][name]
             sigma = (ours["q84"] - ours["q16"]) / 2
