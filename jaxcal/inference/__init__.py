@@ -7,7 +7,7 @@ from jaxcal.inference.many import fit_many, stack
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.result import ErrorBudget, Posterior, Result
 from jaxcal.inference.sampler import Sampler
-from jaxcal.inference.slicing import NestedRun, nested_sampling
+from jaxcal.inference.standalone import NestedRun, nested_sampling
 
 __all__ = [
     "METHODS",

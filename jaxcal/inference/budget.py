@@ -122,7 +122,7 @@ def _row_groups(model: Model, sensitivity: Sensitivity) -> Iterator[tuple[str, n
         start += size
     others = np.arange(len(sensitivity.names))
     for slot in forward.nuisance.slots:
-        columns = sensitivity.columns(slot.names)
+        columns = sensitivity.columns(slot.stored_names)
         if np.any(sensitivity.jacobian[:, columns]):
             yield slot.name, start + columns
             others = np.setdiff1d(others, columns)
@@ -134,7 +134,7 @@ def _one_sigma_changes(
 ) -> np.ndarray:
     """The change of the predicted rows for one σ of each of an error's coefficients."""
     observation, nuisance = forward.observation, Nuisance.of([error], forward.observation, {}, 0)
-    if nuisance.sampled_priors:
+    if nuisance.sampled:
         raise InputError(
             f"the assumed error {error.name!r} must have fixed Gaussian priors, and not be sampled"
         )

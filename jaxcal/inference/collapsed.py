@@ -37,10 +37,15 @@ def searched_index(model: Model) -> np.ndarray:
 def can_collapse(model: Model) -> bool:
     """Whether the searched parameters change the predicted sky, and nothing else."""
     nuisance = model._forward.nuisance
-    return searched_index(model).size > 0 and all(
-        nuisance.systematics[slot.owner].sources == ("sky",) and slot.sampled
-        for slot in nuisance.slots
-        if slot.owner in nuisance.searched
+    has_sky = model.observation.sky is not None
+    return (
+        has_sky
+        and searched_index(model).size > 0
+        and all(
+            nuisance.systematics[slot.owner].sources == ("sky",) and slot.sampled
+            for slot in nuisance.slots
+            if slot.owner in nuisance.searched
+        )
     )
 
 

@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from jaxcal._arrays import serial_blas
+from jaxcal.data import Observation
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference import diagnosis, record
@@ -101,6 +102,12 @@ class Fitting:
         if (laboratory := self.laboratory) is not None:
             result = replace(
                 result,
+                observation=Observation(
+                    model.observation.receiver,
+                    laboratory.observation.sources,
+                    result.observation.sky,
+                    model.observation.band,
+                ),
                 calibration_draws=laboratory.calibration_draws,
                 receiver_draws=laboratory.receiver_draws,
                 predicted=result.predicted | laboratory.predicted,

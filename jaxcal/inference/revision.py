@@ -33,10 +33,9 @@ def _residuals(model: Model, best: np.ndarray, job: Job) -> tuple:
     best = best.copy()
     for slot in forward.nuisance.slots:
         if forward.nuisance.systematics[slot.owner].overrides("revised"):
+            is_offset = slot.in_units or not slot.sampled
             vector = best if slot.sampled else linear[forward.design_terms :]
-            vector[slot.span] = (
-                getattr(slot.prior, "mean", vector[slot.span]) if slot.sampled else 0
-            )
+            vector[slot.span] = 0.0 if is_offset else getattr(slot.prior, "mean", vector[slot.span])
     inputs, residuals = forward.inputs(best, linear), {}
     for name, predicted in forward.predict(best, linear).items():
         scaled = (measured(inputs[name]) - predicted) / np.sqrt(inputs[name].variance)

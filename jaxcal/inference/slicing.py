@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,22 +14,18 @@ from jaxcal._compiled import Compiled, in_batches, mapped
 from jaxcal.errors import InferenceError
 from jaxcal.inference.job import Job
 from jaxcal.inference.progress import reporting
-from jaxcal.inference.result import Posterior
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.shells import Shells
-
-if TYPE_CHECKING:
-    import anesthetic
-
-    from jaxcal.model import Prior
 
 BATCH = 128
 # Stop when the live points hold this share of the evidence, in logarithms. They are then counted.
 _REMAINING = -3.0
 _SMALLEST_LOG_VOLUME = -2000.0
+_SMALLEST_SPREAD = 1e-14
 _DEAD_POINTS_PER_CALL = 1024
 _MOST_PRIOR_DRAWS = 2000
 _TIE_BREAK = 1e-10
+_LOG_ZERO = -1e30
 # Compiles to a third fewer kernels than JAX's default generator.
 _GENERATOR = "philox4x32"
 _FIRST_SHRINKS, _FEWEST_SHRINKS, _MOST_SHRINKS = 5, 3, 60
@@ -68,7 +62,8 @@ class Plan(NamedTuple):
 def _untied(value: Array, cube: Array) -> Array:
     """Order the points of a plateau, which nested sampling cannot cross otherwise."""
     xp = namespace(value)
-    finite = xp.isfinite(value)
+    # Some likelihoods write zero as a huge negative number; anesthetic reads those as −∞ too.
+    finite = (value > _LOG_ZERO) & (value < np.inf)
     size = 1 + xp.abs(xp.where(finite, value, 0.0))
     return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
 
@@ -101,6 +96,12 @@ def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
     )
     live = Live(job.key_data(), cube[keep], value[keep], np.full(wanted, -np.inf), *numbers)
     return live, float(np.mean(np.isfinite(value)))
+
+
+def _is_stuck(cube: Array, log_volume: Array) -> Array:
+    """Whether the live points are as close as floats allow, or have been closing for ever."""
+    xp = namespace(cube, log_volume)
+    return (xp.min(xp.ptp(cube, axis=0)) < _SMALLEST_SPREAD) | (log_volume < _SMALLEST_LOG_VOLUME)
 
 
 def _next_shrinks(shrinks: Array, accepted: Array) -> Array:
@@ -174,7 +175,7 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
             log_evidence,
             live.evaluations + jnp.sum(moves.num_shrink),
             _next_shrinks(live.shrinks, moves.is_accepted),
-            (remaining - log_evidence < _REMAINING) | (log_volume < _SMALLEST_LOG_VOLUME),
+            (remaining - log_evidence < _REMAINING) | _is_stuck(alive.position, log_volume),
         )
         row = jnp.column_stack([dead.position, dead.loglikelihood, dead.loglikelihood_birth])
         return live, table.at[steps].set(row), steps + 1
@@ -194,9 +195,9 @@ def _advance(problem: tuple[Callable, Plan], live: Live) -> tuple[Live, Array, A
 
 def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job) -> Shells:
     """The run, from its last state and its tables of dead points."""
-    if live.log_volume < _SMALLEST_LOG_VOLUME:
+    if _is_stuck(live.cube, live.log_volume):
         raise InferenceError(
-            f"nested sampling had not converged at e^{_SMALLEST_LOG_VOLUME:.0f} of the prior's "
+            f"nested sampling had not converged at e^{live.log_volume:.0f} of the prior's "
             "volume; the likelihood is probably unbounded, or the prior far too wide"
         )
     job.evaluations += int(live.evaluations)
@@ -218,44 +219,3 @@ def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> S
             if job.is_due():
                 job.keep(stage, live._asdict() | {"dead": np.vstack(dead)})
     return finish(live, dead, finite_share, job)
-
-
-@dataclass(frozen=True)
-class NestedRun:
-    """What `nested_sampling` returns."""
-
-    posterior: Posterior
-    log_evidence: float
-    log_evidence_error: float
-    n_evaluations: int
-
-    @property
-    def samples(self) -> "anesthetic.NestedSamples":
-        """The dead points with their birth contours."""
-        return self.posterior.to_anesthetic()
-
-
-class _OnCube(eqx.Module):
-    log_likelihood: Callable
-    prior: "Prior"
-
-    def __call__(self, cube: Array) -> Array:
-        return self.log_likelihood(self.prior.from_cube(cube))
-
-
-def nested_sampling(
-    log_likelihood: Callable[[Array], Array],
-    prior: "Prior",
-    *,
-    seed: int = 0,
-    sampler: Sampler | None = None,
-    progress: bool = False,
-) -> NestedRun:
-    """Plain nested sampling of any JAX function of a parameter vector, starting from the prior.
-
-    A likelihood of NaN counts as zero.
-    """
-    job = Job(seed, sampler or Sampler(), progress)
-    shells = run(_OnCube(log_likelihood, prior), len(prior.names), job)
-    posterior = shells.posterior(prior.names, np.asarray(prior.from_cube(shells.cube)))
-    return NestedRun(posterior, shells.log_evidence, shells.log_evidence_error, job.evaluations)

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, to_host
 from jaxcal._compiled import Compiled, in_batches, mapped
+from jaxcal.data import Observation
 from jaxcal.inference import diagnosis, record
 from jaxcal.inference.budget import budget_at
 from jaxcal.inference.collapsed import SignalOnSky
@@ -29,7 +30,7 @@ def summarise(model: Model, outcome: Outcome, method: str, job: Job) -> Result:
     has_sky, has_signal = model.observation.sky is not None, bool(forward.signal_model.names)
     result = Result(
         method=method,
-        observation=model.observation,
+        observation=_with_variances(model.observation, forward.inputs(best, best_linear)),
         posterior=posterior,
         best_fit=dict(zip(model.names, map(float, best), strict=True)),
         predicted=to_host(model.predict(best, best_linear)),
@@ -72,6 +73,14 @@ def summarise(model: Model, outcome: Outcome, method: str, job: Job) -> Result:
             result.diagnostics.update(measures)
             warnings += doubts
     return replace(result, warnings=tuple(warnings), coefficients=_coefficients(model, linear))
+
+
+def _with_variances(observation: Observation, inferred: Observation) -> Observation:
+    """The data with the variances of the best fit, against which χ² is judged."""
+    for name, spectrum in inferred.spectra.items():
+        if spectrum.variance is not observation[name].variance:
+            observation = observation.replace(name, variance=spectrum.variance)
+    return observation
 
 
 def _coefficients(model: Model, linear: np.ndarray) -> dict[str, dict[str, float]]:

@@ -76,7 +76,7 @@ def forward_model(
 
     c_terms = receiver.c_terms if isinstance(receiver, Polynomials) else 0
     nuisance = Nuisance.of(systematics, observation, priors, c_terms + len(signal.names))
-    if (count := nuisance.size + len(nuisance.sampled_priors)) > MAX_LINEAR_TERMS:
+    if (count := sum(slot.size or 1 for slot in nuisance.slots)) > MAX_LINEAR_TERMS:
         raise InputError(f"the systematics have {count} terms, and the limit is {MAX_LINEAR_TERMS}")
     return Forward(observation, receiver, basis, nuisance, signal, tuple(fitted))
 
@@ -98,7 +98,7 @@ def sampled_prior(
     groups = [
         t_ns_priors(priors, forward.c_terms, level),
         signal_priors(priors, forward.signal_model),
-        forward.nuisance.sampled_priors,
+        forward.nuisance.sampled_priors(forward.observation),
     ]
     distributions = {name: prior for group in groups for name, prior in group.items()}
     if len(distributions) < sum(map(len, groups)):

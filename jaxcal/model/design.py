@@ -7,6 +7,7 @@ come last.
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import equinox as eqx
 
@@ -57,21 +58,27 @@ def build_design(
     `calibration` is the polynomials to fit, or a fixed calibration, or None for a sky in kelvin.
     """
     xp = namespace(observation, calibration, foreground)
-    blocks = [_rows(observation, observation[name], calibration, foreground) for name in names]
+    spectra = [observation[name] for name in names]
+    sources = [each for each in spectra if isinstance(each, Source)]
+    parts = [_pooled(sources), *spectra[len(sources) :]] if sources else spectra
+    blocks = [_rows(observation, part, calibration, foreground) for part in parts]
     fields = Design.__dataclass_fields__
     return Design(*(xp.concatenate([getattr(block, f) for block in blocks]) for f in fields))
 
 
-def noise_wave_columns(shares: Coupling, basis: Array) -> Array:
+def _pooled(sources: Sequence[Source]) -> Source:
+    """The sources end to end as one, so that what is compiled does not grow with their number."""
+    xp, pool = namespace(sources), copy(sources[0])
+    for name in ("freq", "q", "variance", "s11", "temperature", "loss", "loss_temperature"):
+        arrays = [xp.broadcast_to(getattr(each, name), each.freq.shape) for each in sources]
+        object.__setattr__(pool, name, xp.concatenate(arrays))
+    return pool
+
+
+def _noise_wave_columns(shares: Coupling, basis: Array) -> Array:
     """The columns of T_unc, T_cos and T_sin."""
     columns = [share[:, None] * basis for share in (shares.unc, shares.cos, shares.sin)]
     return namespace(columns).concatenate(columns, axis=1)
-
-
-def shares_of(observation: Observation, spectrum: Source | Sky) -> Coupling:
-    """The noise-wave coefficients of one spectrum."""
-    assert observation.receiver is not None
-    return coupling(spectrum.s11, observation.receiver.s11_at(spectrum.freq))
 
 
 def _rows(
@@ -86,14 +93,15 @@ def _rows(
     known, gain = 0 * ones, ones
 
     if not isinstance(spectrum, CalibratedSky):
-        shares = shares_of(observation, spectrum)
+        assert observation.receiver is not None
+        shares = coupling(spectrum.s11, observation.receiver.s11_at(spectrum.freq))
         behind = spectrum.temperature if isinstance(spectrum, Source) else 0 * ones
         known = shares.source * apply_loss(behind, spectrum.loss, spectrum.loss_temperature)
         if isinstance(spectrum, Sky):
             gain = shares.source * spectrum.loss * spectrum.beam_correction
         if isinstance(calibration, Polynomials):
             t_ns_basis, t_ns_fixed = calibration.basis(freq, calibration.c_terms), 0 * ones
-            waves = noise_wave_columns(shares, calibration.basis(freq, calibration.w_terms))
+            waves = _noise_wave_columns(shares, calibration.basis(freq, calibration.w_terms))
             matrix = xp.concatenate([waves, -t_ns_basis], axis=1)
         elif calibration is not None:
             t_ns_fixed, t_load, t_unc, t_cos, t_sin = calibration.curves(freq)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxcal._arrays import Array, namespace, to_host
 from jaxcal._compiled import Compiled
@@ -88,25 +89,31 @@ class Forward(eqx.Module):
         """The predicted spectra by name, with no linearisation; by default the fitted ones."""
         observation = self.inputs(parameters, linear)
         calibration = self.calibration(parameters, linear)
-        predicted = {}
-        for name in names or self.fitted:
-            spectrum = observation[name]
-            seen = self._added(name, parameters, linear)
+        names, seen = names or self.fitted, []
+        for name in names:
+            spectrum, added = observation[name], self._added(name, parameters, linear)
             if isinstance(spectrum, Source):
-                seen = seen + spectrum.temperature
+                behind = spectrum.temperature + added
             else:
-                seen = seen + self.foreground(linear) + self.signal(parameters)
+                behind = self.foreground(linear) + self.signal(parameters) + added
+                behind = behind * getattr(spectrum, "beam_correction", 1.0)
             if not isinstance(spectrum, CalibratedSky):
-                assert calibration is not None and observation.receiver is not None
-                seen = seen * getattr(spectrum, "beam_correction", 1.0)
-                seen = decalibrate(
-                    apply_loss(seen, spectrum.loss, spectrum.loss_temperature),
-                    calibration.curves(spectrum.freq),
-                    spectrum.s11,
-                    observation.receiver.s11_at(spectrum.freq),
-                )
-            predicted[name] = self._recorded(name, seen, parameters, linear)
-        return to_host(predicted)
+                behind = apply_loss(behind, spectrum.loss, spectrum.loss_temperature)
+            seen.append(behind)
+        if calibration is not None:
+            # All the spectra at once, so that what is compiled does not grow with their number.
+            xp, parts = namespace(observation, calibration, seen), [observation[n] for n in names]
+            freq, s11 = (
+                xp.concatenate([getattr(p, key) for p in parts]) for key in ("freq", "s11")
+            )
+            assert observation.receiver is not None
+            receiver = observation.receiver.s11_at(freq)
+            q = decalibrate(xp.concatenate(seen), calibration.curves(freq), s11, receiver)
+            seen = xp.split(q, np.cumsum([part.freq.size for part in parts])[:-1])
+        recorded = [
+            self._recorded(n, q, parameters, linear) for n, q in zip(names, seen, strict=True)
+        ]
+        return dict(zip(names, to_host(recorded), strict=True))
 
     def predict_rows(self, parameters: Array, linear: Array) -> Array:
         """`predict` as one vector, in the order of the design's rows."""

@@ -242,10 +242,11 @@ def _split(
 ) -> tuple[Model, list[Systematic], dict]:
     """The laboratory's model of an isolated fit, and the systematics and priors left to the sky."""
     on_sky = [each for each in systematics if "sky" in each.sources]
-    for each in on_sky:
-        if len(each.sources) > 1:
+    for each in systematics:
+        if "receiver" in each.sources or ("sky" in each.sources and len(each.sources) > 1):
             raise InputError(
-                f"in an isolated fit, {each.name!r} cannot act on the sky and a source"
+                f"systematic {each.name!r} affects both the laboratory and the sky, so it needs "
+                'model.sky = "joint"'
             )
     signal = getattr(settings.signal, "names", ())
     prefixes = tuple(f"{each.name}." for each in on_sky)

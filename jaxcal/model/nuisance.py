@@ -29,6 +29,8 @@ class Slot(NamedTuple):
     sampled: bool
     is_hyperparameter: bool
     start: int
+    #: Sampled in units of its prior's width, because that width is itself sampled.
+    in_units: bool = False
 
     @property
     def size(self) -> int | None:
@@ -44,6 +46,11 @@ class Slot(NamedTuple):
     def names(self) -> list[str]:
         """A name for each of its numbers."""
         return [self.name] if self.size is None else [f"{self.name}.{i}" for i in range(self.size)]
+
+    @property
+    def stored_names(self) -> list[str]:
+        """The names of its numbers as they are kept in its vector."""
+        return [f"{name}.unit" for name in self.names] if self.in_units else self.names
 
     def take(self, vector: Array) -> Array:
         """Its value, from its vector."""
@@ -67,11 +74,16 @@ class Nuisance(eqx.Module):
         """Lay out the systematics' parameters, with the sampled ones from `first_sampled` on."""
         slots, next_free = [], {True: first_sampled, False: 0}
         for owner, systematic in enumerate(systematics):
-            for key, prior in _priors(systematic, observation, overrides).items():
+            priors = _priors(systematic, observation, overrides)
+            has_hyper = any(key in systematic.hyperparameters for key in priors)
+            for key, prior in priors.items():
                 hyper = key in systematic.hyperparameters
                 sampled = systematic.sampled or hyper or not isinstance(prior, Normal)
                 name = f"{systematic.name}.{key}"
-                slots.append(Slot(owner, key, name, prior, sampled, hyper, next_free[sampled]))
+                in_units = sampled and has_hyper and not hyper and isinstance(prior, Normal)
+                slots.append(
+                    Slot(owner, key, name, prior, sampled, hyper, next_free[sampled], in_units)
+                )
                 next_free[sampled] = slots[-1].span.stop
         return cls(tuple(systematics), tuple(slots))
 
@@ -86,9 +98,24 @@ class Nuisance(eqx.Module):
         return sum(slot.size or 1 for slot in self.integrated)
 
     @property
-    def sampled_priors(self) -> dict[str, Distribution]:
+    def sampled(self) -> list[Slot]:
+        """The slots that are sampled."""
+        return [slot for slot in self.slots if slot.sampled]
+
+    def sampled_priors(self, observation: Observation) -> dict[str, Distribution]:
         """The prior of each sampled number."""
-        return {name: slot.prior for slot in self.slots if slot.sampled for name in slot.names}
+        priors: dict[str, Distribution] = {}
+        for slot in self.sampled:
+            if slot.in_units:
+                priors |= dict.fromkeys(slot.stored_names, Normal(0.0, 1.0))
+            elif isinstance(slot.prior, Normal) and not slot.is_hyperparameter:
+                spread = self.systematics[slot.owner].spread(observation, {}).get(slot.key, 1.0)
+                widths = np.full(slot.size or 1, slot.prior.sd) * np.asarray(spread)
+                for name, width in zip(slot.names, widths, strict=True):
+                    priors[name] = Normal(slot.prior.mean, float(width))
+            else:
+                priors[slot.name] = slot.prior
+        return priors
 
     @property
     def acting_in_full(self) -> set[int]:
@@ -132,9 +159,10 @@ class Nuisance(eqx.Module):
         for slot in self.slots:
             value = slot.take(parameters if slot.sampled else coefficients)
             if isinstance(slot.prior, Normal):
-                if slot.sampled:
-                    value = (value - slot.prior.mean) * spreads[slot.owner].get(slot.key, 1.0)
-                value = value + slot.prior.mean
+                if slot.in_units:
+                    value = value * slot.prior.sd * spreads[slot.owner].get(slot.key, 1.0)
+                if slot.in_units or not slot.sampled:
+                    value = value + slot.prior.mean
             values[slot.owner][slot.key] = value
         return values
 

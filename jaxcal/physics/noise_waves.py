@@ -45,14 +45,16 @@ def coupling(s11: Array, receiver_s11: Array) -> Coupling:
     With h = 1 − |Γr|² and F = √h / (1 − Γ Γr),
     ρ = (1 − |Γ|²)|F|²/h and κ = [|ΓF|², Re ΓF, Im ΓF]/h.
     """
-    transfer = 1 - _power(receiver_s11)
-    mismatch = namespace(s11, receiver_s11).sqrt(transfer) / (1 - s11 * receiver_s11)
-    returned = s11 * mismatch
+    # Written without complex division, which is slow to compile and to differentiate.
+    echo = 1 - s11 * receiver_s11
+    mismatch = 1 / _power(echo)
+    returned = s11 * echo.conjugate()
+    correlated = mismatch / namespace(s11, receiver_s11).sqrt(1 - _power(receiver_s11))
     return Coupling(
-        source=(1 - _power(s11)) * _power(mismatch) / transfer,
-        unc=_power(returned) / transfer,
-        cos=returned.real / transfer,
-        sin=returned.imag / transfer,
+        source=(1 - _power(s11)) * mismatch,
+        unc=_power(s11) * mismatch,
+        cos=returned.real * correlated,
+        sin=returned.imag * correlated,
     )
 
 

@@ -118,6 +118,12 @@ def test_a_users_systematic_needs_a_method_and_priors():
         Model(OBSERVATION, systematics=[systematics.Systematic("open", priors={"a": [0, 1]})])
 
 
+def test_an_isolated_fit_cannot_share_a_systematic():
+    error = systematics.ReflectionError("receiver", 1e-3)
+    with pytest.raises(InputError, match="both the laboratory and the sky"):
+        Model(OBSERVATION, Settings(sky="isolated"), systematics=[error])
+
+
 def test_requests():
     model = Model(OBSERVATION, settings_for(SMALL))
     with pytest.raises(InputError, match="did you mean 'nested'"):

@@ -67,4 +67,6 @@ def to_table(systematic: Systematic) -> dict[str, Any]:
     """A systematic's settings, for the record."""
     table = {"kind": kind_of(systematic), "source": list(systematic.sources)}
     given = {key: getattr(systematic, key) for key in _options(type(systematic))}
+    if isinstance(systematic, Outliers):
+        given["channels"] = systematic.channels
     return table | {key: value for key, value in given.items() if value is not None}
