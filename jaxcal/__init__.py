@@ -10,13 +10,11 @@ from typing import TYPE_CHECKING, Any
 from jaxcal.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxcal import data, inference, io, model, physics, report, workflow
+    from jaxcal import data, inference, io, model, physics, plot, report, systematics, workflow
     from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source, simulate
-    from jaxcal.inference import Result, Sampler, fit
-    from jaxcal.inference.apply import apply
+    from jaxcal.inference import Result, Sampler, apply, fit
     from jaxcal.io import read_run
-    from jaxcal.model import Model, Settings, Signal, systematics
-    from jaxcal.report import plot
+    from jaxcal.model import Model, Settings, Signal
     from jaxcal.workflow import load, save
 
 __all__ = [
@@ -50,10 +48,9 @@ __all__ = [
 
 _HOMES = {
     "data": ("CalibratedSky", "Observation", "Receiver", "Sky", "Source", "simulate"),
-    "inference": ("Result", "Sampler", "fit"),
-    "inference.apply": ("apply",),
+    "inference": ("Result", "Sampler", "apply", "fit"),
     "io": ("read_run",),
-    "model": ("Model", "Settings", "Signal", "systematics"),
+    "model": ("Model", "Settings", "Signal"),
     "workflow": ("load", "save"),
 }
 
@@ -66,7 +63,7 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"jaxcal.{home}"), name)
-    return importlib.import_module("jaxcal.report.plot" if name == "plot" else f"jaxcal.{name}")
+    return importlib.import_module(f"jaxcal.{name}")
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from jaxcal import cli
-from jaxcal.data.simulation import simulate
+from jaxcal.cli.options import Method
+from jaxcal.data import simulate
 from jaxcal.errors import InferenceError
 from jaxcal.inference import METHODS
 from jaxcal.workflow import load
@@ -66,7 +67,7 @@ def test_the_status_reaches_the_shell():
 
 
 def test_every_method_is_offered():
-    assert set(typing.get_args(typing.get_args(cli.Method)[0])) == set(METHODS)
+    assert set(typing.get_args(typing.get_args(Method)[0])) == set(METHODS)
 
 
 def test_the_demo_writes_everything_and_finds_the_truth(demo):
@@ -165,7 +166,7 @@ def test_bad_input_has_status_2_and_a_cause(in_demo, demo, line, cause):
 
 
 def test_data_hands_its_arguments_to_the_downloader(monkeypatch, tmp_path):
-    monkeypatch.setattr("jaxcal.io.downloads.fetch", lambda name, out: [out / f"{name}.toml"])
+    monkeypatch.setattr("jaxcal.io.download", lambda name, out: [out / f"{name}.toml"])
     status, out, _ = jaxcal("data edges-2015 --out", tmp_path)
     assert status == 0 and str(tmp_path / "edges-2015.toml") in out
 

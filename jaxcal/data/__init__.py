@@ -1,47 +1,44 @@
 """What was measured, and how it is prepared for a fit."""
 
+from jaxcal.data import noise
 from jaxcal.data.averaging import TimeAverage, average_over_time
 from jaxcal.data.binning import Binned, bin_spectrum
+from jaxcal.data.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
 from jaxcal.data.reflection import MeasuredReflection
-from jaxcal.data.reflection_model import ReflectionModel, fit_reflection
-from jaxcal.data.sanity import observation_warnings
-from jaxcal.data.simulation import (
-    Instrument,
-    Reflection,
-    Simulation,
-    SourceSpec,
-    mid_band_instrument,
-    simulate,
-    simulate_time_samples,
-)
-from jaxcal.data.smoothing import smooth, smoothed_noise
+from jaxcal.data.simulation.instrument import Instrument, ReflectionSpec, SourceSpec
+from jaxcal.data.simulation.observe import Simulation, simulate
+from jaxcal.data.simulation.presets import mid_band_instrument
+from jaxcal.data.simulation.time_samples import simulate_time_samples
+from jaxcal.data.smoothed_reflection import SmoothedReflection, smooth_reflection
 from jaxcal.data.variance import NoiseEstimate, estimate_noise
 
 __all__ = [
     "Binned",
     "CalibratedSky",
+    "Filtered",
+    "FilteredNoise",
     "Instrument",
     "MeasuredReflection",
     "NoiseEstimate",
     "Observation",
     "Receiver",
-    "Reflection",
-    "ReflectionModel",
+    "ReflectionSpec",
     "Simulation",
     "Sky",
+    "SmoothedReflection",
     "Source",
     "SourceSpec",
     "TimeAverage",
     "average_over_time",
     "bin_spectrum",
     "estimate_noise",
-    "fit_reflection",
+    "filter_spectrum",
+    "filtered_noise",
     "mid_band_instrument",
-    "observation_warnings",
+    "noise",
     "simulate",
     "simulate_time_samples",
-    "smooth",
-    "smoothed_noise",
+    "smooth_reflection",
 ]

@@ -8,13 +8,13 @@ from jaxcal._arrays import Array, is_traced, namespace
 from jaxcal.data._coerce import as_array, as_frequencies, per_channel, require
 from jaxcal.data.grids import needed_frequencies, subdivided
 from jaxcal.data.reflection import MeasuredReflection
-from jaxcal.data.reflection_model import ReflectionModel
+from jaxcal.data.smoothed_reflection import SmoothedReflection
 from jaxcal.errors import InputError
 
 
-def _as_curve(value: Any, owner: str) -> MeasuredReflection | ReflectionModel | None:
+def _as_curve(value: Any, owner: str) -> MeasuredReflection | SmoothedReflection | None:
     """A reflection that has frequencies of its own, or None for a plain array."""
-    if isinstance(value, MeasuredReflection | ReflectionModel):
+    if isinstance(value, MeasuredReflection | SmoothedReflection):
         return value
     if hasattr(value, "z0"):
         return MeasuredReflection.from_network(value, name=f"{owner}: the s11 Network")
@@ -26,7 +26,7 @@ def own_grid(reflection: Any) -> np.ndarray:
     curve = _as_curve(reflection, "receiver")
     if curve is None:
         raise InputError("receiver: give freq and s11, or a Network or fitted reflection alone")
-    return subdivided(np.array(curve.span) if isinstance(curve, ReflectionModel) else curve.freq)
+    return subdivided(np.array(curve.span) if isinstance(curve, SmoothedReflection) else curve.freq)
 
 
 def without_masked(weights: Any, values: Any) -> Any:
@@ -90,7 +90,7 @@ class Channels:
 
     def modes(self, value: Any, s11: Any) -> Array | None:
         if value is None:
-            return s11.modes_at(self._needed()) if isinstance(s11, ReflectionModel) else None
+            return s11.modes_at(self._needed()) if isinstance(s11, SmoothedReflection) else None
         modes = as_array(value, f"{self.owner}: s11_modes", dtype=complex)
         if modes.ndim != 2 or len(modes) != self.freq.size:
             raise InputError(

@@ -1,10 +1,12 @@
 """Top-hat bins of channels whose noise is correlated."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcal.data._coerce import as_frequencies, per_channel
 from jaxcal.data.grids import channel_numbers
 from jaxcal.errors import InputError
 
@@ -28,26 +30,25 @@ def error_understatement(size: int, correlation: Sequence[float]) -> float:
 
 
 def bin_spectrum(
-    freq: np.ndarray,
-    values: np.ndarray,
-    variance: np.ndarray,
-    size: int,
-    correlation: Sequence[float] = (),
+    freq: Any, values: Any, variance: Any, size: int, channel_correlation: Sequence[float] = ()
 ) -> Binned:
     """Average each `size` channels, from the first; a last, incomplete bin is dropped.
 
-    Infinite variance flags a channel. A bin's frequency is the mean of the channels that went
-    into it, so flags do not bias a sloped spectrum. With m of them, of which p_k pairs lie k
-    apart, its variance is mean(σ²)/m × (1 + 2 Σ r_k p_k/m). `correlation` is r_1, r_2, ….
+    A channel is flagged if its variance is infinite, or its value masked or not finite. A bin's
+    frequency is the mean of the channels that went into it, so flags do not bias a sloped
+    spectrum. With m of them, of which p_k pairs lie k apart, its variance is
+    mean(σ²)/m × (1 + 2 Σ r_k p_k/m). `channel_correlation` is r_1, r_2, ….
     """
-    freq, values, variance = (np.asarray(x, dtype=float) for x in (freq, values, variance))
-    if size < 1:
-        raise InputError(f"a bin needs at least one channel, not {size}")
+    freq = np.asarray(as_frequencies(freq, "bin_spectrum"))
+    values = np.asarray(per_channel(values, freq, "bin_spectrum: values"))
+    variance = np.asarray(per_channel(variance, freq, "bin_spectrum: variance"))
+    if not isinstance(size, Integral) or size < 1:
+        raise InputError(f"a bin needs a whole number of channels, at least one, not {size!r}")
     place = channel_numbers(freq) if size > 1 else np.arange(freq.size)
-    bins = (place[-1] + 1) // size if freq.size else 0
+    bins = (place[-1] + 1) // size
     if bins == 0:
         raise InputError(f"a bin of {size} channels is wider than the {freq.size} in the band")
-    kept = (variance != np.inf) & (place < bins * size)
+    kept = np.isfinite(values) & (variance != np.inf) & (place < bins * size)
 
     def in_bins(array: np.ndarray) -> np.ndarray:
         filled = np.zeros(bins * size)
@@ -58,10 +59,12 @@ def bin_spectrum(
     empty = ~used.any(axis=1)
     count = np.maximum(used.sum(axis=1), 1)
     factor = np.ones(bins)
-    for lag, r in enumerate(correlation[: size - 1], 1):
+    for lag, r in enumerate(channel_correlation[: size - 1], 1):
         factor += 2 * r * (used[:, lag:] * used[:, :-lag]).sum(axis=1) / count
     if np.any(factor <= 0):
-        raise InputError(f"a channel correlation of {list(correlation)} gives a negative variance")
+        raise InputError(
+            f"a channel correlation of {list(channel_correlation)} gives a negative variance"
+        )
     centres = np.interp(np.arange(bins) * size + (size - 1) / 2, place, freq)
     return Binned(
         np.where(empty, centres, in_bins(freq).sum(axis=1) / count),

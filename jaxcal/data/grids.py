@@ -19,6 +19,21 @@ def in_band(freq: np.ndarray, band: Band) -> np.ndarray:
     )
 
 
+def scaled(freq: np.ndarray, band: Band) -> np.ndarray:
+    """Frequency mapped from the band to [−1, 1]."""
+    return (2 * freq - band[0] - band[1]) / (band[1] - band[0])
+
+
+def lies_within(freq: np.ndarray, band: Band) -> bool:
+    """Whether no frequency passes either end by more than rounding."""
+    return bool(band[0] * (1 - ROUNDING) <= freq.min() and freq.max() <= band[1] * (1 + ROUNDING))
+
+
+def describe_grid(freq: np.ndarray) -> str:
+    """How many channels there are, and where."""
+    return f"{freq.size} channels from {freq[0]:g} to {freq[-1]:g} MHz"
+
+
 def _decimals(freq: np.ndarray) -> int:
     for decimals in range(10):
         if np.all(abs(freq - freq.round(decimals)) <= 1e-14 * freq):

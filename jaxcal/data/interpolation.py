@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcal.data.grids import ROUNDING, Band, in_band
+from jaxcal.data.grids import ROUNDING, Band, in_band, lies_within
 from jaxcal.errors import InputError
 
 
@@ -18,7 +18,7 @@ def spline(knots: np.ndarray, values: np.ndarray, freq: np.ndarray) -> np.ndarra
 def require_cover(knots: np.ndarray, freq: np.ndarray, name: str) -> None:
     """Refuse frequencies that lie outside the knots by more than rounding."""
     low, high = freq.min(), freq.max()
-    if knots.size and knots[0] * (1 - ROUNDING) <= low and high <= knots[-1] * (1 + ROUNDING):
+    if knots.size and lies_within(freq, (knots[0], knots[-1])):
         return
     has = f"it spans {knots[0]:.7g} to {knots[-1]:.7g} MHz" if knots.size else "it has no values"
     raise InputError(

@@ -3,8 +3,8 @@
 A flagged channel is stored with infinite variance and harmless values, whatever it held.
 
 Any array may be an astropy Quantity, and masked values of a spectrum are flags. An `s11` may be a
-one-port scikit-rf Network, a `MeasuredReflection` or a `ReflectionModel`, on any grid that covers
-the unflagged channels.
+one-port scikit-rf Network, a `MeasuredReflection` or a `SmoothedReflection`, on any grid that
+covers the unflagged channels.
 """
 
 from typing import Any, Literal
@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.data._channels import Channels, own_grid, without_masked
+from jaxcal.data._describe import describe
 from jaxcal.errors import InputError
 
 Role = Literal["load", "cable", "validation"]
@@ -40,6 +41,9 @@ class Receiver(eqx.Module):
         self.freq = channels.freq
         self.s11 = channels.reflection(s11)
         self.s11_modes = channels.modes(s11_modes, s11)
+
+    def __repr__(self) -> str:
+        return f"Receiver({describe(self)})"
 
     def s11_at(self, freq: Array) -> Array:
         """The reflection at other frequencies, from the cubic through the four nearest points."""
@@ -99,6 +103,9 @@ class Source(eqx.Module):
         self.loss, self.loss_temperature = channels.path(loss, loss_temperature)
         self.s11_modes = channels.modes(s11_modes, s11)
 
+    def __repr__(self) -> str:
+        return f"Source({self.name!r}: {describe(self)})"
+
 
 class Sky(eqx.Module):
     """The antenna's uncalibrated spectrum.
@@ -136,6 +143,9 @@ class Sky(eqx.Module):
         self.beam_correction = channels.positive("beam_correction", beam_correction)
         self.s11_modes = channels.modes(s11_modes, s11)
 
+    def __repr__(self) -> str:
+        return f"Sky({describe(self)})"
+
 
 class CalibratedSky(eqx.Module):
     """A sky spectrum in kelvin, which is fitted as it is."""
@@ -148,6 +158,9 @@ class CalibratedSky(eqx.Module):
         channels = Channels("sky", freq, variance, without_masked(weights, temperature), "K2")
         self.freq, self.variance = channels.freq, channels.variance
         self.temperature = channels.finite("temperature", temperature, "K")
+
+    def __repr__(self) -> str:
+        return f"CalibratedSky({describe(self)})"
 
 
 Spectrum = Source | Sky | CalibratedSky

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcal._arrays import is_traced
 from jaxcal.data._coerce import as_array
-from jaxcal.data.grids import ROUNDING, snap_grids
+from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged
 from jaxcal.errors import InputError
@@ -135,7 +135,7 @@ def _check_range(
         ends = float(receiver.freq[0]), float(receiver.freq[-1])
         limits.append(("the receiver's reflection", ends, spectrum.freq[unflagged(spectrum)]))
     for what, (low, high), freq in limits:
-        if freq[0] < low * (1 - ROUNDING) or freq[-1] > high * (1 + ROUNDING):
+        if not lies_within(np.asarray(freq), (low, high)):
             raise InputError(
                 f"{name!r} spans {freq[0]:g} to {freq[-1]:g} MHz, "
                 f"outside {what} ({low:g} to {high:g} MHz)"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data._coerce import as_array, as_frequencies, require
-from jaxcal.data.grids import Band, same_grid
+from jaxcal.data.grids import Band, describe_grid, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
 from jaxcal.errors import InputError, InputWarning
 
@@ -17,7 +17,7 @@ _MAX_TURNS_PER_STEP = 0.4
 _WARN_ERROR, _REFUSE_ERROR = 5e-4, 5e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MeasuredReflection:
     """A reflection coefficient against 50 Ω, at rising frequencies in MHz.
 
@@ -36,6 +36,9 @@ class MeasuredReflection:
                 f"{self.name} has shape {self.s11.shape}, but {self.freq.size} frequencies"
             )
 
+    def __repr__(self) -> str:
+        return f"MeasuredReflection({self.name}: {describe_grid(self.freq)})"
+
     @classmethod
     def from_network(
         cls, network: Any, port: int | None = None, name: str = ""
@@ -53,7 +56,7 @@ class MeasuredReflection:
         freq, matrices = scattering_matrices(network)
         return cls(freq, matrices[:, (port or 1) - 1, (port or 1) - 1], name)
 
-    def snapped_to(self, grid: np.ndarray) -> "MeasuredReflection":
+    def _snapped_to(self, grid: np.ndarray) -> "MeasuredReflection":
         """The same values on `grid`, if that differs from their own grid only by rounding."""
         return replace(self, freq=grid) if same_grid(grid, self.freq) else self
 
@@ -65,7 +68,7 @@ class MeasuredReflection:
         require(abs(s11) <= 1 + 1e-12, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
         return replace(self, freq=knots, s11=s11)
 
-    def delay(self) -> float:
+    def _delay(self) -> float:
         """The delay in µs that best straightens the phase, taken to be under half a turn a step."""
         if self.freq.size < 2:
             return 0.0
@@ -74,10 +77,10 @@ class MeasuredReflection:
         short = steps <= 1.5 * np.median(steps)
         return float(-np.angle(turned[short].sum()) / (2 * np.pi * steps[short].mean()))
 
-    def require_sampled(self) -> None:
+    def _require_sampled(self) -> None:
         """Refuse a strong reflection whose phase moves too far between frequencies to follow."""
         step = np.diff(self.freq).max(initial=0)
-        turns = self.delay() * step
+        turns = self._delay() * step
         # A passive cable's phase falls, so one that rises fast has lost whole turns.
         if np.median(abs(self.s11)) > 0.1 and not -0.2 < turns < _MAX_TURNS_PER_STEP:
             raise InputError(
@@ -89,12 +92,12 @@ class MeasuredReflection:
     def at(self, freq: Any, band: Band | None = None) -> np.ndarray:
         """The values at `freq`, from a cubic spline with the delay taken out and put back."""
         freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
-        part = self.snapped_to(freq).around(freq, band)
+        part = self._snapped_to(freq).around(freq, band)
         nearest = np.minimum(np.searchsorted(part.freq, freq * (1 - 1e-12)), part.freq.size - 1)
         if np.allclose(part.freq[nearest], freq, rtol=1e-12, atol=0):
             return part.s11[nearest]
-        part.require_sampled()
-        error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part.delay()))
+        part._require_sampled()
+        error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part._delay()))
         finding = (
             f"{self.name} is undersampled or noisy: a spline between its frequencies would be "
             f"wrong by about {error:.1g}; measure it on a finer grid, "

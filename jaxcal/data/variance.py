@@ -9,11 +9,12 @@ channels k apart, E[rᵀ T_j r] = Σ_k c_k tr(P T_j P T_k), which is solved for 
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data.grids import channel_numbers
+from jaxcal.data._coerce import as_frequencies, per_channel
+from jaxcal.data.grids import channel_numbers, scaled
 from jaxcal.errors import InputError
 
 MIN_CHANNELS = 12
@@ -40,18 +41,19 @@ class NoiseEstimate(NamedTuple):
 
 
 def estimate_noise(
-    freq: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray | None = None,
-    correlation: Sequence[float] | None = None,
+    freq: Any,
+    values: Any,
+    weights: Any = 1.0,
+    channel_correlation: Sequence[float] | None = None,
 ) -> NoiseEstimate:
     """Estimate a spectrum's variance, which may change smoothly over the band.
 
     A weight of zero flags a channel. The correlation between channels is estimated too, unless
     it is given; lags at which it is not significant are left out.
     """
-    freq, values = np.asarray(freq, dtype=float), np.asarray(values, dtype=float)
-    used = np.isfinite(values) & (True if weights is None else np.asarray(weights) > 0)
+    freq = np.asarray(as_frequencies(freq, "estimate_noise"))
+    values = np.asarray(per_channel(values, freq, "estimate_noise: values"))
+    used = np.isfinite(values) & (per_channel(weights, freq, "estimate_noise: weights") > 0)
     if used.sum() < MIN_CHANNELS:
         raise InputError(
             f"{used.sum()} channels are too few to estimate the noise from "
@@ -59,7 +61,9 @@ def estimate_noise(
         )
     place, variance = channel_numbers(freq), np.full(used.size, np.inf)
     segments = np.array_split(np.flatnonzero(used), -(-used.sum() // _SEGMENT))
-    parts = [_estimate(freq[rows], place[rows], values[rows], correlation) for rows in segments]
+    parts = [
+        _estimate(freq[rows], place[rows], values[rows], channel_correlation) for rows in segments
+    ]
     variance[used] = np.concatenate([part.variance for part in parts])
     lags = zip_longest(*(part.correlation for part in parts), fillvalue=0.0)
     return NoiseEstimate(
@@ -68,6 +72,11 @@ def estimate_noise(
         sum(part.degrees_of_freedom for part in parts),
         all(part.resolved for part in parts),
     )
+
+
+def redundancy(correlation: Sequence[float] | np.ndarray) -> float:
+    """1 + 2 Σ r²: how many correlated channels tell as much about a variance as one free one."""
+    return float(1 + 2 * np.nansum(np.square(correlation)))
 
 
 def _estimate(
@@ -81,7 +90,7 @@ def _estimate(
         lags = fit.correlation() if correlation is None else tuple(correlation)
         share = fit.share_left(lags)
         squares = variance * fit.residual[fit.real] ** 2 + floor * share
-        variance = _profile(freq, squares, share, 1 + 2 * sum(r * r for r in lags))
+        variance = _profile(freq, squares, share, redundancy(lags))
     return NoiseEstimate(variance, lags, fit.degrees_of_freedom, fit.resolved)
 
 
@@ -170,7 +179,7 @@ class BlockFit:
                 continue
             inverse = np.linalg.pinv(traces[: lag + 1, : lag + 1])
             covariance = inverse @ moments
-            error = np.sqrt(2 * abs(inverse[lag, lag]) * (1 + 2 * sum(r * r for r in found)))
+            error = np.sqrt(2 * abs(inverse[lag, lag]) * redundancy(found))
             # Independent channels are common, so correlation needs strong evidence of some kind.
             needed = (2.5 if lag > 1 else 2.0 if self.seems_correlated else 4.0) * error
             if covariance[0] <= 0 or covariance[lag] <= needed * covariance[0]:
@@ -206,7 +215,7 @@ def _profile(
     """Fit E[squares] = share × exp(polynomial), with the order that minimises the BIC."""
     groups = min(256, max(1, freq.size // 4))
     starts = np.linspace(0, freq.size, groups, endpoint=False).astype(int)
-    x = 2 * (freq - freq[0]) / (freq[-1] - freq[0]) - 1
+    x = scaled(freq, (freq[0], freq[-1]))
     weight = np.add.reduceat(share, starts)
     mean = np.add.reduceat(squares, starts) / weight
     centres = np.add.reduceat(x * share, starts) / weight

@@ -1,5 +1,6 @@
 """Nested sampling, Laplace and NUTS, and the result that they share."""
 
+from jaxcal.inference.applying import CalibratedSpectrum, apply
 from jaxcal.inference.budget import error_budget
 from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.fitting import METHODS, fit
@@ -11,12 +12,14 @@ from jaxcal.inference.standalone import NestedRun, nested_sampling
 
 __all__ = [
     "METHODS",
+    "CalibratedSpectrum",
     "ErrorBudget",
     "Forecast",
     "NestedRun",
     "Posterior",
     "Result",
     "Sampler",
+    "apply",
     "error_budget",
     "fisher_forecast",
     "fit",

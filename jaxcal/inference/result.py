@@ -32,6 +32,11 @@ class Posterior:
             raise KeyError(f"no parameter {name!r}; the parameters are {list(self.names)}")
         return self.values[:, self.names.index(name)]
 
+    def __repr__(self) -> str:
+        effective = self.weights.sum() ** 2 / np.sum(self.weights**2)
+        size = f"{self.weights.size} samples, {effective:.0f} effective"
+        return f"Posterior({size}: {', '.join(self.names)})"
+
     def quantiles(self, name: str, levels: Any = (0.16, 0.5, 0.84)) -> np.ndarray:
         """Weighted quantiles of one parameter."""
         keep = self.weights > 0

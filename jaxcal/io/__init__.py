@@ -1,16 +1,22 @@
-"""Run files, the readers of instruments' files, and stored results."""
+"""Run files, the readers of instruments' files, and data to start from."""
 
-from jaxcal.io.raw_spectrum import RawSpectrum
-from jaxcal.io.reflections import read_reflection
-from jaxcal.io.run import Run, read_run
-from jaxcal.io.sky import read_sky
-from jaxcal.io.spectra import read_spectrum
+from jaxcal.io.downloads import download
+from jaxcal.io.outputs.simulated import write_simulation
+from jaxcal.io.readers.calibrations import read_calibration
+from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.reflections import read_reflection
+from jaxcal.io.readers.spectra import read_spectrum
+from jaxcal.io.run_file.run import Run, read_run
+from jaxcal.io.run_file.sky import read_sky
 
 __all__ = [
     "RawSpectrum",
     "Run",
+    "download",
+    "read_calibration",
     "read_reflection",
     "read_run",
     "read_sky",
     "read_spectrum",
+    "write_simulation",
 ]

@@ -1,7 +1,6 @@
 """Gets public data sets from their publishers, and writes run files for them."""
 
 import csv
-import hashlib
 import os
 import shutil
 import tempfile
@@ -13,7 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxcal.errors import InputError, InputWarning, suggestion
-from jaxcal.io.atomic import replacing, require_replaceable
+from jaxcal.io.formats import files
+from jaxcal.io.outputs.atomic import replacing, require_replaceable
 
 DATASETS = {
     "edges-2015": "EDGES low band: the 2015 laboratory calibration and the averaged sky",
@@ -53,7 +53,7 @@ def remote_files(name: str) -> list[RemoteFile]:
     ]
 
 
-def fetch(name: str, folder: str | Path, base_url: str | None = None) -> list[Path]:
+def download(name: str, folder: str | Path, *, base_url: str | None = None) -> list[Path]:
     """Put a data set and its run files in `folder`, and return the run files' paths.
 
     Files that are there already are not downloaded again, so a second call completes an
@@ -69,7 +69,7 @@ def fetch(name: str, folder: str | Path, base_url: str | None = None) -> list[Pa
     for file_name in (file.name for file in missing):
         require_replaceable(folder / file_name, force=True)
     for file in missing:
-        _download(f"{base_url}/{file.path}", file.sha256, folder / file.name)
+        _download_file(f"{base_url}/{file.path}", file.sha256, folder / file.name)
     for file_name, content in shipped.items():
         _write_unless_edited(folder / file_name, content)
     return [folder / file_name for file_name in shipped if file_name.endswith(".toml")]
@@ -83,10 +83,10 @@ def _shipped_files(name: str) -> Iterator[tuple[str, bytes]]:
 
 
 def _is_intact(path: Path, sha256: str) -> bool:
-    return os.path.isfile(path) and hashlib.sha256(path.read_bytes()).hexdigest() == sha256
+    return os.path.isfile(path) and files.sha256(path) == sha256
 
 
-def _download(url: str, sha256: str, path: Path) -> None:
+def _download_file(url: str, sha256: str, path: Path) -> None:
     import pooch
     import requests
 

@@ -1,6 +1,7 @@
 """Linear foreground models. Each returns its basis, one column for each term."""
 
 from jaxcal._arrays import Array, namespace
+from jaxcal.errors import InputError
 
 REFERENCE_MHZ = 75.0
 SPECTRAL_INDEX = -2.5
@@ -15,7 +16,7 @@ def linlog(freq: Array, terms: int) -> Array:
 def linphys(freq: Array, terms: int = 5) -> Array:
     """Three `linlog` terms, then the ionosphere's absorption (x^−4.5) and emission (x^−2)."""
     if terms != 5:
-        raise ValueError(f"linphys has exactly five terms, but {terms} were asked for")
+        raise InputError(f"linphys has exactly five terms, but {terms} were asked for")
     xp, x = namespace(freq), freq / REFERENCE_MHZ
     return xp.concatenate([linlog(freq, 3), xp.stack([x**-4.5, x**-2.0], axis=-1)], axis=-1)
 

@@ -1,13 +1,14 @@
 """From files to a folder of outputs: what the command line does, for Python."""
 
 from jaxcal.workflow.applying import apply_files, export_specal
-from jaxcal.workflow.checking import check
+from jaxcal.workflow.checking import RunCheck, check
 from jaxcal.workflow.demonstration import demo
 from jaxcal.workflow.fitting import fit_run
 from jaxcal.workflow.folder import load, save
 from jaxcal.workflow.scanning import scan
 
 __all__ = [
+    "RunCheck",
     "apply_files",
     "check",
     "demo",

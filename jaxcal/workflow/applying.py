@@ -9,13 +9,14 @@ from typing import Any
 
 from jaxcal.data.grids import in_band
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.inference.apply import CalibratedSpectrum, apply, calibrated_range
+from jaxcal.inference.applying import CalibratedSpectrum, apply, calibrated_range
 from jaxcal.inference.result import Result
 from jaxcal.io import read_sky, read_spectrum
-from jaxcal.io.atomic import require_replaceable, write_text
-from jaxcal.io.schema import SkyKeys, validate
-from jaxcal.io.tables import spectrum_csv
-from jaxcal.io.tables_specal import specal_text
+from jaxcal.io.outputs.atomic import require_replaceable, write_text
+from jaxcal.io.outputs.specal import specal_text
+from jaxcal.io.outputs.tables import spectrum_csv
+from jaxcal.io.readers.keys import validate
+from jaxcal.io.run_file.schema import SkyKeys
 
 
 def apply_files(

@@ -5,7 +5,6 @@ gives the fit of a worker that dies to another.
 """
 
 import logging
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
@@ -15,13 +14,11 @@ import jax
 
 from jaxcal.errors import InferenceError, InputError, import_extra
 from jaxcal.inference import Result
-from jaxcal.workflow.fitting import Job
+from jaxcal.workflow.fitting import PreparedFit
 from jaxcal.workflow.folder import Draw, draw_report
 
-Outcome = tuple[Result, Draw | None] | Exception
+Attempt = tuple[Result, Draw | None] | Exception
 
-# A worker runs several threads, and matplotlib's settings are shared between them.
-_DRAWING = threading.Lock()
 _log = logging.getLogger(__name__)
 
 
@@ -39,13 +36,15 @@ def connect(scheduler: str) -> Iterator[Any]:
         yield client
 
 
-def fit_remotely(client: Any, jobs: Sequence[Job], report: bool) -> Iterator[tuple[int, Outcome]]:
-    """Each job's index and outcome, in the order that they finish."""
+def fit_remotely(
+    client: Any, fits: Sequence[PreparedFit], report: bool
+) -> Iterator[tuple[int, Attempt]]:
+    """Each fit's index and outcome, in the order that they finish."""
     distributed = import_extra("distributed", "cluster")
     version = metadata.version("jaxcal")
     futures = {
-        client.submit(_fit, _Parcel(job), report, version, pure=False): index
-        for index, job in enumerate(jobs)
+        client.submit(_fit, _Parcel(prepared), report, version, pure=False): index
+        for index, prepared in enumerate(fits)
     }
     for future in distributed.as_completed(list(futures), loop=client.loop):
         index = futures.pop(future)
@@ -59,10 +58,10 @@ def fit_remotely(client: Any, jobs: Sequence[Job], report: bool) -> Iterator[tup
 
 
 class _Parcel:
-    """Hides a job from dask, which would take a dataclass apart and call its constructor again."""
+    """Hides a fit from dask, which would take a dataclass apart and call its constructor again."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, prepared: PreparedFit) -> None:
+        self.prepared = prepared
 
 
 def _drawn(page: str | None) -> Draw:
@@ -75,9 +74,8 @@ def _fit(parcel: _Parcel, report: bool, version: str) -> tuple[Result, str | Non
     jax.config.update("jax_enable_x64", True)
     if (own := metadata.version("jaxcal")) != version:
         raise InferenceError(f"a worker has jaxcal {own}, but the scan was started by {version}")
-    result = parcel.job.fit(parcel.job.run.model())
+    result = parcel.prepared.fit(parcel.prepared.run.model())
     try:
-        with _DRAWING:
-            return result, draw_report(result) if report else None
+        return result, draw_report(result) if report else None
     except Exception:
         return result, None

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcal.data.simulation import Simulation, simulate
+from jaxcal.data import Simulation, simulate
 from jaxcal.inference import Result
-from jaxcal.io.simulated import write_simulation
+from jaxcal.io import write_simulation
 from jaxcal.workflow import folder
 from jaxcal.workflow.fitting import fit_run, require_seed
 
@@ -32,8 +32,8 @@ def demo(
     """Simulate data into `out/data`, fit them through their run file, and save the fit in `out`."""
     out = Path(out)
     folder.require_free(out, force)
-    simulation, run_path = write_example(out / "data", seed, force)
-    result = fit_run(run_path, out, method=method, seed=seed, force=force, progress=progress)
+    simulation, run_file = write_example(out / "data", seed, force)
+    result = fit_run(run_file, out, method=method, seed=seed, force=force, progress=progress)
     return result, simulation
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from jaxcal.errors import InputError
 from jaxcal.inference import Result, fit
 from jaxcal.io import Run, read_run
-from jaxcal.io.checkpoint import FileCheckpoint, Fingerprint, fingerprint
+from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, fingerprint
 from jaxcal.model import Model
 from jaxcal.workflow import folder
 
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class PreparedFit:
     """Everything that a fit needs, already read, so that it can run where the files are not."""
 
     run: Run
@@ -48,16 +48,16 @@ class Job:
         )
 
 
-def read_job(
-    run_path: str | os.PathLike[str], overrides: Mapping[str, Any], method: str, seed: int
-) -> Job:
+def prepare_fit(
+    run_file: str | os.PathLike[str], overrides: Mapping[str, Any], method: str, seed: int
+) -> PreparedFit:
     """Read and check a fit's inputs."""
     require_seed(seed)
-    run = read_run(Path(run_path), overrides=dict(overrides), seed=seed)
+    run = read_run(Path(run_file), overrides=dict(overrides), seed=seed)
     # The table stands for the run file, so that editing a comment does not discard a fit.
     data = {name: digest for name, digest in run.input_hashes.items() if name != run.path.name}
     inputs = fingerprint(run.table, data, method, seed)
-    return Job(replace(run, time_samples={}), method, seed, inputs)
+    return PreparedFit(replace(run, time_samples={}), method, seed, inputs)
 
 
 def require_seed(seed: int) -> None:
@@ -67,7 +67,7 @@ def require_seed(seed: int) -> None:
 
 
 def fit_run(
-    run_path: str | os.PathLike[str],
+    run_file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
     method: str = "nested",
@@ -88,18 +88,20 @@ def fit_run(
     """
     out = Path(out)
     folder.require_free(out, force or resume)
-    job = read_job(run_path, overrides or {}, method, seed)
-    if resume and folder.is_finished(out, job.inputs, force):
+    prepared = prepare_fit(run_file, overrides or {}, method, seed)
+    if resume and folder.is_finished(out, prepared.inputs, force):
         _log.info("%s already holds this fit", out)
         result = folder.load(out)
-        folder.complete(result, out, job.inputs, report)
+        folder.complete(result, out, prepared.inputs, report)
         return result
     folder.require_free(out, force)
-    checkpoint = folder.open_checkpoint(out, job.inputs, resume, force)
+    checkpoint = folder.open_checkpoint(out, prepared.inputs, resume, force)
     if resume and not checkpoint.path.exists():
         _log.info("There is no checkpoint in %s, so the fit starts afresh", out)
-    result = job.fit(job.run.model(), progress, checkpoint)
-    folder.write_outputs(result, out, force, folder.draw_report if report else None, job.inputs)
+    result = prepared.fit(prepared.run.model(), progress, checkpoint)
+    folder.write_outputs(
+        result, out, force, folder.draw_report if report else None, prepared.inputs
+    )
     checkpoint.remove()
     return result
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
-from jaxcal.io.atomic import replacing, require_replaceable, require_writable, write_text
-from jaxcal.io.checkpoint import FileCheckpoint, Fingerprint, require_same_inputs
-from jaxcal.io.stored import read_fingerprint, read_result, write_result
-from jaxcal.io.summary import summary_json
-from jaxcal.io.tables import calibration_csv, chains_csv
+from jaxcal.io.outputs.atomic import replacing, require_replaceable, require_writable, write_text
+from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, require_same_inputs
+from jaxcal.io.outputs.stored import read_fingerprint, read_result, write_result
+from jaxcal.io.outputs.summary import summary_json
+from jaxcal.io.outputs.tables import calibration_csv, chains_csv
 
 RESULT = "result.h5"
 SUMMARY = "summary.json"
@@ -35,15 +35,15 @@ class ReportError(RuntimeError):
 
 
 def save(
-    result: Result, folder: str | os.PathLike[str], force: bool = False, *, report: bool = True
+    result: Result, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True
 ) -> None:
     """Write the five outputs. An existing result is replaced only with `force`."""
     write_outputs(result, Path(folder), force, draw_report if report else None)
 
 
-def load(folder_or_h5: str | os.PathLike[str]) -> Result:
+def load(path: str | os.PathLike[str]) -> Result:
     """Open a saved result, from its folder or its `result.h5`."""
-    path = Path(folder_or_h5)
+    path = Path(path)
     if (path / SCAN_TABLE).exists():
         raise InputError(f"{path} holds a scan; name the folder of one of its fits")
     return read_result(path / RESULT if path.is_dir() else path)

@@ -8,10 +8,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from jaxcal.errors import InputError
-from jaxcal.io.overrides import parse_value
+from jaxcal.io.formats.plain import plain
+from jaxcal.io.run_file.overrides import parse_value
 
 MAX_FITS = 1000
 
@@ -71,14 +70,10 @@ def combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
 def _axis(key: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{key} needs a list of values to scan, not {values!r}")
-    texts = [json.dumps(value, default=_plain) for value in values]
+    texts = [json.dumps(plain(value), default=str) for value in values]
     if not texts or len(set(texts)) < len(texts):
         raise InputError(f"{key} needs one or more values, all different, not [{', '.join(texts)}]")
     return [json.loads(text) for text in texts]
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _require_few(fits: int) -> None:

@@ -12,12 +12,12 @@ from typing import Any
 from jaxcal.errors import InferenceError, InputError
 from jaxcal.inference import Result
 from jaxcal.inference.fitting import check_request
-from jaxcal.io.atomic import require_replaceable, require_writable, write_text
-from jaxcal.io.checkpoint import FileCheckpoint
-from jaxcal.io.tables import scan_csv
+from jaxcal.io.outputs.atomic import require_replaceable, require_writable, write_text
+from jaxcal.io.outputs.checkpoint import FileCheckpoint
+from jaxcal.io.outputs.tables import scan_csv
 from jaxcal.model import Model
 from jaxcal.workflow import cluster, folder, grid
-from jaxcal.workflow.fitting import Job, read_job
+from jaxcal.workflow.fitting import PreparedFit, prepare_fit
 
 # So many models are kept from their check for their fit. Any more are built again, to save memory.
 _KEPT_MODELS = 64
@@ -30,7 +30,7 @@ class _Point:
     """One combination, and what has become of it."""
 
     values: dict[str, Any]
-    job: Job
+    prepared: PreparedFit
     path: Path
     model: Model | None = None
     checkpoint: FileCheckpoint | None = None  # None once the fit is finished.
@@ -53,7 +53,7 @@ class _Point:
 
 
 def scan(
-    run_path: str | os.PathLike[str],
+    run_file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     vary: Mapping[str, Iterable[Any]],
     *,
@@ -89,8 +89,8 @@ def scan(
     points = []
     for index, values in enumerate(combinations):
         try:
-            job = read_job(run_path, fixed | values, method, seed)
-            point = _Point(values, job, out / grid.folder_name(values))
+            prepared = prepare_fit(run_file, fixed | values, method, seed)
+            point = _Point(values, prepared, out / grid.folder_name(values))
             _plan(point, force, keep_model=scheduler is None and index < _KEPT_MODELS)
         except InputError as error:
             raise InputError(f"with {grid.label(values)}: {error}") from error
@@ -120,12 +120,12 @@ def _columns(table: str) -> set[str]:
 
 
 def _plan(point: _Point, force: bool, keep_model: bool) -> None:
-    if folder.is_finished(point.path, point.job.inputs, force):
+    if folder.is_finished(point.path, point.prepared.inputs, force):
         return
     folder.require_free(point.path, force)
-    point.checkpoint = folder.open_checkpoint(point.path, point.job.inputs, True, force)
-    model = point.job.run.model()
-    check_request(model, point.job.method, point.job.seed)
+    point.checkpoint = folder.open_checkpoint(point.path, point.prepared.inputs, True, force)
+    model = point.prepared.run.model()
+    check_request(model, point.prepared.method, point.prepared.seed)
     point.model = model if keep_model else None
 
 
@@ -144,7 +144,7 @@ def _run(
         for name in (folder.REPORT, folder.SCAN_TABLE):
             (out / name).unlink(missing_ok=True)
         outcomes = (
-            cluster.fit_remotely(client, [point.job for point in pending], report)
+            cluster.fit_remotely(client, [point.prepared for point in pending], report)
             if remote
             else _fit_here(pending, report, progress)
         )
@@ -157,29 +157,29 @@ def _run(
 
 def _fit_here(
     points: Sequence[_Point], report: bool, progress: bool
-) -> Iterator[tuple[int, cluster.Outcome]]:
+) -> Iterator[tuple[int, cluster.Attempt]]:
     for index, point in enumerate(points):
         try:
-            model = point.job.run.model() if point.model is None else point.model
-            result = point.job.fit(model, progress, point.checkpoint)
+            model = point.prepared.run.model() if point.model is None else point.model
+            result = point.prepared.fit(model, progress, point.checkpoint)
         except Exception as error:
             yield index, error
         else:
             yield index, (result, folder.draw_report if report else None)
 
 
-def _keep(point: _Point, outcome: cluster.Outcome) -> None:
+def _keep(point: _Point, outcome: cluster.Attempt) -> None:
     if isinstance(outcome, Exception):
         point.failure = f"{type(outcome).__name__}: {outcome}"
         return
     result, draw = outcome
     try:
         # Whether the folder may be replaced was settled before the first fit.
-        folder.write_outputs(result, point.path, True, draw, point.job.inputs)
+        folder.write_outputs(result, point.path, True, draw, point.prepared.inputs)
     except folder.ReportError as error:
         point.failure = str(error)
     point.record(result)
-    FileCheckpoint(point.path / folder.CHECKPOINT, point.job.inputs).remove()
+    FileCheckpoint(point.path / folder.CHECKPOINT, point.prepared.inputs).remove()
     point.model = point.checkpoint = None
 
 
@@ -187,7 +187,7 @@ def _reuse(point: _Point, report: bool) -> None:
     result = folder.load(point.path)
     point.record(result)
     try:
-        folder.complete(result, point.path, point.job.inputs, report)
+        folder.complete(result, point.path, point.prepared.inputs, report)
     except folder.ReportError as error:
         point.failure = str(error)
 

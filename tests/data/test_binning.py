@@ -73,7 +73,7 @@ def test_degrees_of_freedom_are_counted(correlation):
     for _ in range(60):
         noise = correlated_noise(rng, 128) if correlation else rng.normal(size=128)
         values = 1e3 * np.cos(2 * np.pi * freq * 0.08) + noise
-        found.append(estimate_noise(freq, values, correlation=correlation).variance.mean())
+        found.append(estimate_noise(freq, values, channel_correlation=correlation).variance.mean())
     assert np.mean(found) == pytest.approx(1, abs=0.1)
 
 
@@ -83,3 +83,19 @@ def test_noise_that_cannot_be_estimated():
         estimate_noise(freq[:8], freq[:8])
     assert not estimate_noise(freq, np.cos(2 * np.pi * freq * 0.45)).resolved
     assert np.all(estimate_noise(freq, 0 * freq).variance > 0)
+
+
+def test_bins_take_units_masks_and_one_variance():
+    from astropy import units
+
+    values = np.ma.array([1.0, 3.0, 1e9, 7.0, np.nan, 2.0], mask=[0, 0, 1, 0, 0, 0])
+    binned = bin_spectrum(np.arange(50, 56) * 1e6 * units.Hz, values, 4.0, 2)
+    np.testing.assert_allclose(binned, [[50.5, 53, 55], [2, 7, 2], [2, 4, 4]])
+
+
+def test_masked_interference_does_not_count_as_noise():
+    freq, noise = np.linspace(50, 100, 512), np.random.default_rng(0).normal(size=512)
+    spikes = np.arange(512) % 37 == 5
+    estimate = estimate_noise(freq, np.ma.array(noise + 1e3 * spikes, mask=spikes))
+    assert np.all(estimate.variance[spikes] == np.inf)
+    np.testing.assert_allclose(estimate.variance[~spikes].mean(), noise.var(), rtol=0.1)

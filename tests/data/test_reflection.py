@@ -7,9 +7,9 @@ from jaxcal.data import (
     Observation,
     Receiver,
     Source,
-    fit_reflection,
-    observation_warnings,
+    smooth_reflection,
 )
+from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, InputWarning
 from tests.io import laboratory as lab
 from tests.io.laboratory import FREQ
@@ -29,7 +29,7 @@ def noisy(rng, sigma=1e-4):
 
 @pytest.mark.parametrize("series", [None, "fourier", "polynomial"])
 def test_a_model_averages_the_noise_down(series):
-    model = fit_reflection(noisy(np.random.default_rng(0)), series=series)
+    model = smooth_reflection(noisy(np.random.default_rng(0)), series=series)
     assert model.delay == pytest.approx(0.061, abs=1e-3)
     assert model.noise == pytest.approx(1e-4, rel=0.2)
     assert np.std(model.at(FREQ) - cable(FREQ)) < 1e-4
@@ -37,7 +37,7 @@ def test_a_model_averages_the_noise_down(series):
 
 def test_modes_are_the_scatter_of_repeated_fits():
     rng = np.random.default_rng(0)
-    models = [fit_reflection(noisy(rng), 24, "polynomial") for _ in range(100)]
+    models = [smooth_reflection(noisy(rng), 24, "polynomial") for _ in range(100)]
     scatter = np.var([model.at(COARSE) for model in models], axis=0)
     stated = np.mean([(abs(model.modes_at(COARSE)) ** 2).sum(axis=1) for model in models], axis=0)
     assert np.mean(scatter / stated) == pytest.approx(1, abs=0.1)
@@ -46,10 +46,10 @@ def test_modes_are_the_scatter_of_repeated_fits():
 def test_doubtful_models():
     measured = noisy(np.random.default_rng(0))
     with pytest.warns(InputWarning, match="3 terms misses"):
-        fit_reflection(measured, 3)
+        smooth_reflection(measured, 3)
     with pytest.raises(InputError, match="swing wildly"):
-        fit_reflection(measured, 95)
-    for curve in (measured, fit_reflection(measured)):
+        smooth_reflection(measured, 95)
+    for curve in (measured, smooth_reflection(measured)):
         with pytest.raises(InputError, match="never extrapolated"):
             curve.at([60, 100.01])
 
@@ -82,7 +82,7 @@ def test_networks_and_quantities_go_straight_in():
 
 
 def test_a_model_brings_its_modes_and_masks_are_flags():
-    model = fit_reflection(noisy(np.random.default_rng(0)))
+    model = smooth_reflection(noisy(np.random.default_rng(0)))
     freq = np.linspace(45, 100, 56)
     source = Source("a", "cable", freq, np.ma.masked_less(freq, 50), 1.0, model, 300)
     np.testing.assert_array_equal(source.variance == np.inf, freq < 50)

@@ -5,7 +5,7 @@ import pytest
 
 from jaxcal.data import Observation, Receiver, Sky
 from jaxcal.errors import InputError
-from jaxcal.inference.apply import apply
+from jaxcal.inference import apply
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
 from tests.io.results import BAND, made_up_result
@@ -53,7 +53,9 @@ def test_the_sky_comes_back_with_both_parts_of_its_error():
     np.testing.assert_allclose(spectrum.temperature, TRUTH, rtol=1e-12)
     np.testing.assert_allclose(spectrum.calibration_sd, 0.2 / (rho * LOSS * BEAM), rtol=1e-9)
     np.testing.assert_allclose(spectrum.noise_sd, 0.1 / (rho * LOSS * BEAM), rtol=1e-12)
-    np.testing.assert_allclose(spectrum.sd, np.hypot(0.1, 0.2) / (rho * LOSS * BEAM), rtol=1e-9)
+    np.testing.assert_allclose(
+        spectrum.temperature_sd, np.hypot(0.1, 0.2) / (rho * LOSS * BEAM), rtol=1e-9
+    )
 
 
 def test_an_inferred_error_of_the_receiver_is_corrected():
@@ -71,14 +73,14 @@ def test_a_point_estimate_has_no_calibration_error():
     spectrum = apply(result(), sky(received()[0]))
     np.testing.assert_allclose(spectrum.temperature, TRUTH, rtol=1e-12)
     assert np.isnan(spectrum.calibration_sd).all()
-    np.testing.assert_array_equal(spectrum.sd, spectrum.noise_sd)
+    np.testing.assert_array_equal(spectrum.temperature_sd, spectrum.noise_sd)
 
 
 def test_it_never_extrapolates_but_flagged_channels_may_lie_anywhere():
     with pytest.raises(InputError, match=r"spans 61 to 121 MHz.*never extrapolated"):
         apply(result(), sky(1.0, FREQ + 1))
     spectrum = apply(result([0, 1]), sky(1.0, FREQ + 1, weights=FREQ < 119))
-    for column in (spectrum.temperature, spectrum.sd):
+    for column in (spectrum.temperature, spectrum.temperature_sd):
         np.testing.assert_array_equal(np.isfinite(column), FREQ < 119)
 
 

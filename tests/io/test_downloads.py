@@ -12,7 +12,7 @@ import pytest
 
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io import downloads
-from jaxcal.io.downloads import DATASETS, DownloadError, fetch, remote_files
+from jaxcal.io.downloads import DATASETS, DownloadError, download, remote_files
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +68,7 @@ def test_real_files_pass_their_hashes_and_make_the_whole_data_set(
     name, server, real_data, tmp_path
 ):
     server.files = {f.path: (real_data / name / f.name).read_bytes() for f in remote_files(name)}
-    assert fetch(name, tmp_path, server.url) == sorted(tmp_path.glob("*.toml"))
+    assert download(name, tmp_path, base_url=server.url) == sorted(tmp_path.glob("*.toml"))
     for original in (real_data / name).iterdir():
         assert (tmp_path / original.name).read_bytes() == original.read_bytes()
 
@@ -77,7 +77,7 @@ def test_real_files_pass_their_hashes_and_make_the_whole_data_set(
 def test_run_files_name_only_files_that_are_fetched(name, tmp_path, monkeypatch):
     fetched = {file.name for file in remote_files(name)}
     monkeypatch.setattr(downloads, "remote_files", lambda name: [])
-    runs = fetch(name, tmp_path)
+    runs = download(name, tmp_path)
     assert tmp_path / "calibration.toml" in runs
     for run in runs:
         named = set(re.findall(r"'(\w+\.(?:txt|csv|h5))'", str(tomllib.loads(run.read_text()))))
@@ -88,19 +88,19 @@ def test_the_environment_names_a_mirror_and_a_second_call_is_offline(
     server, published, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("JAXCAL_DATA_URL", server.url + "/")
-    fetch("edges3-2022", tmp_path / "new")
-    fetch("edges3-2022", tmp_path / "new")
+    download("edges3-2022", tmp_path / "new")
+    download("edges3-2022", tmp_path / "new")
     assert server.requests == [f"/{file.path}" for file in published]
     assert (tmp_path / "new/spamb.txt").read_text() == "all of spamb.txt"
 
 
 def test_users_changes_are_never_lost(server, published, tmp_path):
-    (run,) = fetch("edges3-2022", tmp_path, server.url)
+    (run,) = download("edges3-2022", tmp_path, base_url=server.url)
     run.write_text("# mine")
     for number in (1, 2):
         (tmp_path / "spamb.txt").write_text(f"edit {number}")
         with pytest.warns(InputWarning) as caught:
-            fetch("edges3-2022", tmp_path, server.url)
+            download("edges3-2022", tmp_path, base_url=server.url)
         assert f"spamb.txt.old{number}" in str(caught[0].message)
         assert "calibration.toml has been edited" in str(caught[1].message)
     assert run.read_text() == "# mine"
@@ -115,32 +115,32 @@ def test_a_bad_answer_is_not_kept_and_a_second_call_continues(
     path = published[1].path
     good, server.files[path] = server.files[path], content
     with pytest.raises(DownloadError, match=rf"sphot\.txt.*{message}"):
-        fetch("edges3-2022", tmp_path, server.url)
+        download("edges3-2022", tmp_path, base_url=server.url)
     assert [path.name for path in tmp_path.iterdir()] == ["spamb.txt"]
     server.files[path], server.requests = good, []
-    fetch("edges3-2022", tmp_path, server.url)
+    download("edges3-2022", tmp_path, base_url=server.url)
     assert len(server.requests) == 2
 
 
 def test_a_broken_transfer_leaves_nothing(server, published, tmp_path):
     server.missing_bytes = 100
     with pytest.raises(DownloadError, match="transfer failed"):
-        fetch("edges3-2022", tmp_path, server.url)
+        download("edges3-2022", tmp_path, base_url=server.url)
     assert not list(tmp_path.iterdir())
 
 
 def test_no_network_is_said_plainly(tmp_path):
     with pytest.raises(DownloadError, match=r"ambient\.h5.*no network"):
-        fetch("edges-2015", tmp_path / "new")
+        download("edges-2015", tmp_path / "new")
     assert not (tmp_path / "new").exists()
 
 
 def test_bad_input_is_refused_before_any_request(server, tmp_path):
     with pytest.raises(InputError, match="did you mean 'edges-2015'"):
-        fetch("edges2015", tmp_path, server.url)
+        download("edges2015", tmp_path, base_url=server.url)
     with pytest.raises(InputError, match="http"):
-        fetch("edges-2015", tmp_path, "127.0.0.1")
+        download("edges-2015", tmp_path, base_url="127.0.0.1")
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="not a folder"):
-        fetch("edges-2015", tmp_path / "file", server.url)
+        download("edges-2015", tmp_path / "file", base_url=server.url)
     assert not server.requests

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from jaxcal.data import estimate_noise, observation_warnings
+from jaxcal.data import estimate_noise
+from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputWarning
 from jaxcal.inference import Sampler, fit
 from jaxcal.io import read_reflection, read_run, read_spectrum

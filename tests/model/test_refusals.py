@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit, simulate
-from jaxcal.data import Reflection
+from jaxcal.data import ReflectionSpec as Reflection
 from jaxcal.model import systematics
 from jaxcal.model.systematics import from_table
 from tests.instruments import SMALL, settings_for

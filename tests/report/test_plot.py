@@ -244,3 +244,40 @@ def test_what_cannot_be_drawn_is_explained(joint, draw, message):
     with pytest.raises(InputError, match=message):
         draw(joint)
     assert not plt.get_fignums()
+
+
+def test_a_bare_calibration_is_drawn_as_its_result_is(joint):
+    warmer = scaled_noise_source(joint, 1.02)
+    curves = plot.calibration(warmer, joint.calibration, percent=True)
+    np.testing.assert_allclose(curves[0].lines[0].get_ydata(), 2)
+    gain, _ = plot.gain_and_offset({"fit": joint, "warmer": warmer}, joint.calibration)
+    np.testing.assert_allclose(gain.lines[1].get_ydata(), 2)
+    for ax, sd in zip(
+        plot.calibration(joint.calibration_draws, joint), results.CURVE_SD, strict=True
+    ):
+        assert list(map(half_width, ax.collections)) == pytest.approx([2 * sd, sd], rel=0.15)
+
+
+def test_the_true_calibration_leaves_nothing_in_exact_data(joint):
+    exact = simulate(noise=False)
+    axes = plot.residuals(joint.calibration, observation=exact.observation)
+    assert len(axes) == len(exact.observation.sources)
+    for ax in axes:
+        np.testing.assert_allclose(ax.lines[0].get_ydata(), 0, atol=1e-8)
+    freq, sky = (
+        plot.recalibrated_sky(joint.calibration, observation=exact.observation).lines[0].get_data()
+    )
+    np.testing.assert_allclose(sky, exact.foreground(freq) + exact.signal(freq), rtol=1e-10)
+
+
+@pytest.mark.parametrize("figure", [plot.residuals, plot.gain_and_offset, plot.recalibrated_sky])
+def test_a_bare_calibration_needs_data_to_be_set_against(joint, figure):
+    with pytest.raises(InputError, match="observation="):
+        figure(joint.calibration)
+
+
+def test_a_sky_that_passes_the_band_only_by_rounding_is_drawn(joint):
+    sky = joint.observation.sky
+    freq = np.append(sky.freq[:-1], joint.observation.band[1] * (1 + 5e-6))
+    ax = plot.recalibrated_sky(joint, sky=joint.observation.replace("sky", freq=freq).sky)
+    assert np.isfinite(ax.lines[0].get_ydata()).all()

@@ -1,7 +1,7 @@
 import pytest
 
-from jaxcal.data.simulation import Instrument, simulate
-from jaxcal.io.simulated import write_simulation
+from jaxcal.data import Instrument, simulate
+from jaxcal.io import write_simulation
 
 
 @pytest.fixture(scope="package")

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.checkpoint import FileCheckpoint
+from jaxcal.io.outputs.checkpoint import FileCheckpoint
 from jaxcal.workflow import fit_run, load
 from tests.io.results import assert_same_result
 
 KILLED_AT_FIRST_CHECKPOINT = """
 import os, signal, sys
 from jaxcal.cli import main
-from jaxcal.io.checkpoint import FileCheckpoint
+from jaxcal.io.outputs.checkpoint import FileCheckpoint
 
 save = FileCheckpoint.save
 

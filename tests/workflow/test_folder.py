@@ -69,7 +69,7 @@ def test_a_full_disk_keeps_the_earlier_result(tmp_path, monkeypatch):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("jaxcal.io.stored.write_observation", fail)
+    monkeypatch.setattr("jaxcal.io.outputs.stored.write_observation", fail)
     with pytest.raises(OSError, match="No space"):
         save(made_up_result(2), tmp_path, force=True)
     assert contents(tmp_path) == before

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal.data.noise._standardise import standardise
+from jaxcal.data.variance import redundancy
 from jaxcal.errors import InputError
 
 FEWEST_SAMPLES = 4
@@ -53,8 +54,3 @@ def _mean_correlation(left: np.ndarray, right: np.ndarray) -> tuple[float, float
     exact = hyp2f1(0.5, 0.5, np.minimum(freedom, 100) / 2, np.clip(1 - pearson**2, 0, 1 - 1e-12))
     factor = np.where(freedom > 100, 1 + (1 - pearson**2) / (2 * freedom), exact)
     return float(np.average(pearson * factor, weights=freedom)), float(freedom.sum())
-
-
-def redundancy(correlation: Any) -> float:
-    """1 + 2 Σ r²: how many correlated channels tell as much about a variance as one free one."""
-    return float(1 + 2 * np.nansum(np.square(correlation)))

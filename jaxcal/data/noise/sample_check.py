@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxcal.data._coerce import as_frequencies
 from jaxcal.data.averaging import average_over_time
-from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation, redundancy
+from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import FAR_FROM_GAUSSIAN, AndersonDarling, anderson_darling
 from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, linear_drift
+from jaxcal.data.variance import redundancy
 from jaxcal.errors import InputError, MissingExtraError
 
 _Outcome = TypeVar("_Outcome")
@@ -44,6 +45,7 @@ class TimeSampleCheck:
         significant = abs(values) > np.maximum(4 * errors, 0.005)
         return [round(float(r), 2) for r in values[np.logical_and.accumulate(significant)]]
 
+    @property
     def lines(self) -> list[str]:
         """What was measured, a line for each test."""
         lines = [
@@ -108,7 +110,7 @@ def check_time_samples(freq: Any, q: Any, weights: Any = 1.0) -> TimeSampleCheck
     """Test `q[time, channel]` for Gaussianity, stationarity and correlation between channels.
 
     Flags are as in `average_over_time`. A test that lacks the samples or the extra that it needs
-    is skipped, and `lines()` says so.
+    is skipped, and `lines` says so.
     """
     freq = np.asarray(as_frequencies(freq, "time samples"))
     average = average_over_time(q, weights)

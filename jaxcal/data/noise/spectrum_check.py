@@ -7,9 +7,8 @@ import numpy as np
 
 from jaxcal.data._coerce import as_frequencies, per_channel, require
 from jaxcal.data.grids import channel_numbers
-from jaxcal.data.noise.correlation import redundancy
 from jaxcal.data.noise.gaussianity import anderson_darling
-from jaxcal.data.variance import BlockFit
+from jaxcal.data.variance import BlockFit, redundancy
 
 FEWEST_CHANNELS = 32
 
@@ -43,6 +42,7 @@ class SpectrumCheck:
     largest_residual: float = np.nan
     largest_at: float = np.nan
 
+    @property
     def lines(self) -> list[str]:
         """What was measured, a line for each test."""
         if self.channels < FEWEST_CHANNELS:

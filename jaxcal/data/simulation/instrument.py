@@ -13,16 +13,16 @@ from jaxcal.errors import InputError, suggestion
 from jaxcal.physics import flattened_gaussian, linlog
 
 # One number for the whole band, or Legendre coefficients over it from the constant upwards.
-Smooth = float | Sequence[float]
+Polynomial = float | Sequence[float]
 # (freq, reported s11) -> the true s11.
-ReflectionError = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Distortion = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Reflection:
+class ReflectionSpec:
     """Γ = magnitude × exp(i (phase − 2π ν delay)), with the phase in radians."""
 
-    magnitude: Smooth
+    magnitude: Polynomial
     delay_ns: float = 0.0
     phase: float = 0.0
 
@@ -41,21 +41,23 @@ class SourceSpec:
     name: str
     role: Role
     temperature: float
-    s11: Reflection
-    loss: Smooth | None = None
+    s11: ReflectionSpec
+    loss: Polynomial | None = None
     loss_temperature: float = 296.0
     sigma_q: float | None = None
     channels: int | None = None
     band: tuple[float, float] | None = None
-    s11_error: ReflectionError | None = None
+    s11_error: Distortion | None = None
 
 
 _SOURCES = (
-    SourceSpec("ambient", "load", 296.0, Reflection((0.004, 0.001), 1.0, 0.5)),
-    SourceSpec("hot_load", "load", 399.0, Reflection((0.01, 0.002), 2.5, -1.0), (0.994, -0.001)),
-    SourceSpec("open", "cable", 296.0, Reflection((0.85, -0.025, 0.002), 60.0)),
-    SourceSpec("short", "cable", 296.0, Reflection((0.84, -0.025, 0.002), 60.0, np.pi)),
-    SourceSpec("antenna_simulator", "validation", 297.0, Reflection((0.25, -0.01), 25.0, 1.0)),
+    SourceSpec("ambient", "load", 296.0, ReflectionSpec((0.004, 0.001), 1.0, 0.5)),
+    SourceSpec(
+        "hot_load", "load", 399.0, ReflectionSpec((0.01, 0.002), 2.5, -1.0), (0.994, -0.001)
+    ),
+    SourceSpec("open", "cable", 296.0, ReflectionSpec((0.85, -0.025, 0.002), 60.0)),
+    SourceSpec("short", "cable", 296.0, ReflectionSpec((0.84, -0.025, 0.002), 60.0, np.pi)),
+    SourceSpec("antenna_simulator", "validation", 297.0, ReflectionSpec((0.25, -0.01), 25.0, 1.0)),
 )
 
 
@@ -82,17 +84,17 @@ class Instrument:
     t_unc: Sequence[float] = (180.0, -6.0, 1.5, -0.6, 0.3)
     t_cos: Sequence[float] = (-8.0, 17.0, -4.0, 1.2, -0.5)
     t_sin: Sequence[float] = (9.0, -5.0, -3.0, 1.0, 0.4)
-    receiver_s11: Reflection = Reflection((0.03, 0.006, -0.002), 8.0, 2.0)
-    receiver_s11_error: ReflectionError | None = None
+    receiver_s11: ReflectionSpec = ReflectionSpec((0.03, 0.006, -0.002), 8.0, 2.0)
+    receiver_s11_error: Distortion | None = None
     sources: tuple[SourceSpec, ...] = _SOURCES
 
     sky_channels: int = 128
     sky_sigma_k: float = 0.015
-    antenna_s11: Reflection = Reflection((0.18, -0.05, 0.06), 22.0, 0.7)
-    antenna_s11_error: ReflectionError | None = None
-    antenna_loss: Smooth = (0.993, -0.002, -0.001)
+    antenna_s11: ReflectionSpec = ReflectionSpec((0.18, -0.05, 0.06), 22.0, 0.7)
+    antenna_s11_error: Distortion | None = None
+    antenna_loss: Polynomial = (0.993, -0.002, -0.001)
     antenna_loss_temperature: float = 296.0
-    beam_correction: Smooth = (1.0, -0.004, 0.002, 0.0005)
+    beam_correction: Polynomial = (1.0, -0.004, 0.002, 0.0005)
     foreground: Callable[[Array, int], Array] = linlog
     foreground_coefficients: Sequence[float] = (1750.0, -95.0, -40.0, 25.0, -12.0)
     signal: Callable[..., Array] | None = flattened_gaussian
@@ -106,7 +108,7 @@ class Instrument:
         if self.sky_channels != 0:
             _check_grid("instrument's sky", self.band, self.sky_channels, self.sky_sigma_k)
         for spec in self.sources:
-            _check_grid(f"source {spec.name!r}", *self.sampling(spec))
+            _check_grid(f"source {spec.name!r}", *self._sampling(spec))
 
     @property
     def c_terms(self) -> int:
@@ -120,9 +122,10 @@ class Instrument:
 
     @property
     def foreground_terms(self) -> int:
+        """The number of terms in the true foreground."""
         return len(self.foreground_coefficients)
 
-    def sampling(self, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
+    def _sampling(self, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
         """A source's band, channels and noise: its own, or else the instrument's."""
         return (
             self.band if spec.band is None else spec.band,

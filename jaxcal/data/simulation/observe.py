@@ -1,18 +1,20 @@
 """Observes a made-up radiometer."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.legendre import legval
 
 from jaxcal._arrays import Array
+from jaxcal.data.grids import scaled
 from jaxcal.data.measurements import Receiver, Sky, Source
 from jaxcal.data.observation import Observation
 from jaxcal.data.simulation.instrument import (
+    Distortion,
     Instrument,
-    Reflection,
-    ReflectionError,
-    Smooth,
+    Polynomial,
+    ReflectionSpec,
     SourceSpec,
 )
 from jaxcal.physics import Curves, apply_loss, gain_and_offset
@@ -22,7 +24,7 @@ _RECEIVER_POINTS = 513
 _DEFAULT = Instrument()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Simulation:
     """An observation, and the instrument that is the truth behind it."""
 
@@ -30,6 +32,17 @@ class Simulation:
     instrument: Instrument
     seed: int
     noise: bool
+
+    def __repr__(self) -> str:
+        instrument = self.instrument
+        truth = {"c_terms": instrument.c_terms, "w_terms": instrument.w_terms}
+        signal = instrument.signal_parameters if instrument.signal is not None else {}
+        values = {**truth, **(signal if instrument.sky_channels else {})}
+        return (
+            f"Simulation, {f'seed {self.seed}' if self.noise else 'without noise'}\n"
+            f"  truth: {', '.join(f'{name} = {value}' for name, value in values.items())}\n"
+            + textwrap.indent(repr(self.observation), "  ")
+        )
 
     def curves(self, freq: Array) -> Curves:
         """The five true calibration curves."""
@@ -63,10 +76,10 @@ def simulate(instrument: Instrument = _DEFAULT, seed: int = 0, *, noise: bool = 
 
 
 def _source(instrument: Instrument, spec: SourceSpec, rng: np.random.Generator | None) -> Source:
-    band, channels, sigma_q = instrument.sampling(spec)
+    band, channels, sigma_q = instrument._sampling(spec)
     freq = _bin_centres(band, channels)
     s11 = _reflection(instrument, spec.s11, freq)
-    loss = _smooth(instrument, 1.0 if spec.loss is None else spec.loss, freq)
+    loss = _polynomial(instrument, 1.0 if spec.loss is None else spec.loss, freq)
     gain, offset = _true_response(instrument, freq, s11, spec.s11_error)
     received = apply_loss(np.full(channels, spec.temperature), loss, spec.loss_temperature)
     return Source(
@@ -85,8 +98,8 @@ def _source(instrument: Instrument, spec: SourceSpec, rng: np.random.Generator |
 def _sky(instrument: Instrument, rng: np.random.Generator | None) -> Sky:
     freq = _bin_centres(instrument.band, instrument.sky_channels)
     s11 = _reflection(instrument, instrument.antenna_s11, freq)
-    loss = _smooth(instrument, instrument.antenna_loss, freq)
-    beam = _smooth(instrument, instrument.beam_correction, freq)
+    loss = _polynomial(instrument, instrument.antenna_loss, freq)
+    beam = _polynomial(instrument, instrument.beam_correction, freq)
     gain, offset = _true_response(instrument, freq, s11, instrument.antenna_s11_error)
     sky = beam * (_foreground(instrument, freq) + _signal(instrument, freq))
     received = apply_loss(sky, loss, instrument.antenna_loss_temperature)
@@ -103,7 +116,7 @@ def _sky(instrument: Instrument, rng: np.random.Generator | None) -> Sky:
 
 
 def _true_response(
-    instrument: Instrument, freq: np.ndarray, s11: np.ndarray, error: ReflectionError | None
+    instrument: Instrument, freq: np.ndarray, s11: np.ndarray, error: Distortion | None
 ) -> tuple[Array, Array]:
     receiver = _reflection(instrument, instrument.receiver_s11, freq)
     if instrument.receiver_s11_error is not None:
@@ -121,18 +134,19 @@ def _bin_centres(band: tuple[float, float], channels: int) -> np.ndarray:
     return band[0] + (np.arange(channels) + 0.5) * (band[1] - band[0]) / channels
 
 
-def _smooth(instrument: Instrument, coefficients: Smooth, freq: np.ndarray) -> np.ndarray:
-    low, high = instrument.band
-    return np.asarray(legval((2 * freq - low - high) / (high - low), np.atleast_1d(coefficients)))
+def _polynomial(instrument: Instrument, coefficients: Polynomial, freq: np.ndarray) -> np.ndarray:
+    return np.asarray(legval(scaled(freq, instrument.band), np.atleast_1d(coefficients)))
 
 
-def _reflection(instrument: Instrument, spec: Reflection, freq: np.ndarray) -> np.ndarray:
+def _reflection(instrument: Instrument, spec: ReflectionSpec, freq: np.ndarray) -> np.ndarray:
     turns = freq * spec.delay_ns * 1e-3
-    return _smooth(instrument, spec.magnitude, freq) * np.exp(1j * (spec.phase - 2 * np.pi * turns))
+    return _polynomial(instrument, spec.magnitude, freq) * np.exp(
+        1j * (spec.phase - 2 * np.pi * turns)
+    )
 
 
 def _curves(instrument: Instrument, freq: np.ndarray) -> Curves:
-    return Curves(*(_smooth(instrument, getattr(instrument, n), freq) for n in Curves._fields))
+    return Curves(*(_polynomial(instrument, getattr(instrument, n), freq) for n in Curves._fields))
 
 
 def _foreground(instrument: Instrument, freq: np.ndarray) -> np.ndarray:

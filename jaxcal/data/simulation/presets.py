@@ -1,21 +1,27 @@
 """Ready-made instruments other than the default one."""
 
-from jaxcal.data.simulation.instrument import Instrument, Reflection, SourceSpec
+from jaxcal.data.simulation.instrument import Instrument, ReflectionSpec, SourceSpec
 
 
 def mid_band_instrument() -> Instrument:
     """A radiometer unlike EDGES: 70 to 170 MHz, with eight sources on different grids."""
     sources = (
-        SourceSpec("cold", "load", 77.0, Reflection(0.02, 3.0, 1.0), (0.98, -0.004), channels=200),
-        SourceSpec("r50", "load", 291.0, Reflection(0.006, 0.5), channels=160),
-        SourceSpec("oven", "load", 372.0, Reflection(0.015, 4.0, 2.0), 0.99, 291.0, channels=180),
-        SourceSpec("c5_open", "cable", 290.0, Reflection((0.8, -0.04), 42.0), channels=300),
         SourceSpec(
-            "c5_r10", "cable", 292.0, Reflection((0.55, -0.03), 42.0, 3.1), band=(72.0, 166.0)
+            "cold", "load", 77.0, ReflectionSpec(0.02, 3.0, 1.0), (0.98, -0.004), channels=200
         ),
-        SourceSpec("c2_r250", "cable", 291.5, Reflection((0.6, -0.02), 17.0), sigma_q=6e-5),
-        SourceSpec("c9_short", "cable", 289.0, Reflection((0.7, -0.05), 75.0, 3.1), channels=320),
-        SourceSpec("r100", "validation", 293.0, Reflection(0.33, 6.0), channels=96),
+        SourceSpec("r50", "load", 291.0, ReflectionSpec(0.006, 0.5), channels=160),
+        SourceSpec(
+            "oven", "load", 372.0, ReflectionSpec(0.015, 4.0, 2.0), 0.99, 291.0, channels=180
+        ),
+        SourceSpec("c5_open", "cable", 290.0, ReflectionSpec((0.8, -0.04), 42.0), channels=300),
+        SourceSpec(
+            "c5_r10", "cable", 292.0, ReflectionSpec((0.55, -0.03), 42.0, 3.1), band=(72.0, 166.0)
+        ),
+        SourceSpec("c2_r250", "cable", 291.5, ReflectionSpec((0.6, -0.02), 17.0), sigma_q=6e-5),
+        SourceSpec(
+            "c9_short", "cable", 289.0, ReflectionSpec((0.7, -0.05), 75.0, 3.1), channels=320
+        ),
+        SourceSpec("r100", "validation", 293.0, ReflectionSpec(0.33, 6.0), channels=96),
     )
     return Instrument(
         band=(70.0, 170.0),
@@ -26,11 +32,11 @@ def mid_band_instrument() -> Instrument:
         t_unc=(95.0, 12.0, -3.0),
         t_cos=(22.0, -9.0, 2.5),
         t_sin=(-14.0, 6.0, 3.5),
-        receiver_s11=Reflection((0.08, -0.02), 4.0, -0.6),
+        receiver_s11=ReflectionSpec((0.08, -0.02), 4.0, -0.6),
         sources=sources,
         sky_channels=160,
         sky_sigma_k=0.01,
-        antenna_s11=Reflection((0.22, 0.04, 0.05), 14.0, -1.2),
+        antenna_s11=ReflectionSpec((0.22, 0.04, 0.05), 14.0, -1.2),
         antenna_loss=(0.985, -0.004),
         antenna_loss_temperature=288.0,
         beam_correction=(1.0, 0.006, -0.003),

@@ -1,8 +1,4 @@
-"""A function for every figure.
-
-Each takes one result, or a mapping of label to result to overlay several, and returns the
-matplotlib axes that it drew on. Without axes of yours it makes a new pyplot figure.
-"""
+"""The figures, which users reach as `jaxcal.plot`."""
 
 from jaxcal.report.plot._calibration import calibration, gain_and_offset
 from jaxcal.report.plot._comparison import budget, evidence

@@ -5,13 +5,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxcal import physics
+from jaxcal.data.grids import lies_within
 from jaxcal.data.measurements import Sky, unflagged
+from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.inference.apply import calibration_samples
+from jaxcal.inference.applying import calibration_samples
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._canvas import Panels, Results
+from jaxcal.report.plot._bare import Calibrations, as_results, best_and_draws
+from jaxcal.report.plot._canvas import Panels
 
 Reference: TypeAlias = Result | Calibration
 
@@ -26,7 +29,7 @@ _POINTS = 128
 
 
 def calibration(
-    results: Results,
+    results: Calibrations,
     reference: Reference | None = None,
     *,
     percent: bool = False,
@@ -34,19 +37,23 @@ def calibration(
 ) -> np.ndarray:
     """T_NS, T_L and the three noise waves, with their 1σ and 2σ bands, on five axes.
 
+    Each entry is a result or a bare `Calibration`.
     With a `reference`, its curves are subtracted. `percent` then shows the differences as a
     percentage of it, which diverges where a noise wave passes through zero.
     """
-    overlaid = _canvas.having(_canvas.layers(results), "calibration", "a calibration")
+    given = _canvas.layers(results, (Result, Calibration))
+    pairs = [each._replace(item=best_and_draws(each.item)) for each in given]
+    if not (overlaid := [each for each in pairs if each.item[0] is not None]):
+        raise InputError("there is nothing to plot: no result has a calibration")
     if percent and reference is None:
         raise InputError("percent=True needs a reference to take the percentage of")
     base = None if reference is None else calibration_of(reference)
-    grids = [_shared_grid(each.item.calibration, base) for each in overlaid]
+    grids = [_shared_grid(each.item[0], base) for each in overlaid]
     axes = _canvas.column(axes, len(_CURVES))
     entries = []
     for each, freq in zip(overlaid, grids, strict=True):
-        best = each.item.calibration.curves(freq)
-        draws = each.item.calibration_draws
+        line, draws = each.item
+        best = line.curves(freq)
         spread = [None] * len(best) if draws is None else draws.curves(freq)
         origins = np.zeros((len(best), freq.size)) if base is None else base.curves(freq)
         for ax, curve, drawn, origin in zip(axes, best, spread, origins, strict=True):
@@ -66,10 +73,11 @@ def calibration(
 
 
 def gain_and_offset(
-    results: Results,
+    results: Calibrations,
     reference: Reference | None = None,
     *,
     sky: Sky | None = None,
+    observation: Observation | None = None,
     axes: Panels | None = None,
 ) -> np.ndarray:
     """The antenna's T₀ and T₁ of T = T₀ q + T₁, with 1σ and 2σ bands, on two axes.
@@ -77,8 +85,11 @@ def gain_and_offset(
     With a `reference`, the gain is shown as a percentage difference and the offset as a
     difference in kelvin. `sky` gives the antenna for a result that was fitted without one.
     The antenna's reflection is held at its measured value.
+    A bare `Calibration` is drawn against `observation`, by default the first result's.
     """
-    overlaid = _canvas.having(_canvas.layers(results), "calibration", "a calibration")
+    overlaid = _canvas.having(
+        as_results(results, observation, reference), "calibration", "a calibration"
+    )
     base = None if reference is None else calibration_of(reference)
     antennas = [antenna_of(each.item, sky, base) for each in overlaid]
     axes = _canvas.column(axes, 2, height=2.2)
@@ -127,7 +138,7 @@ def antenna_of(result: Result, sky: Sky | None, base: Calibration | None = None)
         raise InputError("this figure needs an uncalibrated sky: fit one, or pass sky=Sky(...)")
     freq = np.asarray(antenna.freq)[unflagged(antenna)]
     for low, high in (c.band for c in (result.calibration, base) if c is not None):
-        if freq[0] < low * (1 - 1e-5) or freq[-1] > high * (1 + 1e-5):
+        if not lies_within(freq, (low, high)):
             raise InputError(
                 f"the sky spans {freq[0]:g} to {freq[-1]:g} MHz, "
                 f"outside a calibration's band ({low:g} to {high:g} MHz)"

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.data.noise import AndersonDarling, anderson_darling
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
@@ -84,8 +85,6 @@ def gaussianity(samples: Any, *, ax: Axes | None = None) -> Axes:
     outcome of `anderson_darling`; or a mapping of source names to those. The stars are what
     Gaussian noise gives, with ±2σ of counting error for independent channels.
     """
-    from jaxcal.data.noise import AndersonDarling, anderson_darling
-
     overlaid = _canvas.layers(samples, (np.ndarray, jax.Array, AndersonDarling, tuple))
     tests = [
         q if isinstance(q, AndersonDarling) else anderson_darling(q[-1] if type(q) is tuple else q)

@@ -7,17 +7,20 @@ from matplotlib.axes import Axes
 
 from jaxcal import physics
 from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.result import Result
 from jaxcal.report.plot import _canvas, _signal, _text
-from jaxcal.report.plot._canvas import Layer, Panels, Results
+from jaxcal.report.plot._bare import Calibrations, as_results
+from jaxcal.report.plot._canvas import Layer, Panels
 
 
 def residuals(
-    results: Results,
+    results: Calibrations,
     unit: Literal["K", "sigma"] = "K",
     *,
     signal: bool = True,
+    observation: Observation | None = None,
     axes: Panels | None = None,
 ) -> np.ndarray:
     """Data minus best fit, with its rms: one axes for each spectrum, validation sources included.
@@ -25,11 +28,16 @@ def residuals(
     Kelvin are those of the source itself, so with losses and the beam correction taken out. The
     grey band is ±1σ of the first result's noise. One more axes beneath holds the best signal,
     if there is one and `signal` is true.
+
+    A bare `Calibration` is drawn against `observation`, by default the first result's.
+    It has residuals for the sources inside its band, and none for the sky.
     """
     if unit not in ("K", "sigma"):
         raise InputError(f"there is no unit {unit!r}; {suggestion(str(unit), ['K', 'sigma'])}")
-    overlaid = _canvas.layers(results)
+    overlaid = as_results(results, observation)
     names = list(dict.fromkeys(name for each in overlaid for name in fitted_names(each.item)))
+    if not names:
+        raise InputError("there is nothing to plot: no source lies inside the calibration's band")
     signals = [each for each in overlaid if signal and each.item.signal is not None]
     height = 1.7 + 0.12 * (len(overlaid) - 1)
     axes = _canvas.column(axes, len(names) + bool(signals), height)

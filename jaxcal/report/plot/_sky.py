@@ -6,28 +6,33 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.inference.apply import apply
+from jaxcal.inference import apply
 from jaxcal.inference.result import Result
 from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot._bare import Calibrations, as_results
 from jaxcal.report.plot._calibration import Reference, antenna_of, calibration_of, difference
-from jaxcal.report.plot._canvas import Results
 
 
 def recalibrated_sky(
-    results: Results,
+    results: Calibrations,
     reference: Reference | CalibratedSky | None = None,
     *,
     percent: bool = False,
     sky: Sky | None = None,
+    observation: Observation | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The sky under each calibration, with the calibration's 1σ and 2σ bands but not its own noise.
 
     A `reference` is subtracted: another calibration of the same sky, or a published spectrum on
     the same channels. `sky` gives the spectrum for a result that was fitted without one.
+    A bare `Calibration` is drawn against `observation`, by default the first result's.
     """
-    overlaid = _canvas.having(_canvas.layers(results), "calibration", "a calibration")
+    overlaid = _canvas.having(
+        as_results(results, observation, reference), "calibration", "a calibration"
+    )
     if percent and reference is None:
         raise InputError("percent=True needs a reference to take the percentage of")
     antennas = [antenna_of(each.item, sky) for each in overlaid]

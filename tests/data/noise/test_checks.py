@@ -61,7 +61,7 @@ def test_interference_in_one_channel_is_located_and_can_be_flagged():
 def test_without_statsmodels_the_other_tests_still_run(monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels.tsa.stattools", None)
     check = check_time_samples(FREQ, samples(drift=1.0))
-    assert "'stats' extra" in check.lines()[-1]
+    assert "'stats' extra" in check.lines[-1]
     assert check.gaussianity.channels == 256
     assert "drift" in said(check)
 
@@ -70,7 +70,7 @@ def test_without_statsmodels_the_other_tests_still_run(monkeypatch):
 @pytest.mark.parametrize("q", [samples(1), samples(2), samples(3), np.tile(Q, (60, 1))])
 def test_too_few_or_constant_samples_skip_the_tests(q):
     check = check_time_samples(FREQ, q)
-    assert sum("was not run" in line for line in check.lines()) == 4
+    assert sum("was not run" in line for line in check.lines) == 4
     assert check.warnings == []
 
 
@@ -120,7 +120,7 @@ def test_a_spike_is_located_and_can_be_flagged():
 @pytest.mark.filterwarnings("error")
 def test_short_and_noiseless_spectra():
     short = check_spectrum(FREQ[:10], Q[:10], 1e-8)
-    assert "not tested" in short.lines()[0]
+    assert "not tested" in short.lines[0]
     assert short.warnings == []
     assert "smoothed" in said(check_spectrum(FREQ, np.zeros(256), 1e-8))
     with pytest.raises(InputError, match="variance must be positive"):

@@ -1,0 +1,198 @@
+"""The commands. Each imports what it needs, so `--help` does not wait for JAX."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from jaxcal.cli.options import (
+    Antenna,
+    Fitted,
+    Force,
+    Method,
+    Out,
+    OutFile,
+    Overrides,
+    Quiet,
+    RunFile,
+    Seed,
+    parsed,
+)
+from jaxcal.errors import InputWarning
+
+_NO_OPTIONS = Antenna()
+
+
+def fit(
+    run: RunFile,
+    /,
+    *,
+    out: Out,
+    method: Method = "nested",
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    resume: Annotated[bool, Parameter(help="Continue an interrupted fit.")] = False,
+    force: Force = False,
+    no_report: Annotated[bool, Parameter(help="Do not draw report.html.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a run file, and write the posterior, the evidence and a report."""
+    from jaxcal.workflow import fit_run
+
+    result = fit_run(
+        run,
+        out,
+        method=method,
+        seed=seed,
+        overrides=parsed(overrides),
+        resume=resume,
+        force=force,
+        report=not no_report,
+        progress=not quiet,
+    )
+    _summarise(result, out)
+
+
+def scan(
+    run: RunFile,
+    /,
+    *,
+    out: Out,
+    vary: Annotated[
+        list[str],
+        Parameter(help="A key and its values: model.c_terms=3..9 or model.sky=joint,isolated."),
+    ],
+    method: Method = "nested",
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    scheduler: Annotated[str | None, Parameter(help="Address of a dask scheduler.")] = None,
+    force: Annotated[bool, Parameter(help="Replace fits that came from other inputs.")] = False,
+    no_fit_reports: Annotated[bool, Parameter(help="Draw no report for each fit.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit every combination of some settings, and tabulate the evidence."""
+    from jaxcal import workflow
+    from jaxcal.workflow.grid import label, parse_vary
+
+    values = parse_vary(vary)
+    rows = workflow.scan(
+        run,
+        out,
+        values,
+        method=method,
+        seed=seed,
+        overrides=parsed(overrides),
+        scheduler=scheduler,
+        force=force,
+        fit_reports=not no_fit_reports,
+        progress=not quiet,
+    )
+    for row in rows:
+        name = label({key: row[key] for key in values})
+        if row["log_evidence"] is None:
+            print(f"{name}: no evidence from {method}")
+        else:
+            print(f"{name}: ln Z = {row['log_evidence']:.2f} ± {row['log_evidence_error']:.2g}")
+        _warn(f"{name}: {warning}" for warning in row["warnings"])
+    print(f"Saved in {out}")
+
+
+def check(run: RunFile, /, *, overrides: Overrides = None) -> None:
+    """Read everything that a run file names, build the model and test the noise. Fit nothing."""
+    from jaxcal import workflow
+
+    findings = workflow.check(run, parsed(overrides))
+    print("\n".join(findings.lines))
+    _warn(findings.warnings)
+
+
+def apply(
+    fit: Fitted,
+    spectrum: Annotated[Path, Parameter(help="The spectrum to calibrate.")],
+    /,
+    *,
+    s11: Annotated[Path, Parameter(name="--s11", help="The antenna's reflection.")],
+    out: OutFile,
+    antenna: Annotated[Antenna, Parameter(name="*")] = _NO_OPTIONS,
+    overrides: Annotated[
+        list[str] | None,
+        Parameter(name="--set", help="Any key of a run file's [sky]: s11.smooth=auto. Repeatable."),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Calibrate a new spectrum with a finished fit, and give its errors."""
+    from jaxcal.io.run_file.overrides import apply_overrides
+    from jaxcal.workflow import apply_files, load
+
+    sky = apply_overrides({"spectrum": str(spectrum), "s11": str(s11)}, antenna.sky_keys())
+    changes = {key.removeprefix("sky."): value for key, value in parsed(overrides).items()}
+    calibrated = apply_files(load(fit), apply_overrides(sky, changes), out, force=force)
+    print(f"{calibrated!r}\nSaved {out}")
+
+
+def export(
+    fit: Fitted,
+    /,
+    *,
+    out: OutFile,
+    t_load: Annotated[float, Parameter(help="Nominal load temperature in kelvin.")] = 300.0,
+    t_ns: Annotated[float, Parameter(help="Nominal noise-source temperature in kelvin.")] = 1000.0,
+    force: Force = False,
+) -> None:
+    """Write a fit's calibration as an EDGES specal.txt."""
+    from jaxcal.workflow import export_specal, load
+
+    export_specal(load(fit), out, t_load=t_load, t_ns=t_ns, force=force)
+    print(f"Saved {out}, relative to t_load = {t_load:g} K and t_ns = {t_ns:g} K")
+
+
+def simulate(*, out: Out, seed: Seed = 0, force: Force = False) -> None:
+    """Write simulated data files, and a run file to start from."""
+    from jaxcal.workflow.demonstration import write_example
+
+    _, run = write_example(out, seed, force)
+    print(f"Saved {run} and its data files")
+
+
+def demo(
+    *,
+    out: Out = Path("jaxcal-demo"),
+    method: Method = "nested",
+    seed: Seed = 0,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Simulate an instrument, fit it and write a report. Needs no data."""
+    from jaxcal.workflow import demonstration
+
+    result, truth = demonstration.demo(
+        out, method=method, seed=seed, force=force, progress=not quiet
+    )
+    print(demonstration.against_truth(result, truth), end="\n\n")
+    _summarise(result, out)
+
+
+def data(
+    name: Annotated[str, Parameter(help="The data set, such as edges-2015.")], /, *, out: Out
+) -> None:
+    """Download a public data set, check its hashes and write its run files."""
+    from jaxcal.io import download
+
+    runs = download(name, out)
+    print(f"Saved {name} in {out}", *(f"Run file: {run}" for run in runs), sep="\n")
+
+
+def _summarise(result: Any, out: Path) -> None:
+    print(f"{replace(result, warnings=())!r}\nSaved in {out}")
+    _warn(result.warnings)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.showwarning(message, InputWarning, "", 0)
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (demo, simulate, data, check, fit, scan, apply, export)

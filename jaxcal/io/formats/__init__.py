@@ -1,0 +1,1 @@
+"""How the bytes of a file become text, tables, arrays or networks."""

@@ -1,0 +1,1 @@
+"""Everything that jaxcal writes, and the reading back of results and checkpoints."""

@@ -1,0 +1,189 @@
+"""Writes a simulation as the plain files and the run file that a real instrument would need."""
+
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcal import physics
+from jaxcal._arrays import Array
+from jaxcal.data import Instrument, Simulation
+from jaxcal.data.measurements import Sky, Source
+from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.outputs.atomic import require_replaceable, require_writable, write_text
+from jaxcal.io.outputs.csv_text import columns_csv
+
+RUN_FILE = "run.toml"
+TRUTH_FILE = "truth.json"
+
+_FOREGROUNDS = ("linlog", "linphys", "polynomial")
+_SIGNALS = ("flattened_gaussian", "gaussian")
+
+
+def write_simulation(simulation: Simulation, folder: str | Path, *, force: bool = False) -> Path:
+    """Write CSV files, `truth.json` and `run.toml` to a folder, and return the run file's path.
+
+    If any of the files exists already, nothing is written unless `force` is true.
+    """
+    folder = Path(folder)
+    require_writable(folder)
+    files = _files(simulation)
+    existing = [name for name in files if (folder / name).exists()]
+    if existing and not force:
+        raise InputError(
+            f"{folder} already holds {', '.join(existing)}; "
+            "choose another folder, or overwrite them with --force (force=True in Python)"
+        )
+    for name in files:
+        require_replaceable(folder / name, force)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        write_text(folder / name, text)
+    return folder / RUN_FILE
+
+
+def _files(simulation: Simulation) -> dict[str, str]:
+    """The text of each file by its name, with the run file last."""
+    observation, instrument = simulation.observation, simulation.instrument
+    receiver = observation["receiver"]
+    files = {"receiver_s11.csv": _reflection_csv(receiver.freq, receiver.s11)}
+    lines = [
+        f"# A simulated radiometer (seed {simulation.seed}); the true values are in {TRUTH_FILE}.",
+        "# Paths are relative to this file. Frequencies are in MHz and temperatures in kelvin.",
+        "",
+        "[band]",
+        f"min_mhz = {observation.band[0]!r}",
+        f"max_mhz = {observation.band[1]!r}",
+        "bin = 1  # laboratory channels in each top-hat bin",
+        "channel_correlation = []  # of the noise, at lags 1, 2, ...; omit it to have it estimated",
+        "",
+        "[receiver]",
+        's11 = "receiver_s11.csv"',
+        "",
+        '# Any number of sources. A "load" is well matched, a "cable" reflects strongly, and a',
+        '# "validation" source is calibrated and reported, but not fitted.',
+    ]
+    for source, stem in zip(observation.sources, _stems(observation.sources), strict=True):
+        lines += [
+            f"[sources.{_key(source.name)}]",
+            f'role = "{source.role}"',
+            f"temperature = {float(source.temperature[0])!r}",
+            *_add_spectrum(source, stem, files),
+            "",
+        ]
+    if isinstance(sky := observation.sky, Sky):
+        files["sky_beam.csv"] = columns_csv(freq_mhz=sky.freq, beam_correction=sky.beam_correction)
+        lines += [
+            "[sky]",
+            *_add_spectrum(sky, "sky", files),
+            'beam_correction = "sky_beam.csv"',
+            "",
+        ]
+    files[TRUTH_FILE] = json.dumps(_truth(simulation), indent=2) + "\n"
+    files[RUN_FILE] = "\n".join(lines + _model_lines(instrument)) + "\n"
+    return files
+
+
+def _add_spectrum(spectrum: Source | Sky, stem: str, files: dict[str, str]) -> list[str]:
+    """Add one spectrum's files, and return the lines of the run file that name them."""
+    freq = spectrum.freq
+    files[f"{stem}_spectrum.csv"] = columns_csv(
+        freq_mhz=freq, q=spectrum.q, variance=spectrum.variance
+    )
+    files[f"{stem}_s11.csv"] = _reflection_csv(freq, spectrum.s11)
+    lines = [f'spectrum = "{stem}_spectrum.csv"', f's11 = "{stem}_s11.csv"']
+    if np.any(spectrum.loss != 1):
+        files[f"{stem}_loss.csv"] = columns_csv(freq_mhz=freq, loss=spectrum.loss)
+        lines += [
+            f'loss = "{stem}_loss.csv"  # the fraction that the path passes',
+            f"loss_temperature = {float(spectrum.loss_temperature[0])!r}",
+        ]
+    return lines
+
+
+def _model_lines(instrument: Instrument) -> list[str]:
+    lines = [
+        "[model]",
+        f"c_terms = {instrument.c_terms}  # polynomial terms of T_NS and T_L",
+        f"w_terms = {instrument.w_terms}  # polynomial terms of each noise wave",
+    ]
+    if not instrument.sky_channels:
+        return lines
+    signal = "none" if instrument.signal is None else _name(instrument.signal, _SIGNALS)
+    lines += [
+        f'foreground = "{_name(instrument.foreground, _FOREGROUNDS)}"',
+        f"foreground_terms = {instrument.foreground_terms}",
+        f'signal = "{signal}"',
+    ]
+    if signal == "none":
+        return lines
+    lines += ["", "[priors]", "# A uniform prior is [low, high], such as A = [0.05, 2.0]."]
+    return lines + [
+        f"{_key(name)} = {[float(end) for end in ends]}" for name, ends in instrument.priors.items()
+    ]
+
+
+def _name(function: Any, names: tuple[str, ...]) -> str:
+    for name in names:
+        if function is getattr(physics, name):
+            return name
+    warnings.warn(
+        f"a run file cannot name {_label(function)}, so {RUN_FILE} fits {names[0]} in its place",
+        InputWarning,
+        stacklevel=5,
+    )
+    return names[0]
+
+
+def _label(function: Any) -> str:
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def _truth(simulation: Simulation) -> dict[str, Any]:
+    instrument = simulation.instrument
+    truth: dict[str, Any] = {
+        "seed": int(simulation.seed),
+        "noise": bool(simulation.noise),
+        "band_mhz": list(simulation.observation.band),
+        "legendre_coefficients": {
+            name: [float(term) for term in getattr(instrument, name)]
+            for name in physics.Curves._fields
+        },
+    }
+    if instrument.sky_channels:
+        parameters = {} if instrument.signal is None else instrument.signal_parameters
+        truth |= {
+            "foreground": _label(instrument.foreground),
+            "foreground_coefficients": [float(a) for a in instrument.foreground_coefficients],
+            "signal": "none" if instrument.signal is None else _label(instrument.signal),
+            "parameters": {name: float(value) for name, value in parameters.items()},
+        }
+    return truth
+
+
+def _stems(sources: tuple[Source, ...]) -> list[str]:
+    """Distinct file names that are safe on any file system, including those that ignore case."""
+    stems = ["receiver", "sky"]
+    for source in sources:
+        stem = base = re.sub("[^a-z0-9]+", "_", source.name.lower())[:40].strip("_") or "source"
+        copy = 1
+        while stem in stems:
+            copy += 1
+            stem = f"{base}_{copy}"
+        stems.append(stem)
+    return stems[2:]
+
+
+def _key(name: str) -> str:
+    """A TOML key: bare if it can be, and otherwise quoted."""
+    if re.fullmatch("[A-Za-z0-9_-]+", name):
+        return name
+    # JSON's escapes are TOML's too, but JSON leaves DEL bare.
+    return json.dumps(name, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _reflection_csv(freq: Array, s11: Array) -> str:
+    return columns_csv(freq_mhz=freq, real=s11.real, imag=s11.imag)

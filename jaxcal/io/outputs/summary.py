@@ -1,0 +1,32 @@
+"""`summary.json`: the numbers of a fit, for scripts."""
+
+import json
+
+from jaxcal.inference.result import Result
+from jaxcal.io.formats.plain import plain
+
+FORMAT = 1
+
+
+def summary_json(result: Result) -> str:
+    """Strict JSON: a number that is not finite is null."""
+    summary = {
+        "format": FORMAT,
+        "method": result.method,
+        "log_evidence": result.log_evidence,
+        "log_evidence_error": result.log_evidence_error,
+        "parameters": result.parameters,
+        "coefficients": result.coefficients,
+        "best_fit": result.best_fit,
+        "chi2_per_bin": result.chi2_per_bin,
+        "warnings": result.warnings,
+        "diagnostics": result.diagnostics,
+        "n_evaluations": result.n_evaluations,
+        "seconds": result.seconds,
+        "seed": result.seed,
+        "settings": result.settings,
+        "versions": result.versions,
+        "input_hashes": result.input_hashes,
+    }
+    finite = json.loads(json.dumps(plain(summary)), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,67 @@
+"""The CSV outputs: calibration curves, chains, a calibrated spectrum and a scan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcal.inference.applying import CalibratedSpectrum
+from jaxcal.inference.result import Posterior, Result, live_counts
+from jaxcal.io.outputs.csv_text import columns_csv, csv_text
+from jaxcal.physics import Curves
+
+
+def calibration_csv(result: Result) -> str:
+    """The posterior mean and sd of each curve, at the first fitted source's frequencies."""
+    header = ["freq_mhz", *(name + suffix for name in Curves._fields for suffix in ("", "_sd"))]
+    if result.calibration is None:
+        return csv_text(header, [])
+    spectra = result.observation.spectra.values()
+    freq = np.asarray(next(s for s in spectra if getattr(s, "role", "") != "validation").freq)
+    columns = [freq]
+    if result.calibration_draws is None:
+        for curve in result.calibration.curves(freq):
+            columns += [np.asarray(curve), np.full(freq.shape, np.nan)]
+    else:
+        for draws in map(np.asarray, result.calibration_draws.curves(freq)):
+            columns += [draws.mean(axis=0), draws.std(axis=0, ddof=1)]
+    return csv_text(header, np.column_stack(columns).tolist())
+
+
+def chains_csv(posterior: Posterior) -> str:
+    """The layout of anesthetic's own `to_csv`, without the second that importing it takes.
+
+    `anesthetic.read_chains` takes a table with an `nlive` column for nested samples.
+    """
+    header = ["", "weights", *posterior.names, "logL"]
+    log_l, birth = posterior.log_likelihood, posterior.log_likelihood_birth
+    columns = [posterior.weights, *posterior.values.T, log_l]
+    if birth is not None:
+        # As in anesthetic, rows rise in ln L, and a point that never was alive is left out.
+        alive = np.flatnonzero(log_l > birth)
+        order = alive[np.argsort(log_l[alive], kind="stable")]
+        header += ["logL_birth", "nlive"]
+        columns = [column[order] for column in (*columns, birth)]
+        columns.append(live_counts(log_l[order], birth[order]))
+    elif posterior.chain is not None:
+        header.append("chain")
+        columns.append(posterior.chain)
+    cells = [column.tolist() for column in columns]
+    return csv_text(header, zip(range(len(cells[0])), *cells, strict=True))
+
+
+def spectrum_csv(spectrum: CalibratedSpectrum) -> str:
+    """A calibrated spectrum in kelvin. A flagged channel has its frequency and nothing else."""
+    return columns_csv(
+        freq_mhz=spectrum.freq,
+        temperature=spectrum.temperature,
+        temperature_sd=spectrum.temperature_sd,
+        calibration_sd=spectrum.calibration_sd,
+        noise_sd=spectrum.noise_sd,
+    )
+
+
+def scan_csv(rows: Sequence[dict[str, Any]], varied_keys: Sequence[str]) -> str:
+    """One row for each fit of a scan. A fit that failed has no evidence."""
+    header = [*varied_keys, "log_evidence", "log_evidence_error"]
+    return csv_text(header, ([row[name] for name in header] for row in rows))

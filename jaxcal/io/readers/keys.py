@@ -1,0 +1,131 @@
+"""The keys that describe one file, in a run file or as a reader's options."""
+
+import os
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from jaxcal.data.limits import MAX_REFLECTION_TERMS
+from jaxcal.errors import InputError
+from jaxcal.io.formats.columns import Column
+from jaxcal.io.readers.key_errors import describe
+
+
+def _lower(value: Any) -> Any:
+    return value.casefold() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, str) and (not value or "\0" in value):
+        raise ValueError(f"{value!r} is not a file's path")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+_Path = Annotated[str, BeforeValidator(_as_text)]
+_AnyCase = BeforeValidator(_lower)
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Keys(BaseModel):
+    """A table whose keys are all known, and whose values are never coerced."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    def _exclusive(self, first: str, second: str) -> None:
+        if getattr(self, first) is not None and getattr(self, second) is not None:
+            raise ValueError(f"give {first} or {second}, not both")
+
+
+class _File(Keys):
+    columns: Annotated[list[Column], BeforeValidator(_listed), Field(min_length=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | os.PathLike | list) else value
+
+
+class _AgainstFrequency(_File):
+    weights: Column | None = None
+    freq_unit: Annotated[Literal["hz", "khz", "mhz", "ghz"], _AnyCase] | None = None
+
+
+class CurveFile(_AgainstFrequency):
+    """A quantity against frequency."""
+
+    file: _Path
+
+
+class SpectrumFile(_AgainstFrequency):
+    """A spectrum, or files of time samples; `t_load` and `t_ns` turn nominal kelvin into q."""
+
+    file: _Path | Annotated[list[_Path], Field(min_length=1)]
+    t_load: float | None = None
+    t_ns: Positive | None = None
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if (self.t_load is None) != (self.t_ns is None):
+            raise ValueError("t_load and t_ns go together: q = (T − t_load)/t_ns")
+        return self
+
+
+class CalibrationFile(CurveFile):
+    """A calibration; `t_load` and `t_ns` are the nominal values that a specal.txt corrects."""
+
+    t_load: float | None = None
+    t_ns: Positive | None = None
+
+
+class ReflectionFile(CurveFile):
+    """A reflection, and how it is modelled."""
+
+    smooth: Literal["auto"] | Annotated[int, Field(ge=1, le=MAX_REFLECTION_TERMS)] | None = None
+    series: Literal["fourier", "polynomial"] | None = None
+    port: Annotated[int, Field(ge=1)] | None = None
+    format: Annotated[Literal["ri", "ma", "db"], _AnyCase] | None = None
+    impedance: Positive | None = None
+
+    @model_validator(mode="after")
+    def _smoothed(self) -> Self:
+        if self.series and self.smooth is None:
+            raise ValueError("series needs smooth")
+        return self
+
+
+class CableFile(CurveFile):
+    """A two-port between a termination and the receiver, which is at `port`."""
+
+    port: Literal[1, 2] = 1
+
+
+class TemperatureFile(_File):
+    """A log of temperatures, of which the mean is taken."""
+
+    file: _Path
+    unit: Annotated[Literal["k", "c", "f"], _AnyCase] | None = None
+    skip: Annotated[int, Field(ge=0)] = 0
+    start: str | None = None
+    stop: str | None = None
+
+
+_Table = TypeVar("_Table", bound=Keys)
+
+
+def validate(keys: type[_Table], table: Any, owner: object, prefix: str = "") -> _Table:
+    """Check a table, and report what is wrong with it in the run file's own terms."""
+    try:
+        return keys.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"{owner}: {describe(error, keys, prefix)}") from None

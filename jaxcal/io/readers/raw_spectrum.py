@@ -1,0 +1,135 @@
+"""A spectrum as its file gave it, before any band or bins."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from jaxcal.data._coerce import require
+from jaxcal.data.grids import Band, describe_grid, in_band
+from jaxcal.data.limits import MAX_CHANNELS, check_limit
+from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.formats.columns import rising
+from jaxcal.physics import three_position_ratio
+
+Unit = Literal["q", "K"] | None
+
+# Names that columns and datasets go by, without case or punctuation.
+Q_NAMES = ("q", "qmean", "meanq", "ratio")
+KELVIN_NAMES = ("tantenna", "tant", "tsky", "temperature", "temperaturek", "temp", "tk", "t")
+VARIANCE_NAMES = ("variance", "var", "qvariance", "varianceq", "qvar", "varq", "variancek2")
+SIGMA_NAMES = ("sigma", "sd", "std", "sigmaq", "sigmak", "qsd", "temperaturesd", "error", "err")
+POWER_NAMES = (
+    ("psource", "psrc", "pant", "pantenna", "pinput", "p0"),
+    ("pload", "pl", "p1"),
+    ("pnoisesource", "pns", "plns", "ploadns", "pnoise", "p2"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RawSpectrum:
+    """A spectrum at rising frequencies in MHz.
+
+    Attributes:
+        name: The file that it came from.
+        values: q or kelvin, as `unit` says; that is None if the file does not tell.
+        variance: Of `values`; None if the file has none.
+        weights: Zero flags a channel; None if the file has none.
+        samples: [time, channel], NaN where flagged, if `values` is their mean.
+    """
+
+    name: str
+    freq: np.ndarray
+    values: np.ndarray
+    variance: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    samples: np.ndarray | None = None
+    unit: Unit = None
+
+    def __repr__(self) -> str:
+        words = [describe_grid(self.freq), f"{(~self.used).sum()} flagged"]
+        words += [f"in {self.unit}"] if self.unit else []
+        words += ["no variance"] if self.variance is None else []
+        words += [] if self.samples is None else [f"{len(self.samples)} time samples"]
+        return f"RawSpectrum({self.name}: {', '.join(words)})"
+
+    def _channels(self, index: np.ndarray) -> "RawSpectrum":
+        arrays = ("freq", "values", "variance", "weights", "samples")
+        present = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
+        return replace(self, **{name: array[..., index] for name, array in present.items()})
+
+    def _sorted(self) -> "RawSpectrum":
+        """The same channels in rising order."""
+        check_limit(self.freq.size, MAX_CHANNELS, "channels", self.name)
+        return self._channels(rising(self.freq, self.name))
+
+    @property
+    def used(self) -> np.ndarray:
+        """True in each channel that is not flagged."""
+        used = np.ones(self.freq.size, dtype=bool) if self.weights is None else self.weights > 0
+        return used if self.variance is None else used & (self.variance != np.inf)
+
+    def _as_q(self, t_load: float, t_ns: float) -> "RawSpectrum":
+        """From nominal kelvin: q = (T − t_load)/t_ns."""
+        if self.unit == "q":
+            raise InputError(f"{self.name} holds q, not kelvin: leave out t_load and t_ns")
+        return replace(
+            self,
+            values=(self.values - t_load) / t_ns,
+            variance=None if self.variance is None else self.variance / t_ns**2,
+            samples=None if self.samples is None else (self.samples - t_load) / t_ns,
+            unit="q",
+        )
+
+    def within(self, band: Band) -> "RawSpectrum":
+        """The channels in the band, checked. Flagged ones and the rest may hold anything."""
+        part = self._channels(np.flatnonzero(in_band(self.freq, band)))
+        spans = f"it spans {self.freq[0]:g} to {self.freq[-1]:g} MHz"
+        if part.freq.size == 0:
+            raise InputError(
+                f"{self.name} does not cover the band, {band[0]:g} to {band[1]:g} MHz, which is "
+                f"empty of its channels: {spans}"
+            )
+        missing = np.isnan(part.values) & part.used
+        if part.weights is None and missing.any() and not missing.all():
+            warnings.warn(
+                f"{self.name}: {missing.sum()} channels in the band have no value, the first at "
+                f"{part.freq[missing][0]:g} MHz; they are flagged",
+                InputWarning,
+                stacklevel=2,
+            )
+            part = replace(part, weights=(~missing).astype(float))
+        flagged = ~part.used
+        if flagged.all():
+            raise InputError(f"{self.name}: every channel in the band is flagged")
+        finite = np.isfinite(part.values) | flagged
+        require(finite, part.values, part.freq, f"{self.name}: an unflagged value", "finite")
+        if part.variance is not None:
+            positive = (part.variance > 0) | flagged
+            require(positive, part.variance, part.freq, f"{self.name}: the variance", "positive")
+        return part
+
+    def _require_q(self) -> None:
+        """Refuse kelvin where the three-position ratio is needed."""
+        if self.unit == "K" or (self.unit is None and np.median(self.values[self.used]) > 60):
+            raise InputError(
+                f"{self.name} seems to be in kelvin, but q is needed: give the spectrum's nominal "
+                "t_load and t_ns, or for a calibrated sky, calibrated_with"
+            )
+
+
+def power_ratio(source: np.ndarray, load: np.ndarray, noise_source: np.ndarray) -> np.ndarray:
+    """q from the three switch positions; NaN where the noise source adds no power."""
+    with np.errstate(all="ignore"):
+        q = np.asarray(three_position_ratio(source, load, noise_source))
+    return np.where(np.isfinite(q), q, np.nan)
+
+
+def require_noise_source_on(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:
+    """Refuse powers whose order is plainly not source, load, load with noise source."""
+    if np.sum(noise_source < load) > np.sum(noise_source > load):
+        raise InputError(
+            f"{name}: the noise source's power is below the load's; the three powers go in the "
+            "order source, load, load with noise source"
+        )

@@ -1,0 +1,106 @@
+"""What lies between a source and the receiver's input: its reflection and its lossy path."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.data import Receiver
+from jaxcal.data._coerce import require
+from jaxcal.data.grids import Band, in_band, subdivided
+from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.smoothed_reflection import smooth_reflection
+from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.formats.files import Files
+from jaxcal.io.readers.cables import cable_gain
+from jaxcal.io.readers.curves import load_factor
+from jaxcal.io.readers.keys import CurveFile, ReflectionFile, TemperatureFile
+from jaxcal.io.readers.reflections import load_reflection
+from jaxcal.io.readers.temperatures import mean_temperature
+from jaxcal.io.run_file.schema import PathKeys
+
+
+class FrontEnd(NamedTuple):
+    """Values at a spectrum's channels; the last two are None without a lossy path."""
+
+    s11: np.ndarray
+    s11_modes: np.ndarray | None
+    loss: np.ndarray | float | None
+    loss_temperature: float | None
+
+
+def load_temperature(keys: float | TemperatureFile, files: Files) -> float:
+    """A temperature in kelvin, given as it is or as a log."""
+    if not isinstance(keys, TemperatureFile):
+        return keys
+    return mean_temperature(keys, files)
+
+
+def load_front_end(
+    keys: PathKeys,
+    reflection_keys: ReflectionFile,
+    measured: MeasuredReflection,
+    files: Files,
+    freq: np.ndarray,
+    band: Band,
+) -> FrontEnd:
+    """Evaluate a source's reflection and loss at `freq`."""
+    s11, modes = _evaluate(measured, reflection_keys, freq, band)
+    loss: np.ndarray | float | None
+    if keys.cable is not None:
+        loss = _checked_loss(cable_gain(keys.cable, files, freq, band, s11), freq, keys.cable.file)
+    elif isinstance(keys.loss, CurveFile):
+        loss = load_factor(keys.loss, files, freq, band, ("loss", "gain", "efficiency"))
+        loss = _checked_loss(loss, freq, str(files.path(keys.loss.file)))
+    else:
+        loss = keys.loss
+    if loss is None or keys.loss_temperature is None:
+        return FrontEnd(s11, modes, None, None)
+    return FrontEnd(s11, modes, loss, load_temperature(keys.loss_temperature, files))
+
+
+def _checked_loss(loss: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:
+    rule = "the fraction passed, above 0 and at most 1"
+    require((loss > 0) & (loss <= 1.01), loss, freq, f"{name}: the loss", rule)
+    if np.median(loss) < 0.1:
+        warnings.warn(
+            f"{name}: a loss of {np.median(loss):.2g} passes almost nothing; `loss` is the "
+            "fraction passed, so if the file holds the fraction lost, give 1 minus it",
+            InputWarning,
+            stacklevel=2,
+        )
+    return loss
+
+
+def _evaluate(
+    measured: MeasuredReflection, keys: ReflectionFile, freq: np.ndarray, band: Band
+) -> tuple[np.ndarray, np.ndarray | None]:
+    if keys.smooth is None:
+        s11, modes = measured.at(freq, band), None
+    else:
+        model = smooth_reflection(measured.around(freq, band), keys.smooth, keys.series)
+        s11, modes = model.at(freq), model.modes_at(freq)
+    require(abs(s11) <= 1 + 1e-12, abs(s11), freq, f"{measured.name}: |Γ|", "at most 1")
+    return s11, modes
+
+
+def load_receiver(keys: ReflectionFile, files: Files, band: Band) -> tuple[Receiver, str]:
+    """The receiver over as much of the band as its file covers, and the name of that file."""
+    measured = load_reflection(keys, files)
+    knots = measured.freq
+    # A point just outside the band is used to reach the band's end, unless it is nonsense.
+    usable = knots[in_band(knots, band) | (abs(measured.s11) <= 1)]
+    below, above = knots[knots < band[0]][-1:], knots[knots > band[1]][:1]
+    ends = np.concatenate([below, above])
+    span = np.concatenate(
+        [knots[in_band(knots, band)], np.clip(ends[np.isin(ends, usable)], *band)]
+    )
+    span = np.unique(span)
+    span = span[np.diff(span, prepend=0) > 1e-7 * span]
+    if span.size < 2:
+        raise InputError(
+            f"{measured.name} does not cover the band, {band[0]:g} to {band[1]:g} MHz: "
+            f"it spans {knots[0]:g} to {knots[-1]:g} MHz"
+        )
+    grid = subdivided(span)
+    return Receiver(grid, *_evaluate(measured, keys, grid, band)), measured.name

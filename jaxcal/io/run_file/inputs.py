@@ -1,0 +1,110 @@
+"""Turns the data tables of a run file into an observation, and remembers the last few."""
+
+import threading
+import warnings
+from collections import OrderedDict
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcal.data import CalibratedSky, Observation, Sky
+from jaxcal.data.interpolation import require_cover
+from jaxcal.data.measurements import unflagged
+from jaxcal.data.observation import SKY
+from jaxcal.errors import InputWarning
+from jaxcal.io.formats.files import Files, sha256
+from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.checks import blamed_on, shortfall
+from jaxcal.io.run_file.front_end import load_receiver
+from jaxcal.io.run_file.schema import RunKeys
+from jaxcal.io.run_file.sky import calibrated_sky, uncalibrated_sky
+from jaxcal.io.run_file.sources import load_sources
+
+TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+class Inputs(NamedTuple):
+    """What the data files of a run hold. `time_samples` are read-only."""
+
+    observation: Observation
+    time_samples: TimeSamples
+    warnings: tuple[str, ...]
+    hashes: dict[str, str]
+    paths: dict[str, Path]
+
+
+_REMEMBERED = 2
+_recent: OrderedDict[tuple[Path, str], Inputs] = OrderedDict()
+_lock = threading.Lock()
+
+
+def load_inputs(keys: RunKeys, folder: Path) -> Inputs:
+    """Read the data, unless the same keys were just read from files with the same content."""
+    identity = (
+        folder.resolve(),
+        keys.model_dump_json(include={"band", "receiver", "sources", "sky"}),
+    )
+    with _lock:
+        inputs = _recent.pop(identity, None)
+        if inputs is None or not _unchanged(inputs):
+            inputs = _read(keys, folder)
+        _recent[identity] = inputs
+        while len(_recent) > _REMEMBERED:
+            _recent.popitem(last=False)
+    return inputs._replace(observation=jax.tree.map(np.copy, inputs.observation))
+
+
+def _unchanged(inputs: Inputs) -> bool:
+    try:
+        return all(sha256(path) == inputs.hashes[name] for name, path in inputs.paths.items())
+    except OSError:
+        return False
+
+
+def _read(keys: RunKeys, folder: Path) -> Inputs:
+    files = Files(folder)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        observation, time_samples = _observe(keys, files)
+    messages = []
+    for warning in caught:
+        if issubclass(warning.category, InputWarning):
+            messages.append(str(warning.message))
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    for freq, samples in time_samples.values():
+        freq.flags.writeable = samples.flags.writeable = False
+    paths = {name: path.absolute() for name, path in files.paths.items()}
+    return Inputs(observation, time_samples, tuple(dict.fromkeys(messages)), files.hashes, paths)
+
+
+def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:
+    band = keys.band.ends
+    sources, spectra = load_sources(keys.sources, keys.band, files)
+    receiver, receiver_name = None, ""
+    if sources and keys.receiver is not None:
+        with blamed_on("receiver.s11"):
+            receiver, receiver_name = load_receiver(keys.receiver.s11, files, band)
+            for source in sources:
+                needed = np.asarray(source.freq[unflagged(source)])
+                require_cover(np.asarray(receiver.freq), needed, receiver_name)
+    sky: Sky | CalibratedSky | None = None
+    if keys.sky is not None:
+        with blamed_on(SKY):
+            whole = load_spectrum(keys.sky.spectrum, files)
+            if receiver is None:
+                sky, spectra[SKY] = calibrated_sky(keys.sky, whole, band)
+            else:
+                sky, spectra[SKY] = uncalibrated_sky(
+                    keys.sky, whole, band, receiver, files, receiver_name
+                )
+        if finding := shortfall(spectra[SKY], band):
+            warnings.warn(finding, InputWarning, stacklevel=2)
+    samples = {
+        name: (spectrum.freq, spectrum.samples)
+        for name, spectrum in spectra.items()
+        if spectrum.samples is not None and len(spectrum.samples) > 1
+    }
+    return Observation(receiver, sources, sky, band), samples

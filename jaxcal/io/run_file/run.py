@@ -1,0 +1,141 @@
+"""Reads a run file, and everything that it names."""
+
+import dataclasses
+import re
+import textwrap
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxcal.data import Observation
+from jaxcal.data.limits import MAX_RUN_FILE_BYTES
+from jaxcal.errors import InputError, InputWarning, suggestion
+from jaxcal.inference.sampler import Sampler
+from jaxcal.io.formats.files import sha256
+from jaxcal.io.formats.text import read_text
+from jaxcal.io.readers.keys import validate
+from jaxcal.io.run_file.checks import blamed_on
+from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
+from jaxcal.io.run_file.overrides import apply_overrides
+from jaxcal.io.run_file.schema import RunKeys
+from jaxcal.model import Model, Settings
+from jaxcal.model.systematics import Systematic, from_table
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """A run file, read and checked.
+
+    Attributes:
+        table: The run file after overrides.
+        input_hashes: The SHA-256 of the run file and of each file that it names.
+        warnings: What looked suspicious while reading.
+        time_samples: Name → (freq, q[time, channel]) in the band, unbinned and NaN where flagged,
+            for the spectra that came as time samples.
+    """
+
+    path: Path
+    observation: Observation
+    settings: Settings
+    priors: dict[str, Any]
+    systematics: tuple[Systematic, ...]
+    sampler: Sampler
+    table: dict[str, Any]
+    input_hashes: dict[str, str]
+    warnings: list[str]
+    time_samples: TimeSamples
+
+    def __repr__(self) -> str:
+        lines = repr(self.observation).splitlines()
+        for table in ("model", "priors", "sampler"):
+            if keys := self.table.get(table):
+                lines.append(f"{table}: " + ", ".join(f"{k} = {v}" for k, v in keys.items()))
+        if self.systematics:
+            lines.append(f"systematics: {', '.join(self.table.get('systematics', ()))}")
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        return f"Run of {self.path}\n" + textwrap.indent("\n".join(lines), "  ")
+
+    def model(self) -> Model:
+        """The model that the run file describes."""
+        with blamed_on(str(self.path)):
+            return Model(
+                self.observation, self.settings, priors=self.priors, systematics=self.systematics
+            )
+
+
+def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Run:
+    """Read a run file and its data.
+
+    `overrides` maps dotted keys to values, as in `{"model.c_terms": 7}`; None removes a key.
+    `seed` is the default of `model.cables_seed`. Reading again with other model keys is cheap.
+    """
+    path = Path(path)
+    table = _read_toml(path)
+    if isinstance(table.get("priors"), dict):
+        table["priors"] = _flat_priors(table["priors"])
+    table = apply_overrides(table, overrides or {})
+    keys = validate(RunKeys, table, path)
+    with blamed_on(str(path)):
+        settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
+        sampler = _build(Sampler, "sampler", keys.sampler)
+        systematics = tuple(from_table(*entry) for entry in keys.systematics.items())
+    inputs = load_inputs(keys, path.parent)
+    for message in inputs.warnings:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Run(
+        path=path,
+        observation=inputs.observation,
+        settings=settings,
+        priors=_flat_priors(keys.priors),
+        systematics=systematics,
+        sampler=sampler,
+        table=table,
+        input_hashes={path.name: sha256(path)} | inputs.hashes,
+        warnings=list(inputs.warnings),
+        time_samples=dict(inputs.time_samples),
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_RUN_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}" + f": {line[:100]}" * bool(line) + _hint(line)
+        ) from None
+
+
+def _hint(line: str) -> str:
+    if re.search("[“”‘’]", line):
+        return "; use straight quotes"
+    if "\\" in line:
+        return "; write paths with / or in 'single quotes'"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; use a decimal point"
+    return "; use plain spaces" if "\xa0" in line else ""
+
+
+def _flat_priors(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads the name `echo.delay` as nested tables; make it one name again."""
+    priors: dict[str, Any] = {}
+    for name, value in table.items():
+        if isinstance(value, dict) and any(isinstance(v, list | dict) for v in value.values()):
+            priors |= _flat_priors(value, f"{prefix}{name}.")
+        else:
+            priors[prefix + name] = value
+    return priors
+
+
+def _build(kind: Any, name: str, table: dict[str, Any]) -> Any:
+    known = [field.name for field in dataclasses.fields(kind)]
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {name}.{key}; {suggestion(key.casefold(), known)}")
+    return kind(**table)

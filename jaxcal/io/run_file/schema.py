@@ -1,0 +1,118 @@
+"""The keys of a run file, and what each may hold."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from jaxcal.data.limits import MAX_CHANNELS, MAX_LAGS, MAX_SOURCES
+from jaxcal.io.readers.keys import (
+    CableFile,
+    CalibrationFile,
+    CurveFile,
+    Keys,
+    Positive,
+    ReflectionFile,
+    SpectrumFile,
+    TemperatureFile,
+)
+
+
+class BandKeys(Keys):
+    """`[band]`."""
+
+    min_mhz: Positive
+    max_mhz: Positive
+    bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    channel_correlation: (
+        Annotated[list[Annotated[float, Field(ge=-1, le=1)]], Field(max_length=MAX_LAGS)] | None
+    ) = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.min_mhz >= self.max_mhz:
+            raise ValueError(
+                f"the band is empty: min_mhz ({self.min_mhz:g}) must be below "
+                f"max_mhz ({self.max_mhz:g})"
+            )
+        if sum(self.channel_correlation or ()) <= -0.5:
+            raise ValueError("this channel_correlation would give a negative variance")
+        return self
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The lowest and highest frequency."""
+        return self.min_mhz, self.max_mhz
+
+
+class ReceiverKeys(Keys):
+    """`[receiver]`."""
+
+    s11: ReflectionFile
+
+
+class PathKeys(Keys):
+    """The lossy path between a source, or the antenna, and the receiver."""
+
+    loss: Annotated[float, Field(gt=0, le=1)] | CurveFile | None = None
+    cable: CableFile | None = None
+    loss_temperature: Positive | TemperatureFile | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._exclusive("loss", "cable")
+        if self.loss_temperature is None and (self.loss is not None or self.cable is not None):
+            raise ValueError(f"a {'cable' if self.cable else 'loss'} needs its loss_temperature")
+        return self
+
+
+class SourceKeys(PathKeys):
+    """`[sources.NAME]`."""
+
+    role: Literal["load", "cable", "validation"] | None = None
+    spectrum: SpectrumFile
+    s11: ReflectionFile
+    temperature: Positive | TemperatureFile
+
+
+class SkyKeys(PathKeys):
+    """`[sky]`."""
+
+    spectrum: SpectrumFile
+    s11: ReflectionFile | None = None
+    beam_correction: Positive | CurveFile | None = None
+    calibrated_with: CalibrationFile | None = None
+    sigma_q: Positive | None = None
+    sigma_k: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        self._exclusive("sigma_q", "sigma_k")
+        if self.calibrated_with and self.spectrum.t_ns is not None:
+            raise ValueError("a spectrum is nominal (t_load, t_ns) or calibrated_with, not both")
+        return self
+
+
+class RunKeys(Keys):
+    """A whole run file. The model, priors, sampler and systematics check their own keys."""
+
+    band: BandKeys
+    receiver: ReceiverKeys | None = None
+    sources: Annotated[dict[str, SourceKeys], Field(max_length=MAX_SOURCES)] = Field(
+        default_factory=dict
+    )
+    sky: SkyKeys | None = None
+    model: dict[str, Any] = Field(default_factory=dict)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    sampler: dict[str, Any] = Field(default_factory=dict)
+    systematics: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _something_to_fit(self) -> Self:
+        if not self.sources and self.sky is None:
+            raise ValueError("there is nothing to fit: add [sources.NAME] tables, [sky] or both")
+        if self.sources and self.receiver is None:
+            raise ValueError("receiver.s11 is missing, and the sources need it")
+        return self

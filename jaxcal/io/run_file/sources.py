@@ -1,0 +1,129 @@
+"""Builds the laboratory sources that a run file describes."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcal.data import Source
+from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_understatement
+from jaxcal.data.grids import Band, needed_frequencies, snap_grids
+from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
+from jaxcal.errors import InputError, InputWarning
+from jaxcal.io.formats.files import Files
+from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.reflections import load_reflection
+from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.checks import blamed_on, estimated_noise, require_ripple_resolved, shortfall
+from jaxcal.io.run_file.front_end import load_front_end, load_temperature
+from jaxcal.io.run_file.schema import BandKeys, SourceKeys
+
+_TOLERATED_UNDERSTATEMENT = 1.15
+# Without a role, a source that reflects more than this is a cable.
+_CABLE_REFLECTION = 0.3
+
+
+def load_sources(
+    tables: dict[str, SourceKeys], band: BandKeys, files: Files
+) -> tuple[list[Source], dict[str, RawSpectrum]]:
+    """The binned sources, and their unbinned spectra in the band."""
+    whole = {}
+    for name, keys in tables.items():
+        with blamed_on(f"sources.{name}.spectrum"):
+            whole[name] = load_spectrum(keys.spectrum, files)
+    grids = snap_grids([spectrum.freq for spectrum in whole.values()])
+    sources, spectra = [], {}
+    understated: dict[str, tuple[float, ...]] = {}
+    for (name, keys), grid in zip(tables.items(), grids, strict=True):
+        with blamed_on(f"sources.{name}"):
+            spectrum = spectra[name] = replace(whole[name], freq=grid).within(band.ends)
+            spectrum._require_q()
+            with blamed_on(spectrum.name):
+                variance, correlation = _noise(spectrum, band.channel_correlation)
+                binned = bin_spectrum(
+                    spectrum.freq, spectrum.values, variance, band.bin, correlation
+                )
+                if np.all(binned.variance == np.inf):
+                    raise InputError("every whole bin in the band is flagged")
+            measured = load_reflection(keys.s11, files)._snapped_to(grid)
+            require_ripple_resolved(spectrum, measured)
+            sources.append(_source(name, keys, binned, measured, band, files))
+        if error_understatement(band.bin, correlation) > _TOLERATED_UNDERSTATEMENT:
+            understated[name] = correlation
+        if band.bin > 1 and (bias := curvature_bias(binned)) > 1:
+            warnings.warn(
+                f"source {name!r}: bins of {band.bin} channels flatten its spectrum by {bias:.1f} "
+                "times their noise; lower band.bin",
+                InputWarning,
+                stacklevel=2,
+            )
+    _check_cover(sources, spectra, band.ends)
+    if understated:
+        _warn_of_correlated_bins(understated, band.bin)
+    return sources, spectra
+
+
+def _check_cover(sources: list[Source], spectra: dict[str, RawSpectrum], band: Band) -> None:
+    """A source may span part of the band if two others in its role span all of it."""
+    findings = {name: shortfall(spectrum, band) for name, spectrum in spectra.items()}
+    for source in sources:
+        if finding := findings[source.name]:
+            whole = sum(other.role == source.role and not findings[other.name] for other in sources)
+            if whole < 2 and source.role != "validation":
+                raise InputError(f"sources.{source.name}: {finding}; narrow the band")
+            warnings.warn(finding, InputWarning, stacklevel=2)
+
+
+def _noise(
+    spectrum: RawSpectrum, given: Sequence[float] | None
+) -> tuple[np.ndarray, tuple[float, ...]]:
+    """Each channel's variance and the correlation, estimated where they are not given."""
+    used = spectrum.used
+    if spectrum.variance is None:
+        return estimated_noise(spectrum, spectrum.values, given)[:2]
+    variance = np.where(used, spectrum.variance, np.inf)
+    if given is not None or used.sum() < 4 * MIN_CHANNELS:
+        return variance, tuple(given or ())
+    estimate = estimate_noise(spectrum.freq, spectrum.values, used)
+    # The residual of a noiseless spectrum, such as a model's, says nothing about its noise.
+    noiseless = np.median(estimate.variance[used] / variance[used]) < 0.01
+    return variance, () if noiseless or not estimate.resolved else estimate.correlation
+
+
+def _source(
+    name: str,
+    keys: SourceKeys,
+    binned: Binned,
+    measured: MeasuredReflection,
+    band: BandKeys,
+    files: Files,
+) -> Source:
+    freq = needed_frequencies(binned.freq, binned.variance != np.inf)
+    front = load_front_end(keys, keys.s11, measured, files, freq, band.ends)
+    return Source(
+        name,
+        keys.role or ("cable" if np.median(abs(front.s11)) > _CABLE_REFLECTION else "load"),
+        *binned,
+        front.s11,
+        load_temperature(keys.temperature, files),
+        loss=front.loss,
+        loss_temperature=front.loss_temperature,
+        s11_modes=front.s11_modes,
+    )
+
+
+def _warn_of_correlated_bins(correlations: dict[str, tuple[float, ...]], size: int) -> None:
+    worst = max(correlations.values(), key=lambda lags: error_understatement(size, lags))
+    enough = size
+    while error_understatement(enough, worst) > 1.05:
+        enough *= 2
+    warnings.warn(
+        f"the channels of {', '.join(correlations)} are correlated ({worst[0]:.2f} at lag 1), and "
+        f"with band.bin = {size} so are the bins, which the fit takes as independent: its errors "
+        f"are up to {error_understatement(size, worst):.2f} times too small; "
+        f"band.bin = {enough} would cure it",
+        InputWarning,
+        stacklevel=3,
+    )

@@ -1,0 +1,109 @@
+"""The public names. After adding one, run `python tests/test_api.py` to add it to the list."""
+
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxcal
+from jaxcal import errors
+
+FROZEN = Path(__file__).with_name("public_api.txt")
+
+
+def signature(function):
+    """The parameters without their types. A default that is not a plain value is `...`."""
+    found = inspect.signature(function)
+    parameters = [
+        each.replace(annotation=each.empty)
+        if isinstance(each.default, str | int | float | None) or each.default is each.empty
+        else each.replace(annotation=each.empty, default=...)
+        for each in found.parameters.values()
+        if each.name != "self"
+    ]
+    return str(inspect.Signature(parameters)).replace("Ellipsis", "...")
+
+
+def members(kind):
+    """What a class defines itself; a public base class has lines of its own."""
+    names = {*vars(kind), *inspect.get_annotations(kind)}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def entries(path, thing, seen):
+    """A line for a name, and for each name below it. Each class and module is opened once."""
+    if inspect.ismodule(thing):
+        yield path
+        if thing not in seen:
+            seen.add(thing)
+            # The shortest path to a class comes first, and is the one that lists its members.
+            for name in sorted(thing.__all__, key=lambda name: name != "systematics"):
+                yield from entries(f"{path}.{name}", getattr(thing, name), seen)
+    elif not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+        yield path
+    elif not inspect.isclass(thing):
+        yield path + signature(thing)
+    else:
+        yield path + signature(thing if issubclass(thing, tuple) else thing.__init__)
+        if thing in seen:
+            return
+        seen.add(thing)
+        for name in members(thing):
+            member = getattr(thing, name, None)
+            is_method = inspect.isfunction(member) or inspect.ismethod(member)
+            yield f"{path}.{name}{signature(member) if is_method else ''}"
+
+
+def public_api():
+    kinds = (name for name, kind in vars(errors).items() if inspect.isclass(kind))
+    raised = {f"jaxcal.errors.{name}" for name in kinds if name.endswith(("Error", "Warning"))}
+    return set(entries("jaxcal", jaxcal, set())) | raised
+
+
+def test_nothing_public_is_dropped_or_changed():
+    assert sorted(set(FROZEN.read_text("utf-8").splitlines()) - public_api()) == []
+
+
+def test_nothing_becomes_public_by_accident():
+    assert sorted(public_api() - set(FROZEN.read_text("utf-8").splitlines())) == []
+
+
+def test_a_name_at_the_top_is_the_one_in_its_folder():
+    folders = [jaxcal.data, jaxcal.model, jaxcal.inference, jaxcal.io, jaxcal.workflow]
+    homes = {name: getattr(folder, name) for folder in folders for name in folder.__all__}
+    homes["InputError"] = errors.InputError
+    for name in jaxcal.__all__:
+        thing = getattr(jaxcal, name)
+        is_module = inspect.ismodule(thing)
+        assert thing is (importlib.import_module(f"jaxcal.{name}") if is_module else homes[name])
+    with pytest.raises(AttributeError, match="no_such_name"):
+        _ = jaxcal.no_such_name
+
+
+def test_importing_is_light_and_leaves_jax_alone():
+    script = """
+import sys, jaxcal
+assert not {"jax", "numpy", "pandas"} & set(sys.modules)
+import jax
+before = dict(jax.config.values)
+import jaxcal.workflow
+heavy = {"pandas", "anesthetic", "matplotlib", "pooch", "skrf", "scipy.stats", "numpyro"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
+import jaxcal.plot
+from jaxcal.systematics import ReflectionError
+for name in jaxcal.__all__:
+    getattr(jaxcal, name)
+assert all(jax.config.values[name] == value for name, value in before.items())
+assert not {"pandas", "matplotlib.pyplot"} & set(sys.modules)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
+    assert run.returncode == 0, run.stderr
+
+
+if __name__ == "__main__":
+    # Lines are only ever added, so that one which is no longer true keeps failing.
+    kept = set(FROZEN.read_text("utf-8").splitlines()) if FROZEN.exists() else set()
+    FROZEN.write_text("".join(f"{line}\n" for line in sorted(kept | public_api())), "utf-8")
