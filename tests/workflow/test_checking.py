@@ -8,7 +8,7 @@ from jaxcal.workflow import check
 def test_it_describes_each_spectrum_and_fits_nothing(run, forbid_fits):
     forbid_fits()
     findings = check(run)
-    assert "hot_load: load at 399.00 K, 64 bins" in repr(findings)
+    assert "hot_load: load at 399.00 K, 64 channels" in repr(findings)
     assert "median noise 2e-05 in q" in repr(findings)
     assert findings.warnings == ()
     assert "Celsius" in check(run, {"sources.open.temperature": 23}).warnings[0]
