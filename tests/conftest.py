@@ -10,13 +10,27 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")
 
 
+def _fail_if_skipped(report):
+    # Where everything is provided, as in CI, a skip means that something was not tested.
+    if report.skipped and os.environ.get("JAXCAL_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"JAXCAL_NO_SKIPS is set: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped((yield))
+
+
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of real measurements. Without it a test skips, except in CI, where it fails."""
+    """The folder of real measurements."""
     folder = os.environ.get("JAXCAL_DATA")
-    if folder and (Path(folder) / "edges-2015").is_dir():
-        return Path(folder).resolve()
-    reason = "JAXCAL_DATA does not name a folder that holds edges-2015"
-    if os.environ.get("JAXCAL_REQUIRE_DATA"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+    if not (folder and (Path(folder) / "edges-2015").is_dir()):
+        pytest.skip("JAXCAL_DATA does not name a folder that holds edges-2015")
+    return Path(folder).resolve()

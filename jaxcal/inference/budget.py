@@ -156,13 +156,13 @@ def _one_sigma_changes(
     )
 
     def rows(parts: np.ndarray) -> Array:
-        size = parts[0] + 1j * parts[1] if error.is_complex else parts[0]
-        changed = observation.replace(source, **error.changed(observation[source], size))
+        size = parts[0] + 1j * parts[1] if error._is_complex else parts[0]
+        changed = observation.replace(source, **error._changed(observation[source], size))
         return replace(forward, observation=changed, fitted=tuple(touched)).predict_rows(
             best, linear
         )
 
-    steps = np.full(2 if error.is_complex else 1, _STEP * error.amplitude)
+    steps = np.full(2 if error._is_complex else 1, _STEP * error.amplitude)
     slopes = np.zeros((freq.size, steps.size, 1))
     slopes[inside, :, 0] = differences(rows, 0 * steps, steps)
-    return (slopes * error.modes(freq, observation.band)[:, None]).reshape(freq.size, -1) * widths
+    return (slopes * error._modes(freq, observation.band)[:, None]).reshape(freq.size, -1) * widths

@@ -129,7 +129,7 @@ class Collapse:
         if absorbed.shape[1] > len(absorbed):
             absorbed = np.linalg.qr(absorbed.T).R.T
         absorbed = np.pad(absorbed, ((0, 0), (0, -absorbed.shape[1] % _WIDTH_STEP)))
-        change = _Change(model.prior.subset(index), sky, reference, weight)
+        change = _Change(model.prior._subset(index), sky, reference, weight)
         likelihood = to_host(CollapsedLikelihood(change, slope, absorbed))
         return cls(likelihood, index, parameters, expansion, rows, forward.c_terms)
 

@@ -42,7 +42,7 @@ def prior_warnings(model: Model, posterior: Posterior, linear: np.ndarray) -> li
         if slot.is_hyperparameter
     }
     units = np.asarray(prior._to_unit(posterior.values[:, : len(prior.names)]))
-    for i, (name, kind, unit) in enumerate(zip(prior.names, prior.kinds, units.T, strict=True)):
+    for i, (name, kind, unit) in enumerate(zip(prior.names, prior._kinds, units.T, strict=True)):
         mean = posterior.weights @ unit
         if kind is Normal:
             warnings += _in_tail(name, mean)
@@ -52,7 +52,7 @@ def prior_warnings(model: Model, posterior: Posterior, linear: np.ndarray) -> li
             share = posterior.weights @ (np.abs(unit - edge) < near)
             limit = _PRESSING_HARD if name in harmful_edge else _PRESSING
             if share > limit and harmful_edge.get(name) in (None, edge):
-                value = prior.start[i] + edge * prior.width[i]
+                value = prior._start[i] + edge * prior._width[i]
                 warnings.append(
                     f"The posterior of {name} presses on the {side} edge of its prior "
                     f"({np.exp(value) if kind is LogUniform else value:.6g}), so the prior shapes "

@@ -72,7 +72,7 @@ def fisher_forecast(model: Model, parameters: Mapping[str, Any] | None = None) -
         if slot.is_hyperparameter:
             moving[slot.span] = False
     widths = np.maximum(forward.nuisance.widths(model.observation, point), 1e-100)
-    sampled_weight = (model.prior.is_a(Normal) / model.prior.width)[moving]
+    sampled_weight = (model.prior._is_a(Normal) / model.prior._width)[moving]
     prior_rows = np.diag(np.concatenate([model._linear_prior.weight, 1 / widths, sampled_weight]))
     rows = np.vstack([prior_rows, np.hstack([by_linear, by_sampled[:, moving]])])
     triangle = np.linalg.qr(rows / np.linalg.norm(rows, axis=0)).R[linear.size :, linear.size :]

@@ -96,7 +96,7 @@ class Fitting:
         model = self.model
         if outcome.log_evidence is not None:
             systematics = model._forward.nuisance.systematics
-            chosen = sum(each.log_prior_of_revision(model.observation) for each in systematics)
+            chosen = sum(each._log_prior_of_revision(model.observation) for each in systematics)
             outcome = outcome.scaled(chosen)
         result = summarise(model, outcome, method, self.job)
         if (laboratory := self.laboratory) is not None:

@@ -26,6 +26,8 @@ from jaxcal.model import Model
 # Weights that scatter this much, in logarithms, move no mean by more than 0.05σ.
 _LARGEST_WEIGHT_SCATTER = 0.05
 _SMALLEST_WEIGHT_CHECKED = 1e-9
+# A posterior of T_NS that is this much narrower than its prior is Gaussian.
+_NARROW = 0.05
 
 
 class Repartitioned(eqx.Module):
@@ -61,7 +63,7 @@ def confirmed(
     normal = job.rng.standard_normal((len(shells.cube), collapse.c_terms))
     points, log_proposal = collapse.complete(shells.cube, normal)
     checked = shells.weights > _SMALLEST_WEIGHT_CHECKED
-    t_ns_prior = model.prior.subset(np.arange(collapse.c_terms))
+    t_ns_prior = model.prior._subset(np.arange(collapse.c_terms))
     log_ratio = job.evaluate(model, points[checked])[0]
     log_ratio += t_ns_prior.log_prob(points[checked, : collapse.c_terms])
     log_ratio -= (log_proposal + shells.log_likelihood)[checked]
@@ -96,12 +98,11 @@ def exact_problem(model: Model, summit: Summit, job: Job) -> Repartitioned:
 def _start_near_posterior(model: Model, summit: Summit, job: Job) -> tuple[np.ndarray, np.ndarray]:
     # Each dimension adds to the run's length in proportion to the logarithm of the widening.
     widening = 1 + 2 / np.sqrt(len(model.names) + 4)
-    only_t_ns = len(model.names) == model._forward.c_terms
-    if only_t_ns and (gaussian := _gauss_newton_gaussian(model, summit.best)):
-        return gaussian[0], gaussian[1] * widening**2
     modes = find_modes(model, summit, job)
-    samples = importance_sample(model, modes, job)
     centre, root = modes[0].centre.copy(), modes[0].root
+    if len(model.names) == model._forward.c_terms and np.linalg.norm(root) < _NARROW:
+        return centre, root @ root.T * widening**2
+    samples = importance_sample(model, modes, job)
     if samples.is_trusted:
         centre, root = moments(samples.normal, samples.weights)
     covariance = root @ root.T * widening**2
@@ -111,19 +112,6 @@ def _start_near_posterior(model: Model, summit: Summit, job: Job) -> tuple[np.nd
         centre[index], covariance[index, :], covariance[:, index] = 0.0, 0.0, 0.0
         covariance[index, index] = 1.0
     return centre, covariance
-
-
-def _gauss_newton_gaussian(model: Model, t_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The Gaussian of T_NS alone, with nothing compiled; None if its prior's edge is near."""
-    problem = model._least_squares(t_ns)
-    root = np.linalg.inv(problem.expand(problem.at_t_ns(t_ns)).triangle[-t_ns.size :, -t_ns.size :])
-    reach = 6 * np.linalg.norm(root, axis=1)
-    if not np.isfinite(model.prior.log_prob(np.stack([t_ns - reach, t_ns + reach]))).all():
-        return None
-    root = (
-        np.asarray(model.prior.to_normal(t_ns + root.T) - model.prior.to_normal(t_ns - root.T)) / 2
-    )
-    return np.asarray(model.prior.to_normal(t_ns)), root.T @ root
 
 
 def exact_outcome(model: Model, summit: Summit, problem: Repartitioned, shells: Shells) -> Outcome:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+import jax.numpy as jnp
 
 from jaxcal.model import LogUniform, Model, Normal
 
@@ -21,14 +21,14 @@ def numpyro_model(
     from numpyro import distributions
 
     prior, values = model.prior, dict(given or {})
-    for i, (name, kind) in enumerate(zip(prior.names, prior.kinds, strict=True)):
+    for i, (name, kind) in enumerate(zip(prior.names, prior._kinds, strict=True)):
         if name in values:
             continue
-        start, width = prior.start[i], prior.width[i]
+        start, width = prior._start[i], prior._width[i]
         if kind is Normal:
             distribution = distributions.Normal(start, width)
         elif kind is LogUniform:
-            distribution = distributions.LogUniform(np.exp(start), np.exp(start + width))
+            distribution = distributions.LogUniform(jnp.exp(start), jnp.exp(start + width))
         else:
             distribution = distributions.Uniform(start, start + width)
         values[name] = numpyro.sample(name, distribution)

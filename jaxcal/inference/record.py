@@ -33,12 +33,8 @@ def versions() -> dict[str, str]:
 
 def settings_of(model: Model, sampler: Sampler) -> dict[str, Any]:
     """The model's and the sampler's settings as JSON values, under the run file's keys."""
-    prior, priors = model.prior, dict(model._given_priors)
-    for i in range(model._forward.signal_span.stop):
-        start, width = float(prior.start[i]), float(prior.width[i])
-        kind, ends = prior.kinds[i], np.array([start, start + width])
-        limits = np.exp(ends) if kind is LogUniform else ends
-        priors[prior.names[i]] = Normal(start, width) if kind is Normal else kind(*limits)
+    own = list(model.prior.distributions.items())[: model._forward.signal_span.stop]
+    priors = dict(model._given_priors) | dict(own)
     systematics = {each.name: to_table(each) for each in model._given_systematics}
     return _plain(
         {"model": model.settings, "sampler": sampler, "priors": priors, "systematics": systematics}

@@ -13,13 +13,13 @@ _MOST_ROUNDS = 12
 def revised_model(model: Model, job: Job) -> tuple[Model, Summit]:
     """The model once its systematics have settled, and its best fit."""
     summit = find_summit(model, job)
-    if not any(each.overrides("revised") for each in model._forward.nuisance.systematics):
+    if not any(each._overrides("_revised") for each in model._forward.nuisance.systematics):
         return model, summit
     for _ in range(_MOST_ROUNDS):
         acting = {each.name for each in model._forward.nuisance.systematics}
         inputs, residuals = _residuals(model, summit.best, job)
         current = model._given_systematics
-        revised = [s.revised(inputs, residuals) if s.name in acting else s for s in current]
+        revised = [s._revised(inputs, residuals) if s.name in acting else s for s in current]
         if all(new is old for new, old in zip(revised, current, strict=True)):
             break
         model = model._rebuilt(revised)
@@ -32,7 +32,7 @@ def _residuals(model: Model, best: np.ndarray, job: Job) -> tuple:
     forward, linear = model._forward, job.evaluate(model, best[None, :])[1][0]
     best = best.copy()
     for slot in forward.nuisance.slots:
-        if forward.nuisance.systematics[slot.owner].overrides("revised"):
+        if forward.nuisance.systematics[slot.owner]._overrides("_revised"):
             is_offset = slot.in_units or not slot.sampled
             vector = best if slot.sampled else linear[forward.design_terms :]
             vector[slot.span] = 0.0 if is_offset else getattr(slot.prior, "mean", vector[slot.span])

@@ -56,10 +56,10 @@ class Sampler:
                     raise InputError(
                         f"sampler.{name} must be a whole number from {low} to {high}, not {value!r}"
                     )
-        if 2 * self.batch > self.live_points:
+        if 2 * self._batch > self.live_points:
             raise InputError("sampler.deleted_per_step must be at most half of sampler.live_points")
 
     @property
-    def batch(self) -> int:
+    def _batch(self) -> int:
         """`deleted_per_step`, with its default filled in."""
         return self.deleted_per_step or self.live_points // 5

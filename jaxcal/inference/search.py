@@ -78,6 +78,8 @@ def find_summit(model: Model, job: Job) -> Summit:
 
 def find_modes(model: Model, summit: Summit, job: Job) -> list[Mode]:
     """The Laplace approximation of each mode that matters, heaviest first."""
+    if len(model.names) == model._forward.c_terms and (mode := _t_ns_mode(model, summit.best, job)):
+        return [mode]
     modes, index = [_mode(model, summit.best, job)], searched_index(model)
     rivals = model.prior.to_normal(summit.rivals)
     tried = [model.prior.to_normal(summit.best)[index]]
@@ -89,9 +91,9 @@ def find_modes(model: Model, summit: Summit, job: Job) -> list[Mode]:
         ):
             continue
         tried.append(normal)
-        mode = _mode(model, rival, job)
-        if all(_distance(other, mode.centre[index], index) > 1 for other in modes):
-            modes.append(mode)
+        found = _mode(model, rival, job)
+        if all(_distance(other, found.centre[index], index) > 1 for other in modes):
+            modes.append(found)
     modes.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
 
@@ -122,6 +124,19 @@ def _mode(model: Model, parameters: np.ndarray, job: Job) -> Mode:
     return Mode(centre, root, float(value + np.linalg.slogdet(root)[1]))
 
 
+def _t_ns_mode(model: Model, t_ns: np.ndarray, job: Job) -> Mode | None:
+    """The mode of T_NS alone, whose Hessian has a closed form; None if its prior's edge is near."""
+    problem, prior = model._least_squares(t_ns), model.prior
+    root = np.linalg.inv(problem.expand(problem.at_t_ns(t_ns)).triangle[-t_ns.size :, -t_ns.size :])
+    reach = 6 * np.linalg.norm(root, axis=1)
+    if not np.isfinite(prior.log_prob(np.stack([t_ns - reach, t_ns + reach]))).all():
+        return None
+    centre = np.asarray(prior.to_normal(t_ns))
+    root = np.asarray(prior.to_normal(t_ns + root.T) - prior.to_normal(t_ns - root.T)).T / 2
+    value = job.evaluate(model, t_ns[None, :])[0][0] - centre @ centre / 2
+    return Mode(centre, root, float(value + np.linalg.slogdet(root)[1]))
+
+
 def _polished(model: Model, parameters: np.ndarray, job: Job) -> np.ndarray:
     return np.asarray(model.prior.from_normal(_mode(model, parameters, job).centre))
 
@@ -143,7 +158,7 @@ def _search(model: Model, parameters: np.ndarray, job: Job) -> Summit:
     if not index.size:
         best = with_best_t_ns(model, parameters)
         return Summit(best, best[None, :])
-    prior, steps = model.prior.subset(index), _STEPS_PER_DIMENSION * index.size
+    prior, steps = model.prior._subset(index), _STEPS_PER_DIMENSION * index.size
 
     def placed(cube: np.ndarray) -> np.ndarray:
         points = np.tile(parameters, (len(cube), 1))
@@ -154,7 +169,7 @@ def _search(model: Model, parameters: np.ndarray, job: Job) -> Summit:
         collapsed = (
             mapped.bind(Collapse.at(model, about).likelihood) if can_collapse(model) else None
         )
-        is_flat = prior.is_a(Uniform).all()
+        is_flat = prior._is_a(Uniform).all()
 
         def function(cube: np.ndarray) -> np.ndarray:
             if collapsed is None:

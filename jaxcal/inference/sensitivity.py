@@ -58,8 +58,10 @@ class Sensitivity:
         sky_slope = design.sky_gain * (design.weight / t_ns)[design.first_sky_row :]
 
         # A prior with limits stands in as the Gaussian of the same variance.
-        widths = prior.width * np.where(prior.is_a(Normal) | prior.is_a(Uniform), 1.0, parameters)
-        widths = widths * np.where(prior.is_a(Normal), 1.0, 12**-0.5)
+        widths = prior._width * np.where(
+            prior._is_a(Normal) | prior._is_a(Uniform), 1.0, parameters
+        )
+        widths = widths * np.where(prior._is_a(Normal), 1.0, 12**-0.5)
         in_signal, in_full = np.zeros((2, len(parameters)), dtype=bool)
         in_signal[forward.signal_span] = True
         for slot in forward.nuisance.slots:

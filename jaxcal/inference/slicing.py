@@ -26,8 +26,6 @@ _DEAD_POINTS_PER_CALL = 1024
 _MOST_PRIOR_DRAWS = 2000
 _TIE_BREAK = 1e-10
 _LOG_ZERO = -1e30
-# Compiles to a third fewer kernels than JAX's default generator.
-_GENERATOR = "philox4x32"
 _FIRST_SHRINKS, _FEWEST_SHRINKS, _MOST_SHRINKS = 5, 3, 60
 
 
@@ -56,7 +54,7 @@ class Plan(NamedTuple):
     def of(cls, sampler: Sampler, dimensions: int) -> "Plan":
         """The plan for a sampler's settings."""
         slices = max(sampler.slices_per_dimension * dimensions, 12)
-        return cls(sampler.batch, slices, max(_DEAD_POINTS_PER_CALL // sampler.batch, 1))
+        return cls(sampler._batch, slices, max(_DEAD_POINTS_PER_CALL // sampler._batch, 1))
 
 
 def _untied(value: Array, cube: Array) -> Array:
@@ -148,7 +146,7 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
     def step(carry: tuple[Live, jax.Array, jax.Array]) -> tuple[Live, jax.Array, jax.Array]:
         live, table, steps = carry
         key, step_key = jax.random.split(
-            jax.random.wrap_key_data(jnp.asarray(live.key_data), impl=_GENERATOR)
+            jax.random.wrap_key_data(jnp.asarray(live.key_data), impl="threefry2x32")
         )
         centred = live.cube - live.cube.mean(axis=0, keepdims=True)
         covariance = centred.T @ centred / count

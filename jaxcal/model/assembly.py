@@ -103,7 +103,7 @@ def sampled_prior(
     distributions = {name: prior for group in groups for name, prior in group.items()}
     if len(distributions) < sum(map(len, groups)):
         raise InputError("a parameter of the signal has the name of another parameter; rename it")
-    return Prior.of(distributions)
+    return Prior(distributions)
 
 
 def plain_design(forward: Forward, observation: Observation) -> Design:

@@ -16,7 +16,7 @@ class Calibration(eqx.Module):
     band: Band = eqx.field(static=True)
 
     @classmethod
-    def from_terms(cls, polynomials: Polynomials, t_ns: Array, linear: Array) -> "Calibration":
+    def _from_terms(cls, polynomials: Polynomials, t_ns: Array, linear: Array) -> "Calibration":
         """From a model's T_NS coefficients and its vector of linear terms."""
         terms, start = {"t_ns": t_ns}, 0
         for name, size in polynomials.linear_terms.items():

@@ -20,7 +20,11 @@ from jaxcal.physics import Coupling, apply_loss, coupling
 
 
 class Design(eqx.Module):
-    """The rows of the model. `weight` is 1/σ_q, and zero in a flagged channel."""
+    """The model's rows: q = (matrix @ linear + known + sky_gain * signal) / T_NS.
+
+    There is one for each bin of each fitted spectrum, with the sky's last; `sky_gain` has only
+    those. `weight` is 1/σ_q, and zero in a flagged bin.
+    """
 
     freq: Array
     q: Array

@@ -65,7 +65,7 @@ class Forward(eqx.Module):
         """The calibration. Both arguments may have leading axes."""
         if not isinstance(self.receiver, Polynomials):
             return self.receiver
-        return Calibration.from_terms(self.receiver, parameters[..., : self.c_terms], linear)
+        return Calibration._from_terms(self.receiver, parameters[..., : self.c_terms], linear)
 
     def signal(self, parameters: Array) -> Array:
         """The signal in kelvin, at the sky's frequencies."""
@@ -130,7 +130,7 @@ class Forward(eqx.Module):
         design = build_design(observation, self.fitted, self.receiver, self.foreground_basis)
         if SKY in self.fitted and not isinstance(observation[SKY], Source):
             design = replace(design, known=design.with_signal(self._added(SKY, parameters, linear)))
-        if any(each.overrides("change_prediction") for each in self.nuisance.systematics):
+        if any(each._overrides("change_prediction") for each in self.nuisance.systematics):
             design = self._before_recording(design, parameters, linear)
         return to_host(design)
 

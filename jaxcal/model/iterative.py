@@ -55,7 +55,7 @@ def iterative_solution(observation: Observation, c_terms: int = 6, w_terms: int 
     noise_waves = xp.linalg.solve(xp.eye(waves) - one_round[:, :-1], constant)
     gains = gains_from_waves[:, :-1] @ noise_waves + gains_from_waves[:, -1]
     linear = xp.concatenate([noise_waves, gains[c_terms:]])
-    return Calibration.from_terms(polynomials, gains[:c_terms], linear)
+    return Calibration._from_terms(polynomials, gains[:c_terms], linear)
 
 
 def _gain_columns(rows: Design) -> Array:

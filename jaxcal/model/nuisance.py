@@ -171,13 +171,13 @@ def _priors(
     systematic: Systematic, observation: Observation, overrides: Mapping[str, Any]
 ) -> dict[str, Distribution]:
     what = f"systematic {systematic.name!r}"
-    if not any(map(systematic.overrides, _HOOKS)):
+    if not any(map(systematic._overrides, _HOOKS)):
         raise InputError(f"{what} does nothing: it must override one of {', '.join(_HOOKS)}")
     try:
         declared = {**systematic.default_priors(observation), **systematic.priors}
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
-    if not declared and not systematic.overrides("revised"):
+    if not declared and not systematic._overrides("_revised"):
         raise InputError(f"{what} has no priors, so its prior is improper; pass priors={{...}}")
     priors = {}
     for key, value in declared.items():

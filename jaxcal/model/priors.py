@@ -86,26 +86,37 @@ def as_distribution(
 class Prior(eqx.Module):
     """Independent priors on a vector of parameters. Methods take the parameters as the last axis.
 
-    Each parameter is `start + width * x`, or its exponential, with x uniform or standard normal.
+    `distributions` gives each name `[low, high]`, `{"mean": ..., "sd": ...}` or a distribution.
     """
 
     names: tuple[str, ...] = eqx.field(static=True)
-    kinds: tuple[type, ...] = eqx.field(static=True)
-    start: Array
-    width: Array
+    _kinds: tuple[type, ...] = eqx.field(static=True)
+    # A parameter is `start + width * x`, or its exponential, with x uniform or standard normal.
+    _start: Array
+    _width: Array
 
-    @classmethod
-    def of(cls, distributions: Mapping[str, Distribution]) -> "Prior":
-        """The product of named distributions, in their order."""
-        pairs = [_start_and_width(each) for each in distributions.values()]
+    def __init__(self, distributions: Mapping[str, Any]) -> None:
+        named = {k: as_distribution(f"the prior of {k}", v) for k, v in distributions.items()}
+        pairs = [_start_and_width(each) for each in named.values()]
         table = namespace(pairs).asarray(pairs, dtype=float).reshape(-1, 2)
-        kinds = tuple(type(each) for each in distributions.values())
-        return cls(tuple(distributions), kinds, table[:, 0], table[:, 1])
+        self.names, self._kinds = tuple(named), tuple(type(each) for each in named.values())
+        self._start, self._width = table[:, 0], table[:, 1]
 
-    def subset(self, index: np.ndarray) -> "Prior":
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        """The prior of each parameter."""
+        rows = zip(self.names, self._kinds, self._start.tolist(), self._width.tolist(), strict=True)
+        return {name: _from_start_and_width(kind, a, b) for name, kind, a, b in rows}
+
+    def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self._start) > 1:
+            return f"Prior({', '.join(self.names)})"
+        return "\n".join(["Prior", *(f"  {k}: {v}" for k, v in self.distributions.items())])
+
+    def _subset(self, index: np.ndarray) -> "Prior":
         """The prior of some of the parameters."""
-        names, kinds = tuple(self.names[i] for i in index), tuple(self.kinds[i] for i in index)
-        return Prior(names, kinds, self.start[index], self.width[index])
+        distributions = self.distributions
+        return Prior({self.names[i]: distributions[self.names[i]] for i in index})
 
     def vector(self, parameters: Mapping[str, Any] | Array) -> Array:
         """Parameters in the order of `names`, from a mapping or a sequence."""
@@ -125,16 +136,16 @@ class Prior(eqx.Module):
             )
         return vector
 
-    def is_a(self, kind: type) -> np.ndarray:
+    def _is_a(self, kind: type) -> np.ndarray:
         """Which parameters have this kind of distribution."""
-        return np.array([each is kind for each in self.kinds], dtype=bool)
+        return np.array([each is kind for each in self._kinds], dtype=bool)
 
     @jittable
     def from_cube(self, cube: Array) -> Array:
         """The prior transform that nested samplers ask for: unit cube to parameters."""
         xp = namespace(self, cube)
         cube = xp.asarray(cube)
-        if Normal in self.kinds:
+        if Normal in self._kinds:
             cube = self._select(Normal, special(self, cube).ndtri(cube), cube)
         return self._from_unit(cube)
 
@@ -168,10 +179,12 @@ class Prior(eqx.Module):
 
     def _like(self, values: Array) -> tuple[Array, Array]:
         xp = namespace(self, values)
-        return xp.broadcast_to(self.start, values.shape), xp.broadcast_to(self.width, values.shape)
+        return xp.broadcast_to(self._start, values.shape), xp.broadcast_to(
+            self._width, values.shape
+        )
 
     def _select(self, kind: type, chosen: Array, others: Array) -> Array:
-        mask = self.is_a(kind)
+        mask = self._is_a(kind)
         if not mask.any():
             return others
         return namespace(chosen, others).where(np.broadcast_to(mask, others.shape), chosen, others)
@@ -195,3 +208,11 @@ def _start_and_width(distribution: Distribution) -> tuple[float, float]:
     if isinstance(distribution, LogUniform):
         return math.log(distribution.low), math.log(distribution.high / distribution.low)
     return distribution.low, distribution.high - distribution.low
+
+
+def _from_start_and_width(kind: type, start: float, width: float) -> Distribution:
+    if kind is Normal:
+        return Normal(start, width)
+    if kind is LogUniform:
+        return LogUniform(math.exp(start), math.exp(start + width))
+    return Uniform(start, start + width)

@@ -120,8 +120,8 @@ def _gaussian_prior(
     prior: Prior, linear_prior: GaussianPrior, c_terms: int, widths: Array
 ) -> GaussianPrior:
     xp = namespace(prior, linear_prior, widths)
-    t_ns_weight = prior.is_a(Normal)[:c_terms] / prior.width[:c_terms]
+    t_ns_weight = prior._is_a(Normal)[:c_terms] / prior._width[:c_terms]
     return GaussianPrior(
-        xp.concatenate([linear_prior.mean, np.zeros(widths.size), prior.start[:c_terms]]),
+        xp.concatenate([linear_prior.mean, np.zeros(widths.size), prior._start[:c_terms]]),
         xp.concatenate([linear_prior.weight, np.ones(widths.size), t_ns_weight]),
     )

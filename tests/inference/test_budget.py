@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 from jaxcal import Model, fit, simulate
 from jaxcal.inference import error_budget
 from jaxcal.model import Calibration
-from jaxcal.model.systematics import ReflectionDelay, ReflectionError
 from jaxcal.physics import Curves, calibrate, remove_loss
+from jaxcal.systematics import ReflectionDelay, ReflectionError
 from tests.instruments import SMALL, TRUTH, settings_for, written_out
 
 EXACT, SETTINGS = simulate(SMALL, noise=False).observation, settings_for(SMALL)

@@ -9,7 +9,7 @@ from jaxcal.errors import InferenceError
 from jaxcal.inference import nested_sampling
 from jaxcal.model import Prior, Uniform
 
-BOX = Prior.of({name: Uniform(-5, 5) for name in "xyz"})
+BOX = Prior({name: Uniform(-5, 5) for name in "xyz"})
 COVARIANCE = 0.04 * np.array([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 0.01]])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxcal import Model, fit, read_run, simulate
-from jaxcal.model.systematics import ReflectionError
+from jaxcal.systematics import ReflectionError
 from tests.instruments import SMALL, settings_for
 
 
@@ -22,7 +22,7 @@ def compare(model, best, covariance, count=3000):
     steps[-count // 10 :, 0] -= 0.5 * best[0]
     points = best + steps
     inside = np.isfinite(
-        model.prior.subset(np.arange(c_terms, best.size)).log_prob(points[:, c_terms:])
+        model.prior._subset(np.arange(c_terms, best.size)).log_prob(points[:, c_terms:])
     )
     points = np.vstack([best, points[inside]])
     fast, direct = (

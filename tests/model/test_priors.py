@@ -7,7 +7,7 @@ from jaxcal import Model, simulate
 from jaxcal.model import LogUniform, Normal, Prior, Uniform, iterative_solution
 from tests.instruments import SMALL, settings_for
 
-PRIOR = Prior.of({"a": Uniform(-1, 3), "b": LogUniform(0.01, 10), "c": Normal(5, 2)})
+PRIOR = Prior({"a": Uniform(-1, 3), "b": LogUniform(0.01, 10), "c": Normal(5, 2)})
 SCIPY = [stats.uniform(-1, 4), stats.loguniform(0.01, 10), stats.norm(5, 2)]
 CUBE = np.random.default_rng(0).random((20, 3))
 

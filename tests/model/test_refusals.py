@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit, simulate
-from jaxcal.data import ReflectionSpec as Reflection
+from jaxcal.data import ReflectionSpec
 from jaxcal.model import systematics
 from jaxcal.model.systematics import from_table
 from tests.instruments import SMALL, settings_for
@@ -29,7 +29,7 @@ def test_sources_at_one_temperature():
 
 @pytest.mark.parametrize("magnitude", [0.0, 0.004])
 def test_matched_loads_alone(magnitude):
-    matched = tuple(replace(s, s11=Reflection(magnitude, 1.0)) for s in SMALL.sources[:2])
+    matched = tuple(replace(s, s11=ReflectionSpec(magnitude, 1.0)) for s in SMALL.sources[:2])
     with pytest.raises(InputError, match=r"cannot determine .*t_unc.* cable"):
         Model(simulate(replace(SMALL, sources=matched)).observation)
 

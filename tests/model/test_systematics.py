@@ -136,8 +136,8 @@ def test_recovers_an_injected_error_linearised_and_sampled(case):
 def test_a_smooth_error_has_the_stated_covariance():
     observation = simulate(LABORATORY).observation
     error, freq = kinds.ReflectionError("open", 2e-3, 6.0), observation["open"].freq
-    widths = 2e-3 * error.mode_widths(observation, {})
-    modes = np.array([error.error(observation, "open", row) for row in np.diag(widths)])
+    widths = 2e-3 * error._mode_widths(observation, {})
+    modes = np.array([error._error(observation, "open", row) for row in np.diag(widths)])
     expected = 2e-3**2 * np.exp(-((freq[:, None] - freq) ** 2) / (2 * 6.0**2))
     np.testing.assert_allclose(modes.T @ modes.conj(), expected, atol=1e-3 * 2e-3**2)
 

@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import pytest
@@ -16,18 +15,14 @@ QUIET = [
 ]
 
 
-def unavailable(reason):
-    (pytest.fail if os.environ.get("JAXCAL_REQUIRE_BROWSER") else pytest.skip)(reason)
-
-
 @pytest.fixture(scope="module")
 def browser():
     try:
         from playwright.sync_api import sync_playwright
     except ImportError:
-        unavailable("playwright is not installed")
+        pytest.skip("playwright is not installed")
     if (chromium := shutil.which("chromium")) is None:
-        unavailable("chromium is not on the PATH")
+        pytest.skip("chromium is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
 

@@ -70,12 +70,12 @@ class Systematic(eqx.Module):
         """Factors on the prior widths of Gaussian parameters, given the `hyperparameters`."""
         return {}
 
-    def revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
+    def _revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
         """A better version of itself, given the best fit's residuals without it, in σ."""
         return self
 
-    def log_prior_of_revision(self, observation: Observation) -> float:
-        """The log prior probability of what `revised` chose, which the evidence must pay."""
+    def _log_prior_of_revision(self, observation: Observation) -> float:
+        """The log prior probability of what `_revised` chose, which the evidence must pay."""
         return 0.0
 
     def check(self, observation: Observation) -> None:
@@ -93,6 +93,6 @@ class Systematic(eqx.Module):
                 if getattr(observation[source], array, None) is None:
                     raise InputError(f"{what}, which has no {array}")
 
-    def overrides(self, method: str) -> bool:
+    def _overrides(self, method: str) -> bool:
         """Whether the subclass has its own version of a method."""
         return getattr(type(self), method) is not getattr(Systematic, method)

@@ -53,18 +53,18 @@ class GaussianError(Systematic):
             raise InputError("an error with no amplitude has an improper prior; give one")
 
     @abstractmethod
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         """The arrays of one source that an error changes."""
 
-    def size(self, observation: Observation, source: str) -> int | None:
+    def _size(self, observation: Observation, source: str) -> int | None:
         """The number of coefficients; None for a single number."""
         return None
 
-    def error(self, observation: Observation, source: str, coefficients: Array) -> Array:
+    def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
         """The error in each channel."""
         return coefficients
 
-    def mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
+    def _mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
         """The prior width of each coefficient, for an amplitude of one."""
         return 1.0
 
@@ -73,18 +73,18 @@ class GaussianError(Systematic):
         inferred = {k: v for k, v in scales.items() if isinstance(v, Distribution)}
         sd = 1.0 if "amplitude" in inferred else self.amplitude
         return inferred | {
-            per_source(self, "error", source): Normal(0.0, sd, self.size(observation, source))
+            per_source(self, "error", source): Normal(0.0, sd, self._size(observation, source))
             for source in self.sources
         }
 
     def spread(self, observation: Observation, values: Values) -> Mapping[str, ArrayLike]:
-        widths = values.get("amplitude", 1.0) * self.mode_widths(observation, values)
+        widths = values.get("amplitude", 1.0) * self._mode_widths(observation, values)
         return {per_source(self, "error", source): widths for source in self.sources}
 
     def change_inputs(self, observation: Observation, values: Values) -> Observation:
         for source in self.sources:
-            error = self.error(observation, source, values[per_source(self, "error", source)])
-            observation = observation.replace(source, **self.changed(observation[source], error))
+            error = self._error(observation, source, values[per_source(self, "error", source)])
+            observation = observation.replace(source, **self._changed(observation[source], error))
         return observation
 
 
@@ -97,7 +97,7 @@ class SmoothError(GaussianError):
 
     length: Any = eqx.field(static=True, converter=as_scale, default=None)
 
-    is_complex: ClassVar[bool] = False
+    _is_complex: ClassVar[bool] = False
 
     def _rates(self, band: Band) -> np.ndarray:
         """The angular rate of each harmonic, in radians per MHz, from zero upwards."""
@@ -116,26 +116,26 @@ class SmoothError(GaussianError):
             )
         return 2 * np.pi * np.arange(harmonics + 1) / period
 
-    def size(self, observation: Observation, source: str) -> int | None:
-        count = (2 * self._rates(observation.band).size - 1) * (2 if self.is_complex else 1)
+    def _size(self, observation: Observation, source: str) -> int | None:
+        count = (2 * self._rates(observation.band).size - 1) * (2 if self._is_complex else 1)
         return None if count == 1 else count
 
-    def modes(self, freq: Array, band: Band) -> Array:
+    def _modes(self, freq: Array, band: Band) -> Array:
         """The series, one column for each term. A complex error has two sets of coefficients."""
         xp, phase = namespace(freq), (freq - sum(band) / 2)[:, None] * self._rates(band)[None, :]
         return xp.concatenate([xp.cos(phase), xp.sin(phase[:, 1:])], axis=1)
 
-    def error(self, observation: Observation, source: str, coefficients: Array) -> Array:
-        modes = self.modes(observation[source].freq, observation.band)
+    def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
+        modes = self._modes(observation[source].freq, observation.band)
         parts = modes @ namespace(coefficients).reshape(coefficients, (-1, modes.shape[1])).T
-        return parts[:, 0] + 1j * parts[:, 1] if self.is_complex else parts[:, 0]
+        return parts[:, 0] + 1j * parts[:, 1] if self._is_complex else parts[:, 0]
 
-    def mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
-        if self.size(observation, self.sources[0]) is None:
+    def _mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
+        if self._size(observation, self.sources[0]) is None:
             return 1.0
         rates, length = self._rates(observation.band), values.get("length", self.length or 0.0)
         xp = namespace(length)
         widths = xp.exp(-((rates * length) ** 2) / 4) * np.where(rates > 0, 2**0.5, 1.0)
-        parts = 2 if self.is_complex else 1
+        parts = 2 if self._is_complex else 1
         widths = widths / xp.sqrt(parts * xp.sum(widths**2))
         return xp.concatenate([widths, widths[1:]] * parts)

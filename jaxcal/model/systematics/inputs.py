@@ -19,9 +19,9 @@ class ReflectionError(SmoothError):
     fractional: bool = eqx.field(static=True, kw_only=True, default=False)
 
     needs: ClassVar[tuple[str, ...]] = ("s11",)
-    is_complex: ClassVar[bool] = True
+    _is_complex: ClassVar[bool] = True
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"s11": part.s11 + (part.s11 * error if self.fractional else error)}
 
 
@@ -30,7 +30,7 @@ class ReflectionScale(GaussianError):
 
     needs: ClassVar[tuple[str, ...]] = ("s11",)
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"s11": part.s11 * (1 + error)}
 
 
@@ -39,7 +39,7 @@ class ReflectionDelay(GaussianError):
 
     needs: ClassVar[tuple[str, ...]] = ("s11",)
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         phase = -2e-3j * np.pi * part.freq * error
         return {"s11": part.s11 * namespace(phase).exp(phase)}
 
@@ -51,13 +51,13 @@ class ReflectionCovariance(GaussianError):
 
     needs: ClassVar[tuple[str, ...]] = ("s11", "s11_modes")
 
-    def size(self, observation: Observation, source: str) -> int | None:
+    def _size(self, observation: Observation, source: str) -> int | None:
         return observation[source].s11_modes.shape[1]
 
-    def error(self, observation: Observation, source: str, coefficients: Array) -> Array:
+    def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
         return observation[source].s11_modes @ coefficients
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"s11": part.s11 + error}
 
 
@@ -66,7 +66,7 @@ class TemperatureError(SmoothError):
 
     needs: ClassVar[tuple[str, ...]] = ("loss", "temperature")
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"temperature": part.temperature + error}
 
 
@@ -75,7 +75,7 @@ class LossError(SmoothError):
 
     needs: ClassVar[tuple[str, ...]] = ("loss",)
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"loss": part.loss * (1 + error)}
 
 
@@ -84,5 +84,5 @@ class BeamError(SmoothError):
 
     needs: ClassVar[tuple[str, ...]] = ("beam_correction",)
 
-    def changed(self, part: Any, error: Array) -> dict[str, Array]:
+    def _changed(self, part: Any, error: Array) -> dict[str, Array]:
         return {"beam_correction": part.beam_correction * (1 + error)}

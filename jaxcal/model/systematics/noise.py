@@ -65,14 +65,14 @@ class Outliers(Systematic):
         if not isinstance(self.fraction, Real) or not 0 < self.fraction < 0.5:
             raise InputError(f"outliers need a fraction between 0 and 0.5, not {self.fraction!r}")
 
-    def channels_of(self, source: str) -> tuple[int, ...]:
+    def _channels_of(self, source: str) -> tuple[int, ...]:
         """The indices of one source's outliers."""
         return tuple(self.channels[self.sources.index(source)]) if self.channels else ()
 
     def default_priors(self, observation: Observation) -> Mapping[str, Any]:
         priors = {}
         for source in self.sources:
-            if count := len(self.channels_of(source)):
+            if count := len(self._channels_of(source)):
                 spectrum = observation[source]
                 noise = float(np.sqrt(np.median(spectrum.variance[unflagged(spectrum)])))
                 key = per_source(self, "excess", source)
@@ -80,12 +80,12 @@ class Outliers(Systematic):
         return priors
 
     def change_prediction(self, source: str, freq: Array, q: Array, values: Values) -> Array:
-        if not (channels := self.channels_of(source)):
+        if not (channels := self._channels_of(source)):
             return q
         spikes = (np.arange(freq.size)[:, None] == np.array(channels)[None, :]).astype(float)
         return q + spikes @ values[per_source(self, "excess", source)]
 
-    def revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
+    def _revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
         # Past this, the wide component of the mixture is the more probable.
         odds = self.amplitude * (1 - self.fraction) / self.fraction
         threshold = math.sqrt(2 * math.log(odds))
@@ -94,14 +94,14 @@ class Outliers(Systematic):
             # A strong outlier drags the fit, and a misfit is smooth too; neither is interference.
             scatter = max(1.0, 1.4826 * float(np.nanmedian(np.abs(residuals[source]))))
             size = np.nan_to_num(np.abs(residuals[source])) / scatter
-            others = np.delete(size, list(self.channels_of(source)))
+            others = np.delete(size, list(self._channels_of(source)))
             new = size > max(threshold, others.max(initial=0.0) / 4)
-            kept = np.isin(np.arange(size.size), self.channels_of(source)) & (size > threshold)
+            kept = np.isin(np.arange(size.size), self._channels_of(source)) & (size > threshold)
             chosen.append(tuple(map(int, np.flatnonzero(new | kept))))
-        current = [self.channels_of(source) for source in self.sources]
+        current = [self._channels_of(source) for source in self.sources]
         return self if chosen == current else replace(self, channels=tuple(chosen))
 
-    def log_prior_of_revision(self, observation: Observation) -> float:
+    def _log_prior_of_revision(self, observation: Observation) -> float:
         outliers = sum(map(len, self.channels))
         total = sum(int(np.sum(unflagged(observation[source]))) for source in self.sources)
         return outliers * math.log(self.fraction) + (total - outliers) * math.log1p(-self.fraction)
