@@ -78,6 +78,7 @@ DISTURBANCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", DISTURBANCES)
 def test_each_row_matches_a_monte_carlo(fitted, label):
     budget, rng, name = fitted[1].budget, np.random.default_rng(0), label.split(":")[0]

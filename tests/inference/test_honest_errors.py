@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from benchmarks import coverage, ranks
 from jaxcal import Model, Sampler, fit, simulate
 from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
+
+pytestmark = pytest.mark.slow
 
 QUICK = Sampler(live_points=200)
 CABLE_TEST = replace(LABORATORY, channels=128)

@@ -116,6 +116,7 @@ def assert_curves_are_right(result, instrument):
     assert np.max(np.abs(draws.mean(axis=1) - np.array(truth)) / draws.std(axis=1)) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_recovers_an_injected_error_linearised_and_sampled(case):
     instrument, observation, systematic, truth = CASES[case]()
@@ -142,6 +143,7 @@ def test_a_smooth_error_has_the_stated_covariance():
     np.testing.assert_allclose(modes.T @ modes.conj(), expected, atol=1e-3 * 2e-3**2)
 
 
+@pytest.mark.slow
 def test_a_sinusoid_of_unknown_period_is_found_beside_the_signal():
     def both(freq):
         return sinusoid(freq) + flattened_gaussian(freq, **SMALL.signal_parameters)
@@ -182,6 +184,7 @@ def test_noise_levels():
     assert_curves_are_right(result, instrument)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True])
 def test_outliers(sampled):
     clean = simulate(SMALL).observation
