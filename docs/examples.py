@@ -19,13 +19,20 @@ def passes(page):
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"MPLBACKEND": "Agg"}
         run = subprocess.run(
-            [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+            [sys.executable, "-c", code],
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            text=True,
         )
     print(f"{page.name}: {'ok' if run.returncode == 0 else run.stderr}", flush=True)
     return run.returncode == 0
 
 
 if __name__ == "__main__":
-    pages = [Path(name) for name in sys.argv[1:]] or [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+    pages = [Path(name) for name in sys.argv[1:]] or [
+        DOCS.parent / "README.md",
+        *sorted(DOCS.glob("*.md")),
+    ]
     with ThreadPoolExecutor(2) as pool:
         sys.exit(0 if all(list(pool.map(passes, pages))) else 1)

@@ -73,14 +73,17 @@ def bin_spectrum(
     )
 
 
-def curvature_bias(binned: Binned) -> float:
-    """The rms difference between a bin's mean and the value at its centre, in units of its noise.
+def curvature_bias(binned: Binned, size: int) -> float:
+    """How far binning could move a fit, in σ, since the model is evaluated at the bins' centres.
 
-    That difference is 1/24 of the second difference of the bins.
+    A bin's mean differs from the value at its centre by about 1/24 of the second difference of the
+    bins. That follows a cable's ripple, as the noise waves do, so it adds up over the band.
     """
     freq, values, variance = (array[binned.variance != np.inf] for array in binned)
     if freq.size < 3:
         return 0.0
     slopes = np.diff(values) / np.diff(freq)
     second = 2 * np.diff(slopes) / (freq[2:] - freq[:-2]) * np.median(np.diff(binned.freq)) ** 2
-    return float(np.sqrt(np.mean((second / 24) ** 2 / variance[1:-1])))
+    # Noise alone gives each second difference a variance of 6, and their sum a scatter of this.
+    squares = np.sum(second**2 / variance[1:-1] - 6) - 3 * np.sqrt(140 * second.size)
+    return float(np.sqrt(max(squares, 0.0)) * (1 - size**-2.0) / 24)

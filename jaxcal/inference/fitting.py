@@ -28,6 +28,7 @@ from jaxcal.model.bases import Polynomials
 Method = Callable[[Model, Summit, Job], Outcome]
 _SAMPLERS: dict[str, Method] = {"nested": run_nested, "laplace": run_laplace, "nuts": run_nuts}
 METHODS = (*_SAMPLERS, "iterative")
+_LOWEST_LOG_LIKELIHOOD = -1e11
 
 
 @serial_blas()
@@ -82,6 +83,7 @@ class Fitting:
             if len(model.laboratory.names) > model.settings.c_terms or self.laboratory.coefficients:
                 model = model._rebuilt(calibration=self.laboratory.calibration)
         self.model, self.summit = revised_model(model, job)
+        _check_resolvable(self.model, self.summit, job)
 
     def run(self, method: Method) -> Outcome:
         """Run a sampler, unless there is nothing to sample."""
@@ -117,9 +119,21 @@ class Fitting:
         return _finished(result, model, self.job, self.started)
 
 
+def _check_resolvable(model: Model, summit: Summit, job: Job) -> None:
+    """Refuse a χ² so large that rounding would hide the changes of order one that matter."""
+    value = job.evaluate(model, summit.best[None, :])[0][0]
+    if np.isfinite(value) and value < _LOWEST_LOG_LIKELIHOOD:
+        raise InputError(
+            f"the best fit has a χ² of {-2 * value:.1e}, which is too large to sample: the noise "
+            "is far smaller than the model's misfit. Are the variances right? Data with no noise "
+            "must state the variance that they stand for"
+        )
+
+
 def _laboratory_fit(model: Model, job: Job) -> Result:
     """The laboratory's part of an isolated fit."""
     model, summit = revised_model(model, job)
+    _check_resolvable(model, summit, job)
     return summarise(model, run_laplace(model, summit, job), "laplace", job)
 
 

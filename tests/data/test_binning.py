@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 
 from jaxcal.data import bin_spectrum, estimate_noise
+from jaxcal.data.binning import curvature_bias
 from jaxcal.data.grids import same_grid
 from jaxcal.errors import InputError
 from tests.io.laboratory import correlated_noise
@@ -99,3 +100,13 @@ def test_masked_interference_does_not_count_as_noise():
     estimate = estimate_noise(freq, np.ma.array(noise + 1e3 * spikes, mask=spikes))
     assert np.all(estimate.variance[spikes] == np.inf)
     np.testing.assert_allclose(estimate.variance[~spikes].mean(), noise.var(), rtol=0.1)
+
+
+def test_a_flattening_below_the_noise_of_one_bin_adds_up():
+    freq, noise = np.linspace(50, 100, 1600), np.random.default_rng(0).normal(size=1600)
+    binned = bin_spectrum(freq, 400 * np.sin(3 * freq) + noise, 1.0, 2)
+    exact = bin_spectrum(freq, 400 * np.sin(3 * freq), 1.0, 2)
+    errors = (exact.values - 400 * np.sin(3 * exact.freq)) / np.sqrt(exact.variance)
+    assert np.abs(errors).max() < 1
+    assert curvature_bias(binned, 2) == pytest.approx(np.linalg.norm(errors), rel=0.1)
+    assert curvature_bias(bin_spectrum(freq, noise, 1.0, 2), 2) == 0

@@ -124,6 +124,12 @@ def test_an_isolated_fit_cannot_share_a_systematic():
         Model(OBSERVATION, Settings(sky="isolated"), systematics=[error])
 
 
+def test_noise_far_below_the_misfit():
+    tiny = OBSERVATION.replace("open", variance=OBSERVATION["open"].variance * 1e-14)
+    with pytest.raises(InputError, match="too large to sample"):
+        fit(Model(tiny, settings_for(SMALL, signal="none")), "laplace")
+
+
 def test_requests():
     model = Model(OBSERVATION, settings_for(SMALL))
     with pytest.raises(InputError, match="did you mean 'nested'"):

@@ -23,6 +23,7 @@ from jaxcal.io.run_file.schema import BandKeys, SourceKeys
 _TOLERATED_UNDERSTATEMENT = 1.15
 # Without a role, a source that reflects more than this is a cable.
 _CABLE_REFLECTION = 0.3
+_LARGEST_BINNING_BIAS = 2.0
 
 
 def load_sources(
@@ -52,10 +53,10 @@ def load_sources(
             sources.append(_source(name, keys, binned, measured, band, files))
         if error_understatement(band.bin, correlation) > _TOLERATED_UNDERSTATEMENT:
             understated[name] = correlation
-        if band.bin > 1 and (bias := curvature_bias(binned)) > 1:
+        if (bias := curvature_bias(binned, band.bin)) > _LARGEST_BINNING_BIAS:
             warnings.warn(
-                f"source {name!r}: bins of {band.bin} channels flatten its spectrum by {bias:.1f} "
-                "times their noise; lower band.bin",
+                f"source {name!r}: bins of {band.bin} channels flatten its ripple, which could "
+                f"bias the fit by {bias:.1f}σ; lower band.bin",
                 InputWarning,
                 stacklevel=2,
             )

@@ -180,7 +180,7 @@ def test_estimated_noise_gives_bins_their_true_variance(run_file, tmp_path):
     variance = read_run(run_file, {"band.bin": 16}).observation["open"].variance
     expected = sigma**2 / 16 * (1 + 2 * (2 / 3 * 15 + 1 / 6 * 14) / 16)
     assert variance.mean() == pytest.approx(expected, rel=0.15)
-    with pytest.warns(InputWarning, match="flatten its spectrum"):
+    with pytest.warns(InputWarning, match="flatten its ripple"):
         read_run(run_file, {"band.bin": 128})
 
 
