@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from jaxcal.data.measurements import Spectrum
 from jaxcal.inference.result import Posterior, Result
 from jaxcal.inference.sensitivity import Sensitivity
-from jaxcal.model import LogUniform, Model, Normal, assembly
+from jaxcal.model import LogUniform, Model, Normal, Uniform, assembly
 
 _STANDARD_ERRORS = 5.0
 # The share of a posterior within a quarter of its width of an edge. A Gaussian that is cut at
@@ -17,19 +18,32 @@ def misfit_warnings(result: Result) -> list[str]:
     """A warning for each spectrum whose χ² per bin is more than five standard errors from 1."""
     warnings = []
     for name, chi2 in result.chi2_per_bin.items():
-        errors = (chi2 - 1) / np.sqrt(2 / np.isfinite(result.residuals(name)).sum())
+        residuals = result.residuals(name)
+        errors = (chi2 - 1) / np.sqrt(2 / np.isfinite(residuals).sum())
         if abs(errors) > _STANDARD_ERRORS:
-            meaning = (
-                "the model does not describe it, or its noise is understated, so the stated "
-                "errors may be too small"
-                if errors > 0
-                else "its noise is overstated, or its channels are correlated"
-            )
             warnings.append(
                 f"{name} has χ² per bin of {chi2:.2f}, {abs(errors):.1f} standard errors "
-                f"{'above' if errors > 0 else 'below'} 1: {meaning}."
+                f"{'above' if errors > 0 else 'below'} 1: "
+                f"{_cause(result.observation[name], residuals, chi2)}."
             )
     return warnings
+
+
+def _cause(spectrum: Spectrum, residuals: np.ndarray, chi2: float) -> str:
+    if chi2 < 1:
+        return "its noise is overstated, or its channels are correlated"
+    worst = int(np.nanargmax(np.abs(residuals)))
+    if abs(residuals[worst]) > _STANDARD_ERRORS * np.sqrt(chi2):
+        return (
+            f"the bin at {spectrum.freq[worst]:g} MHz is out by {abs(residuals[worst]):.0f}σ; if "
+            "that is interference, flag it or add an outliers systematic"
+        )
+    if getattr(spectrum, "role", None) == "validation":
+        return "the calibration does not predict it, or its noise is understated"
+    return (
+        "the model does not describe it, or its noise is understated, so the stated errors may "
+        "be too small"
+    )
 
 
 def prior_warnings(model: Model, posterior: Posterior, linear: np.ndarray) -> list[str]:
@@ -109,11 +123,17 @@ def linearisation_check(
 
 def setting_warnings(model: Model) -> list[str]:
     """Warnings for choices that make the errors or the evidence mean less than they seem to."""
-    settings = model.settings
+    settings, observation, warnings = model.settings, model.observation, []
     changed = settings.cables == "downweighted" or settings.variance == "constant"
-    if not (changed and model.observation.sources):
-        return []
-    return [
-        "The variances were changed on purpose, so only the best fit means anything: "
-        "the errors and the evidence do not."
-    ]
+    if changed and observation.sources:
+        warnings.append(
+            "The variances were changed on purpose, so only the best fit means anything: "
+            "the errors and the evidence do not."
+        )
+    (low, high), centre = observation.band, model.prior.distributions.get("nu0")
+    if isinstance(centre, Uniform) and (centre.high < low or centre.low > high):
+        warnings.append(
+            f"The prior of nu0, {centre.low:g} to {centre.high:g} MHz, lies outside the band; "
+            "set priors.nu0."
+        )
+    return warnings

@@ -17,6 +17,7 @@ from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.laplace import run_laplace
 from jaxcal.inference.nested import run_nested
 from jaxcal.inference.nuts import run_nuts
+from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Posterior, Result
 from jaxcal.inference.revision import revised_model
 from jaxcal.inference.sampler import Sampler
@@ -82,8 +83,7 @@ class Fitting:
             self.laboratory = _laboratory_fit(model.laboratory, job)
             if len(model.laboratory.names) > model.settings.c_terms or self.laboratory.coefficients:
                 model = model._rebuilt(calibration=self.laboratory.calibration)
-        self.model, self.summit = revised_model(model, job)
-        _check_resolvable(self.model, self.summit, job)
+        self.model, self.summit = _searched(model, job)
 
     def run(self, method: Method) -> Outcome:
         """Run a sampler, unless there is nothing to sample."""
@@ -119,8 +119,12 @@ class Fitting:
         return _finished(result, model, self.job, self.started)
 
 
-def _check_resolvable(model: Model, summit: Summit, job: Job) -> None:
-    """Refuse a χ² so large that rounding would hide the changes of order one that matter."""
+def _searched(model: Model, job: Job) -> tuple[Model, Summit]:
+    """The model with its systematics settled, and its best fit."""
+    with reporting(job.progress, "Searching for the best fit") as report:
+        report(f"{len(model.names)} sampled parameters")
+        model, summit = revised_model(model, job)
+    # Past this, rounding hides the changes of order one that matter.
     value = job.evaluate(model, summit.best[None, :])[0][0]
     if np.isfinite(value) and value < _LOWEST_LOG_LIKELIHOOD:
         raise InputError(
@@ -128,12 +132,12 @@ def _check_resolvable(model: Model, summit: Summit, job: Job) -> None:
             "is far smaller than the model's misfit. Are the variances right? Data with no noise "
             "must state the variance that they stand for"
         )
+    return model, summit
 
 
 def _laboratory_fit(model: Model, job: Job) -> Result:
     """The laboratory's part of an isolated fit."""
-    model, summit = revised_model(model, job)
-    _check_resolvable(model, summit, job)
+    model, summit = _searched(model, job)
     return summarise(model, run_laplace(model, summit, job), "laplace", job)
 
 
@@ -141,8 +145,9 @@ def _finished(result: Result, model: Model, job: Job, started: float) -> Result:
     warnings = [
         *observation_warnings(model._given),
         *diagnosis.setting_warnings(model),
-        *diagnosis.misfit_warnings(result),
+        # A prior that is in the way can be the cause of a misfit, so it comes first.
         *result.warnings,
+        *diagnosis.misfit_warnings(result),
     ]
     seconds = time.perf_counter() - started
     return replace(result, warnings=tuple(warnings), n_evaluations=job.evaluations, seconds=seconds)

@@ -161,7 +161,7 @@ class Result:
     def __repr__(self) -> str:
         lines = [f"Result of {self.method}, {self.seconds:.1f} s"]
         if self.log_evidence is not None:
-            lines.append(f"  ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}")
+            lines.append(f"  ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
         for name, row in self.parameters.items():
             interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
             lines.append(f"  {name} = {row['q50']:.6g}{interval}")

@@ -47,7 +47,7 @@ def summarise(model: Model, outcome: Outcome, method: str, job: Job) -> Result:
     )
     if linear_was_sampled := len(posterior.names) > len(model.names):
         result.best_fit.update(zip(model.linear_names, map(float, best_linear), strict=True))
-    warnings = [*outcome.warnings, *diagnosis.prior_warnings(model, posterior, best_linear)]
+    warnings = [*diagnosis.prior_warnings(model, posterior, best_linear), *outcome.warnings]
     if method == "iterative":
         return replace(result, warnings=tuple(warnings))
 

@@ -78,6 +78,6 @@ def check_curves(design: Design, polynomials: Polynomials, t_ns: np.ndarray) -> 
     if not np.all(gain > 0):
         raise InputError(
             f"these sources give a T_NS of {np.min(gain):.4g} K at "
-            f"{design.freq[np.argmin(gain)]:.4g} MHz, and it must be positive. Are the spectra or "
-            "temperatures of the hot and cold loads swapped, or are there too many c_terms?"
+            f"{design.freq[np.argmin(gain)]:.4g} MHz, and it must be positive. Are the hot and "
+            "cold loads swapped, is a temperature in Celsius, or are there too many c_terms?"
         )

@@ -246,7 +246,7 @@ def _split(
         if "receiver" in each.sources or ("sky" in each.sources and len(each.sources) > 1):
             raise InputError(
                 f"systematic {each.name!r} affects both the laboratory and the sky, so it needs "
-                'model.sky = "joint"'
+                'model.sky = "joint"; unless it is of the receiver, you can instead split it in two'
             )
     signal = getattr(settings.signal, "names", ())
     prefixes = tuple(f"{each.name}." for each in on_sky)

@@ -137,6 +137,19 @@ def test_a_misfit_warns(factor):
     assert warning.startswith("open has χ² per bin") and ("above" in warning) == (factor > 1)
 
 
+def test_a_spike_is_named():
+    observation = simulate(LABORATORY).observation
+    spiked = observation["antenna_simulator"].q + 1e-3 * (np.arange(48) == 24)
+    model = Model(observation.replace("antenna_simulator", q=spiked), settings_for(SMALL))
+    (warning,) = fit(model, "laplace").warnings
+    assert "the bin at 75.5208 MHz is out by" in warning
+
+
+def test_a_prior_outside_the_band_warns():
+    model = Model(OBSERVATION, settings_for(SMALL), priors={"nu0": [200, 250]})
+    assert "lies outside the band" in fit(model, "iterative").warnings[0]
+
+
 def test_a_signal_on_the_edge_of_its_prior_warns():
     result = fit(Model(OBSERVATION, settings_for(SMALL), priors={"tau": [1, 6]}))
     assert any("tau presses on the upper edge of its prior (6)" in w for w in result.warnings)

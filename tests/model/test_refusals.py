@@ -125,7 +125,9 @@ def test_an_isolated_fit_cannot_share_a_systematic():
 
 
 def test_noise_far_below_the_misfit():
-    tiny = OBSERVATION.replace("open", variance=OBSERVATION["open"].variance * 1e-14)
+    tiny = OBSERVATION
+    for name, spectrum in OBSERVATION.spectra.items():
+        tiny = tiny.replace(name, variance=spectrum.variance * 1e-14)
     with pytest.raises(InputError, match="too large to sample"):
         fit(Model(tiny, settings_for(SMALL, signal="none")), "laplace")
 

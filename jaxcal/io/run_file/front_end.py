@@ -52,8 +52,10 @@ def load_front_end(
     elif isinstance(keys.loss, CurveFile):
         loss = load_factor(keys.loss, files, freq, band, ("loss", "gain", "efficiency"))
         loss = _checked_loss(loss, freq, str(files.path(keys.loss.file)))
+    elif keys.loss is not None:
+        loss = _checked_loss(np.full(freq.size, keys.loss), freq, f"loss = {keys.loss:g}")
     else:
-        loss = keys.loss
+        loss = None
     if loss is None or keys.loss_temperature is None:
         return FrontEnd(s11, modes, None, None)
     return FrontEnd(s11, modes, loss, load_temperature(keys.loss_temperature, files))
@@ -65,7 +67,7 @@ def _checked_loss(loss: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:
     if np.median(loss) < 0.1:
         warnings.warn(
             f"{name}: a loss of {np.median(loss):.2g} passes almost nothing; `loss` is the "
-            "fraction passed, so if the file holds the fraction lost, give 1 minus it",
+            "fraction passed, so if this is the fraction lost, give 1 minus it",
             InputWarning,
             stacklevel=2,
         )
