@@ -39,7 +39,9 @@ def _cause(spectrum: Spectrum, residuals: np.ndarray, chi2: float) -> str:
             "that is interference, flag it or add an outliers systematic"
         )
     if getattr(spectrum, "role", None) == "validation":
-        return "the calibration does not predict it, or its noise is understated"
+        return (
+            "the best calibration, whose own error is not counted, misses it by more than its noise"
+        )
     return (
         "the model does not describe it, or its noise is understated, so the stated errors may "
         "be too small"

@@ -25,6 +25,8 @@ _SMALLEST_SPREAD = 1e-14
 _DEAD_POINTS_PER_CALL = 1024
 _MOST_PRIOR_DRAWS = 2000
 _TIE_BREAK = 1e-10
+# With fewer, ln Z scatters more than its stated error on the signal's thin, curved contours.
+_FEWEST_SLICES = 24
 _LOG_ZERO = -1e30
 _FIRST_SHRINKS, _FEWEST_SHRINKS, _MOST_SHRINKS = 5, 3, 60
 
@@ -53,7 +55,7 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, dimensions: int) -> "Plan":
         """The plan for a sampler's settings."""
-        slices = max(sampler.slices_per_dimension * dimensions, 12)
+        slices = max(sampler.slices_per_dimension * dimensions, _FEWEST_SLICES)
         return cls(sampler._batch, slices, max(_DEAD_POINTS_PER_CALL // sampler._batch, 1))
 
 
