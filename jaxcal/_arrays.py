@@ -5,6 +5,7 @@ runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array o
 """
 
 import importlib
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,6 +17,8 @@ import numpy as np
 
 Array: TypeAlias = jax.Array | np.ndarray
 ArrayLike: TypeAlias = Array | float
+
+_TURN = threading.RLock()
 
 
 def namespace(*trees: Any) -> Any:
@@ -52,6 +55,9 @@ def _thread_pools() -> Any:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS to one thread. Our matrices are small, and its threads only fight with XLA's."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    """Keep BLAS to one thread. Our matrices are small, and its threads only fight with XLA's.
+
+    Python threads take turns here: jaxlib deadlocks if every core starts a batch of factorisations.
+    """
+    with _TURN, _thread_pools().limit(limits=1, user_api="blas"):
         yield

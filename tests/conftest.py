@@ -5,6 +5,8 @@ import jax
 import matplotlib
 import pytest
 
+# One XLA thread for each test process, since they run side by side.
+os.environ.setdefault("PJRT_NPROC", "1")
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")

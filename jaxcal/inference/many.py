@@ -114,6 +114,10 @@ def _run_together(
     targets: Sequence[Callable], size: int, jobs: list[Job], devices: Sequence[Any], progress: bool
 ) -> list[Shells]:
     starts = [slicing.start(t, size, job) for t, job in zip(targets, jobs, strict=True)]
+    if devices[0].platform == "cpu" and isinstance(targets[0], nested.Repartitioned):
+        # jaxlib already spreads its factorisations over the cores, and deadlocks if every core
+        # starts a batch of them at once.
+        devices = devices[:1]
     mesh, count = Mesh(np.array(devices[: len(jobs)]), ("fits",)), len(jobs)
     # The devices need equal shares, so the last fit is repeated to fill them.
     order = np.minimum(np.arange(count + -count % mesh.size), count - 1)

@@ -98,7 +98,7 @@ def find_modes(model: Model, summit: Summit, job: Job) -> list[Mode]:
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
 
 
-def _distance(mode: Mode, normal: np.ndarray, index: np.ndarray) -> float:
+def _distance(mode: Mode, normal: Array, index: np.ndarray) -> float:
     offset, root = normal - mode.centre[index], mode.root[index]
     return float(np.sqrt(offset @ np.linalg.solve(root @ root.T, offset)))
 

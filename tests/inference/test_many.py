@@ -31,15 +31,18 @@ def test_many_fits_of_mixed_shapes():
     assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
 
 
+@pytest.mark.slow
 def test_many_fits_on_several_devices():
     # The number of devices is fixed when JAX starts, so this needs a process of its own.
     script = (
         "import jax; jax.config.update('jax_num_cpu_devices', 2);"
         "jax.config.update('jax_enable_x64', True); assert len(jax.devices()) == 2;"
         "from tests.inference.test_many import *;"
-        "assert_same_as_one_by_one(models(SMALL, range(3)))"
+        "assert_same_as_one_by_one(models(SMALL, range(3)) + models(LABORATORY, range(2)))"
     )
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+    subprocess.run(
+        [sys.executable, "-c", script], check=True, timeout=900, cwd=Path(__file__).parents[2]
+    )
 
 
 @pytest.mark.parametrize("method", ["nested", "laplace", "nuts"])
