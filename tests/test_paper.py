@@ -9,6 +9,8 @@ import jaxcal
 from jaxcal.inference import maximum_likelihood
 from jaxcal.model import iterative_solution
 
+pytestmark = pytest.mark.slow
+
 SEEDS, REFERENCE_SEEDS = 12, 30
 # With no signal the posterior is Gaussian, and these few samples give ln Z to 0.02.
 QUICK = jaxcal.Sampler(importance_samples=512)
