@@ -124,7 +124,7 @@ def _run_together(
     sharding = NamedSharding(mesh, PartitionSpec("fits"))
     stacked = eqx.filter_shard(stack([targets[i] for i in order]), sharding)
     lives = eqx.filter_shard(stack([starts[i][0] for i in order]), sharding)
-    advance = _advance.bind((stacked, Plan.of(jobs[0].sampler, size), mesh))
+    advance = _advance.bind((stacked, Plan.of(jobs[0].sampler, targets[0], size), mesh))
     dead = defaultdict(list)
     with reporting(progress, "Nested sampling") as report:
         while not (done := np.asarray(lives.done)).all():

@@ -37,6 +37,8 @@ class Repartitioned(eqx.Module):
     centre: Array
     root: Array
     log_volume: Array
+    #: Whether the Gaussian follows the posterior in every parameter.
+    is_round: bool = eqx.field(static=True)
 
     def __call__(self, cube: Array) -> Array:
         normal = ndtri(cube)
@@ -92,7 +94,8 @@ def exact_problem(model: Model, summit: Summit, job: Job) -> Repartitioned:
         centre, covariance = _start_near_posterior(model, summit, job)
         root = np.linalg.cholesky(covariance)
     posterior = LogPosterior(model._likelihood, model.prior)
-    return Repartitioned(posterior, centre, root, np.asarray(np.linalg.slogdet(root)[1]))
+    is_round = not np.any(np.all(root == np.eye(size), axis=1))
+    return Repartitioned(posterior, centre, root, np.asarray(np.linalg.slogdet(root)[1]), is_round)
 
 
 def _start_near_posterior(model: Model, summit: Summit, job: Job) -> tuple[np.ndarray, np.ndarray]:

@@ -53,9 +53,10 @@ class Plan(NamedTuple):
     steps_per_call: int
 
     @classmethod
-    def of(cls, sampler: Sampler, dimensions: int) -> "Plan":
-        """The plan for a sampler's settings."""
-        slices = max(sampler.slices_per_dimension * dimensions, _FEWEST_SLICES)
+    def of(cls, sampler: Sampler, target: Callable, dimensions: int) -> "Plan":
+        """The plan for a sampler's settings. Nearly round contours need half the slices."""
+        slices = sampler.slices_per_dimension * dimensions
+        slices = max(slices // 2 if getattr(target, "is_round", False) else slices, _FEWEST_SLICES)
         return cls(sampler._batch, slices, max(_DEAD_POINTS_PER_CALL // sampler._batch, 1))
 
 
@@ -208,7 +209,7 @@ def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job
 def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> Shells:
     """Sample a likelihood on the unit cube."""
     live, finite_share = start(target, dimensions, job)
-    steps_from, dead = _advance.bind((target, Plan.of(job.sampler, dimensions))), []
+    steps_from, dead = _advance.bind((target, Plan.of(job.sampler, target, dimensions))), []
     if (saved := job.restore(stage)) is not None:
         live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]
     with reporting(job.progress, "Nested sampling") as report:
