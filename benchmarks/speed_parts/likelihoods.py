@@ -101,12 +101,11 @@ def _growth(models, rounds):
 
 def _operations(fast):
     """Additions and multiplications in one evaluation; exponentials and logarithms are left out."""
-    nodes, grams, sky = fast.nodes, fast.grams, fast.sky
+    nodes, grams, sky, series = fast.nodes, fast.grams, fast.sky, fast.series
     # Each of these multiplies a vector once, which takes two operations for each element.
-    matrices = [nodes.basis, nodes.tail, grams.design, grams.cross, grams.data]
-    matrices += [sky.interpolation, sky.design, sky.data]
-    cholesky = (len(grams.fitted) + 1) ** 3 // 3
-    return 2 * sum(matrix.size for matrix in matrices) + cholesky
+    matrices = [nodes.basis, grams.cross, grams.data, sky.interpolation, sky.design, sky.data]
+    matrices += [series.grams, series.second, series.third, series.coarse]
+    return 2 * (sum(matrix.size for matrix in matrices) + series.products * len(grams.fitted) ** 2)
 
 
 def _model(run_file, overrides=None):

@@ -94,6 +94,12 @@ def _target(problem: Collapse | nested.Repartitioned) -> tuple[Callable, int]:
     return problem, problem.centre.size
 
 
+def _factorises(target: Callable) -> bool:
+    if not isinstance(target, nested.Repartitioned):
+        return False
+    return getattr(target.posterior.likelihood, "series", None) is None
+
+
 @Compiled
 def _advance(problem: tuple[Any, Plan, Mesh], lives: Live) -> Any:
     targets, plan, mesh = problem
@@ -114,7 +120,7 @@ def _run_together(
     targets: Sequence[Callable], size: int, jobs: list[Job], devices: Sequence[Any], progress: bool
 ) -> list[Shells]:
     starts = [slicing.start(t, size, job) for t, job in zip(targets, jobs, strict=True)]
-    if devices[0].platform == "cpu" and isinstance(targets[0], nested.Repartitioned):
+    if devices[0].platform == "cpu" and _factorises(targets[0]):
         # jaxlib already spreads its factorisations over the cores, and deadlocks if every core
         # starts a batch of them at once.
         devices = devices[:1]

@@ -1,18 +1,13 @@
 """What a model does about the cables and the variances before it sees them."""
 
-import math
-
 import numpy as np
 
-from jaxcal._arrays import is_traced, namespace
-from jaxcal.data.measurements import Source, unflagged
+from jaxcal._arrays import namespace
+from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.iterative import iterative_solution, names_with_role
 from jaxcal.model.settings import Settings
-from jaxcal.model.systematics import ReflectionError
-
-_AMPLITUDE = (1e-5, 3e-2)
 
 
 def prepared(observation: Observation, settings: Settings) -> Observation:
@@ -56,36 +51,3 @@ def _with_constant_variance(observation: Observation) -> Observation:
         variance = xp.where(unflagged(source), mean, np.inf)
         observation = observation.replace(source.name, variance=variance)
     return observation
-
-
-def inferred_cable_errors(observation: Observation) -> ReflectionError:
-    """Fractional errors in every cable's reflection, with one amplitude and length for all.
-
-    A second reflection inside a cable of round-trip delay τ ripples at delays of order τ, so the
-    model reaches to 3τ, or to eight turns across the band for a short cable.
-    """
-    cables = [observation[name] for name in names_with_role(observation, "cable")]
-    if is_traced([(cable.freq, cable.s11, cable.variance) for cable in cables]):
-        raise InputError(
-            'cables = "inferred" sizes its model from the cables, so they cannot be traced; '
-            "build the model outside jit, or pass a ReflectionError with the lengths you want"
-        )
-    span = observation.band[1] - observation.band[0]
-    turns = max(3 * span * max(map(_delay, cables)), 8.0)
-    # Leave the data at least two bins for each coefficient. Whole turns keep the prior the same
-    # for the same instrument, whatever the noise in its reflections.
-    bins = min(int(unflagged(cable).sum()) for cable in cables)
-    turns = max(min(math.ceil(turns), bins // 12, 40), 2)
-    return ReflectionError(
-        tuple(cable.name for cable in cables),
-        amplitude=_AMPLITUDE,
-        length=(float(span / (np.pi * turns)), span),
-        fractional=True,
-        name="cables",
-    )
-
-
-def _delay(cable: Source) -> float:
-    """The round-trip delay in µs."""
-    freq, s11 = cable.freq[unflagged(cable)], cable.s11[unflagged(cable)]
-    return abs(float(np.median(np.angle(s11[1:] * s11[:-1].conj()) / np.diff(freq)))) / (2 * np.pi)

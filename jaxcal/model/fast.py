@@ -9,34 +9,23 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from numpy.polynomial import chebyshev
 
 from jaxcal._arrays import Array
 from jaxcal.data.observation import Observation
-from jaxcal.model.bases import Polynomials, scaled
 from jaxcal.model.bordered import log_integral
-from jaxcal.model.design import Design
-from jaxcal.model.forward import Forward
 from jaxcal.model.likelihood import (
     Anchor,
     Conditional,
-    DirectLikelihood,
     Likelihood,
-    log_noise_density,
 )
 from jaxcal.model.nuisance import Nuisance
-from jaxcal.model.priors import Prior
-from jaxcal.model.region import Edge, region_edge
+from jaxcal.model.series import LARGEST_CHANGE, Series
 from jaxcal.model.signal import Signal
 
-_NODE_COUNTS = (24, 32, 48, 96)
-_TOLERANCE = 1e-6
-_LARGEST_TAIL = 1e-4
-_LARGEST_GRAM_BYTES = 2**28
+LARGEST_TAIL = 1e-4
 
 
-class _Nodes(NamedTuple):
+class Nodes(NamedTuple):
     """T_NS over the anchor's at the nodes is `1 + basis @ step`.
 
     Values at the nodes times `tail` are the last Chebyshev coefficients, and times `counts` a sum
@@ -48,7 +37,7 @@ class _Nodes(NamedTuple):
     counts: Array
 
 
-class _Grams(NamedTuple):
+class Grams(NamedTuple):
     """Sums over rows, one for each node and a last one for the priors.
 
     The data are `Z @ [step, 1]`, less the part `fitted` that the design explains at the anchor.
@@ -62,7 +51,7 @@ class _Grams(NamedTuple):
     fitted: Array
 
 
-class _SkyRows(NamedTuple):
+class SkyRows(NamedTuple):
     """The sky's rows stay as they are, since a signal can be as narrow as a channel."""
 
     freq: Array
@@ -75,38 +64,40 @@ class _SkyRows(NamedTuple):
 class FastLikelihood(Likelihood):
     """Agrees with `DirectLikelihood` to 1e-6 wherever ln L is within 1,000 of its peak.
 
-    Where T_NS strays so far that the interpolation fails, the anchor's weights are used instead.
-    That puts the point far below the region, as the direct formula does.
+    Where T_NS strays so far that the interpolation or the series would fail, weights nearer the
+    anchor's are used instead. That puts the point far below the region, as the direct formula does.
     """
 
     anchor: Anchor
-    nodes: _Nodes
-    grams: _Grams
-    sky: _SkyRows
+    nodes: Nodes
+    grams: Grams
+    sky: SkyRows
+    series: Series | None
     constant: Array
     nuisance: Nuisance
     observation: Observation | None
     signal_model: Signal = eqx.field(static=True)
     paper: bool = eqx.field(static=True)
 
-    def conditional(self, parameters: Array) -> Conditional:
-        parameters, grams, sky = jnp.asarray(parameters), self.grams, self.sky
-        c_terms, size = self.nodes.basis.shape[1], grams.fitted.shape[0]
-        step = parameters[:c_terms] - self.anchor.parameters[:c_terms]
-        ratio = 1 + self.nodes.basis @ step
-        weights = 1 / ratio**2
-        converged = jnp.max(jnp.abs(self.nodes.tail @ weights)) < _LARGEST_TAIL * jnp.min(weights)
-        weights = jnp.where(converged, weights, 1.0)
+    def __call__(self, parameters: Array) -> Array:
+        if self.series is None:
+            return self.conditional(parameters).log_likelihood
+        parameters = jnp.asarray(parameters)
+        mix, ratio = self._t_ns(parameters)
+        change = 1 / ratio**2 - 1
+        change = change * (LARGEST_CHANGE / jnp.maximum(jnp.max(jnp.abs(change)), LARGEST_CHANGE))
+        pull, squares = self._data_sums(parameters, mix, 1 + change)
+        value = self.series.log_integral(change, pull) - squares / 2
+        return self._completed(value, ratio, 1 + change)
 
-        with_prior, mix = jnp.append(weights, 1.0), jnp.append(step, 1.0)
-        bordered = (with_prior @ grams.design).reshape(size + 1, size + 1)
-        pull = jnp.outer(with_prior, mix).ravel() @ grams.cross
-        squares = (with_prior @ grams.data) @ jnp.outer(mix, mix).ravel()
-        if sky.freq.size:
-            signal = self.signal_model(sky.freq, parameters[c_terms:])
-            data = sky.data @ mix - sky.gain * signal
-            weighted = (sky.interpolation @ weights) * data
-            pull, squares = pull + weighted @ sky.design, squares + weighted @ data
+    def conditional(self, parameters: Array) -> Conditional:
+        parameters, grams = jnp.asarray(parameters), self.grams
+        (mix, ratio), size = self._t_ns(parameters), grams.fitted.shape[0]
+        weights = 1 / ratio**2
+        converged = jnp.max(jnp.abs(self.nodes.tail @ weights)) < LARGEST_TAIL * jnp.min(weights)
+        weights = jnp.where(converged, weights, 1.0)
+        bordered = (jnp.append(weights, 1.0) @ grams.design).reshape(size + 1, size + 1)
+        pull, squares = self._data_sums(parameters, mix, weights)
 
         # Bordering the precision with the data gives χ² from the same factorisation. One is added
         # to χ², and taken off below, so that an exact fit can be factorised too.
@@ -121,104 +112,31 @@ class FastLikelihood(Likelihood):
             unit_prior = (row == column) & (row >= size - widths.size) & (row < size)
             bordered = bordered * jnp.outer(scale, scale) + unit_prior
         value, factor = log_integral(bordered)
-        value = value + self.constant + 1 / 2
-        if self.paper:
-            value = value + self.nodes.counts @ jnp.log(weights) / 2
-        value = jnp.where(jnp.min(ratio) > 0, value, -jnp.inf)
+        value = self._completed(value + 1 / 2, ratio, weights)
         return Conditional(value, factor[:-1, :-1], factor[-1, :-1], grams.fitted @ mix, widths)
 
+    def _t_ns(self, parameters: Array) -> tuple[jnp.ndarray, Array]:
+        """`[step, 1]`, and T_NS over the anchor's at each node."""
+        c_terms = self.nodes.basis.shape[1]
+        step = parameters[:c_terms] - self.anchor.parameters[:c_terms]
+        return jnp.append(step, 1.0), 1 + self.nodes.basis @ step
 
-def fast_likelihood(direct: DirectLikelihood, prior: Prior) -> FastLikelihood | None:
-    """The fast form of a likelihood, or None if no number of nodes would make it accurate."""
-    forward, anchor, design = direct.forward, direct.anchor, direct.design
-    assert design is not None
-    reference = anchor.parameters[: forward.c_terms]
-    t_ns = design.t_ns(reference)
-    matrix, data, fitted = _whitened_rows(design, anchor, t_ns)
-    rows, lab, size = design.q.size, design.first_sky_row, matrix.shape[1]
-    x = scaled(design.freq, forward.observation.band)
-    edge = region_edge(design, t_ns, matrix, data, _widest(forward, prior))
-    if edge is None:
-        return None
+    def _data_sums(
+        self, parameters: Array, mix: jnp.ndarray, weights: Array
+    ) -> tuple[Array, Array]:
+        """The weighted data times the design, and times themselves."""
+        grams, sky, with_prior = self.grams, self.sky, jnp.append(weights, 1.0)
+        pull = jnp.outer(with_prior, mix).ravel() @ grams.cross
+        squares = (with_prior @ grams.data) @ jnp.outer(mix, mix).ravel()
+        if sky.freq.size:
+            signal = self.signal_model(sky.freq, parameters[mix.size - 1 :])
+            data = mix @ sky.data.T - sky.gain * signal
+            weighted = (weights @ sky.interpolation.T) * data
+            pull, squares = pull + weighted @ sky.design, squares + weighted @ data
+        return pull, squares
 
-    for count in _NODE_COUNTS if forward.c_terms else (1,):
-        if 8 * count * size**2 > _LARGEST_GRAM_BYTES:
-            return None
-        points = chebyshev.chebpts1(count)
-        to_series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
-        interpolation = chebyshev.chebvander(x, count - 1) @ to_series
-        basis: Array = np.zeros((count, 0))
-        if isinstance(polynomials := forward.receiver, Polynomials):
-            low, high = polynomials.band
-            basis = polynomials.basis((low + high + (high - low) * points) / 2, forward.c_terms)
-            if np.any(basis @ reference <= 0):
-                return None
-            basis = basis / (basis @ reference)[:, None]
-        tail = to_series[-2:] if forward.c_terms else np.zeros((1, 1))
-        nodes = _Nodes(basis, tail, (design.weight > 0) @ interpolation)
-        if _is_accurate(edge, nodes, interpolation):
-            break
-    else:
-        return None
-
-    def summed(left: np.ndarray, right: np.ndarray, stop: int) -> np.ndarray:
-        per_node = [(left[:stop].T * w[:stop]) @ right[:stop] for w in interpolation.T]
-        return np.stack([*per_node, left[rows:].T @ right[rows:]])
-
-    grams = _Grams(
-        design=np.pad(summed(matrix, matrix, rows), ((0, 0), (0, 1), (0, 1))).reshape(
-            count + 1, -1
-        ),
-        cross=summed(data, matrix, lab).reshape(-1, size),
-        data=summed(data, data, lab).reshape(count + 1, -1),
-        fitted=fitted,
-    )
-    gain = design.sky_gain * (design.weight / t_ns)[lab:]
-    return FastLikelihood(
-        anchor=anchor,
-        nodes=nodes,
-        grams=grams,
-        sky=_SkyRows(
-            design.freq[lab:], interpolation[lab:], matrix[lab:rows], data[lab:rows], gain
-        ),
-        constant=np.asarray(log_noise_density(design, t_ns, direct.paper) + anchor.log_volume),
-        nuisance=forward.nuisance,
-        observation=forward.observation if forward.nuisance.size else None,
-        signal_model=forward.signal_model,
-        paper=direct.paper,
-    )
-
-
-def _whitened_rows(design: Design, anchor: Anchor, t_ns: Array) -> tuple[np.ndarray, ...]:
-    """A and Z at the anchor's weights, with the priors' rows below, and what A explains of Z."""
-    weight, terms = (design.weight / t_ns)[:, None], anchor.whitener.shape[0]
-    extra, c_terms = design.matrix.shape[1] - terms, design.t_ns_basis.shape[1]
-    matrix = np.vstack([design.matrix * weight, np.pad(anchor.prior_rows, ((0, 0), (0, extra)))])
-    data = np.column_stack([design.q[:, None] * design.t_ns_basis, design.q * t_ns - design.known])
-    prior_data = np.column_stack([np.zeros((terms, c_terms)), anchor.prior_residual])
-    data = np.vstack([data * weight, prior_data])
-    fitted = np.pad(matrix[:, :terms].T @ data, ((0, extra), (0, 0)))
-    return matrix, data - matrix @ fitted, fitted
-
-
-def _widest(forward: Forward, prior: Prior) -> np.ndarray:
-    """The largest prior width that each coefficient of the systematics can have."""
-    corners = np.random.default_rng(0).choice([-5.0, 0.0, 5.0], (64, len(prior.names)))
-    if not any(slot.is_hyperparameter for slot in forward.nuisance.slots):
-        corners = corners[:1]
-    points = prior.from_normal(corners)
-    return np.max([forward.nuisance.widths(forward.observation, p) for p in points], axis=0)
-
-
-def _is_accurate(edge: Edge, nodes: _Nodes, interpolation: np.ndarray) -> bool:
-    """Try the interpolation on the edge of the region that it must serve."""
-    lab = edge.residuals.shape[1]
-    for step, exact, residuals in zip(edge.steps, edge.weights, edge.residuals, strict=True):
-        weights = (1 + nodes.basis @ step) ** -2.0
-        error = interpolation @ weights - exact
-        # Whatever the sky's residuals are, their squares add up to at most the reach.
-        on_sky = edge.reach * np.max(np.abs(error[lab:]), initial=0.0)
-        tail = np.max(np.abs(nodes.tail @ weights)) / np.min(weights)
-        if not (abs(error[:lab] @ residuals**2) + on_sky < _TOLERANCE and tail < _LARGEST_TAIL):
-            return False
-    return True
+    def _completed(self, log_integral: Array, ratio: Array, weights: Array) -> Array:
+        value = log_integral + self.constant
+        if self.paper:
+            value = value + self.nodes.counts @ jnp.log(weights) / 2
+        return jnp.where(jnp.min(ratio) > 0, value, -jnp.inf)

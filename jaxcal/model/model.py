@@ -15,15 +15,16 @@ from jaxcal._compiled import Compiled
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model import assembly
-from jaxcal.model.cables import inferred_cable_errors, prepared
+from jaxcal.model.cable_errors import cable_errors
+from jaxcal.model.cables import prepared
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.default_priors import check_prior_names, linear_prior
 from jaxcal.model.design import Design
-from jaxcal.model.fast import fast_likelihood
 from jaxcal.model.forward import Forward
 from jaxcal.model.gauss_newton import GaussianPrior, LeastSquares
 from jaxcal.model.jittable import jittable
 from jaxcal.model.likelihood import DirectLikelihood, Likelihood, log_noise_density
+from jaxcal.model.precompute import fast_likelihood
 from jaxcal.model.priors import Prior, as_distribution
 from jaxcal.model.reference import find_anchor, least_squares
 from jaxcal.model.settings import Settings
@@ -86,9 +87,8 @@ class Model(eqx.Module):
             calibration = calibration or self.laboratory._anchor_calibration()
         observation = prepared(observation, settings)
         if calibration is None and settings.cables == "inferred" and observation.sources:
-            acting = list(
-                assembly.named([inferred_cable_errors(observation), *acting], observation)
-            )
+            of_cables = cable_errors(observation, settings.cable_phase_error)
+            acting = list(assembly.named([*of_cables, *acting], observation))
 
         forward = assembly.forward_model(observation, settings, priors, acting, calibration)
         own = [*forward.signal_model.names, *(slot.name for slot in forward.nuisance.slots)]

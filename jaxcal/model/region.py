@@ -17,13 +17,14 @@ class Edge(NamedTuple):
     """Points just outside the region, where T_NS changes most at one frequency or another.
 
     For each: the step from the anchor, each row's weight over the anchor's, and the laboratory's
-    residuals. `reach` is their Δχ².
+    residuals. `reach` is their Δχ², and `longest_data` the root of the largest χ² among them.
     """
 
     steps: np.ndarray
     weights: np.ndarray
     residuals: np.ndarray
     reach: float
+    longest_data: float
 
 
 def region_edge(
@@ -36,7 +37,7 @@ def region_edge(
     """
     rows, lab, size = design.q.size, design.first_sky_row, matrix.shape[1]
     if not design.t_ns_basis.shape[1]:
-        return Edge(np.zeros((0, 0)), np.zeros((0, rows)), np.zeros((0, lab)), 0.0)
+        return Edge(np.zeros((0, 0)), np.zeros((0, rows)), np.zeros((0, lab)), 0.0, 0.0)
     # The sky can only narrow the region, so it is left out. The small ridge stands in for it.
     scaled = matrix * np.pad(widest, (size - widest.size, 0), constant_values=1.0)
     ridge = np.diag(np.pad(np.ones(widest.size), (size - widest.size, 0), constant_values=1e-10))
@@ -58,4 +59,5 @@ def region_edge(
     # Raising T_NS lowers the weights, which stretches the region.
     steps = np.vstack([steps, -steps]) / (1 - change)
     weights = np.maximum(1 + steps @ relative.T, 1e-3) ** -2.0
-    return Edge(steps, weights, steps @ slopes[:lab].T + offset[:lab], float(reach))
+    longest = np.max(np.linalg.norm(steps @ data[:, :-1].T + data[:, -1], axis=1))
+    return Edge(steps, weights, steps @ slopes[:lab].T + offset[:lab], float(reach), float(longest))

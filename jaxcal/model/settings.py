@@ -38,6 +38,8 @@ class Settings:
         signal: `flattened_gaussian`, `gaussian`, `none`, or a `Signal` of your own.
         cables: `measured` as they are; `simulated` from the iterative solution, as in the paper;
             `downweighted` by `cable_variance_factor`; or `inferred` with their reflection errors.
+        cable_phase_error: For `inferred`: the rms, in radians, of the smooth phase error that all
+            the cables share. The data cannot measure it.
         variance: `empirical`, or `constant` over the sources and their channels.
         cables_simulated_with: (c_terms, w_terms) of the solution behind simulated cables.
         cables_seed: The seed of the simulated cables' noise.
@@ -53,6 +55,7 @@ class Settings:
     signal: str | Signal = "flattened_gaussian"
     cables: Literal["measured", "simulated", "downweighted", "inferred"] = "measured"
     cable_variance_factor: float = 100.0
+    cable_phase_error: float = 3e-3
     variance: Literal["empirical", "constant"] = "empirical"
     cables_simulated_with: tuple[int, int] = (6, 5)
     cables_seed: int = 0
@@ -82,6 +85,11 @@ class Settings:
         factor = self.cable_variance_factor
         if not isinstance(factor, Real) or not 0 < float(factor) < float("inf"):
             raise InputError(f"model.cable_variance_factor must be positive, not {factor!r}")
+        phase = self.cable_phase_error
+        if isinstance(phase, bool) or not isinstance(phase, Real) or not 0 <= float(phase) <= 0.1:
+            raise InputError(
+                f"model.cable_phase_error must be from 0 to 0.1, in radians, not {phase!r}"
+            )
         if not isinstance(self.cables_seed, Integral) or self.cables_seed < 0:
             raise InputError(f"model.cables_seed must be a whole number, not {self.cables_seed!r}")
 
