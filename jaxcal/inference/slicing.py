@@ -16,6 +16,7 @@ from jaxcal.inference.job import Job
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.shells import Shells
+from jaxcal.inference.splitmix import SPLITMIX
 
 BATCH = 128
 # Stop when the live points hold this share of the evidence, in logarithms. They are then counted.
@@ -149,7 +150,7 @@ def advance(target: Callable, live: Live, plan: Plan) -> tuple[Live, Array, Arra
     def step(carry: tuple[Live, jax.Array, jax.Array]) -> tuple[Live, jax.Array, jax.Array]:
         live, table, steps = carry
         key, step_key = jax.random.split(
-            jax.random.wrap_key_data(jnp.asarray(live.key_data), impl="threefry2x32")
+            jax.random.wrap_key_data(jnp.asarray(live.key_data), impl=SPLITMIX)
         )
         centred = live.cube - live.cube.mean(axis=0, keepdims=True)
         covariance = centred.T @ centred / count
