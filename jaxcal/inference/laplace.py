@@ -11,7 +11,7 @@ from jaxcal.inference.job import Job, Outcome, effective_size, normalised
 from jaxcal.inference.mixture import Mixture
 from jaxcal.inference.progress import reporting
 from jaxcal.inference.result import Posterior
-from jaxcal.inference.search import Mode, Summit, find_modes
+from jaxcal.inference.search import Mode, Summit, find_modes, hyperparameter_index, opened
 from jaxcal.model import Model
 
 _MOST_ROUNDS = 6
@@ -76,14 +76,13 @@ def _first_proposal(model: Model, modes: list[Mode]) -> Mixture:
     proposal = Mixture(
         shares, np.array([m.centre for m in modes]), np.array([m.root for m in modes])
     )
-    if not (index := searched_index(model)).size:
-        return proposal
-    # A weak signal spreads over its whole prior, which no mode describes.
-    centre, covariance = modes[0].centre.copy(), modes[0].root @ modes[0].root.T
-    centre[index], covariance[index, :], covariance[:, index] = 0.0, 0.0, 0.0
-    covariance[index, index] = 1.0
-    wide = Mixture(np.ones(1), centre[None], np.linalg.cholesky(covariance)[None])
-    return proposal.blended(wide, 0.1)
+    # A weak signal or a small error spreads over its whole prior, which no mode describes.
+    for index in (hyperparameter_index(model), searched_index(model)):
+        if index.size:
+            centre, covariance = opened(modes[0].centre, modes[0].root @ modes[0].root.T, index)
+            wide = Mixture(np.ones(1), centre[None], np.linalg.cholesky(covariance)[None])
+            proposal = proposal.blended(wide, 0.1)
+    return proposal
 
 
 def _tempered(log_weights: np.ndarray, wanted: float) -> np.ndarray:

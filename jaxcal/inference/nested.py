@@ -19,7 +19,14 @@ from jaxcal.inference.collapsed import Collapse, can_collapse, searched_index
 from jaxcal.inference.job import Job, Outcome, effective_size, normalised
 from jaxcal.inference.laplace import importance_sample
 from jaxcal.inference.mixture import moments
-from jaxcal.inference.search import LogPosterior, Summit, find_modes, has_local_extras
+from jaxcal.inference.search import (
+    LogPosterior,
+    Summit,
+    find_modes,
+    has_local_extras,
+    hyperparameter_index,
+    opened,
+)
 from jaxcal.inference.shells import Shells
 from jaxcal.model import Model
 
@@ -108,13 +115,11 @@ def _start_near_posterior(model: Model, summit: Summit, job: Job) -> tuple[np.nd
     samples = importance_sample(model, modes, job)
     if samples.is_trusted:
         centre, root = moments(samples.normal, samples.weights)
-    covariance = root @ root.T * widening**2
+    # Where there may be modes that the search missed, nested sampling must see the true prior.
+    index = hyperparameter_index(model)
     if not samples.is_trusted or len(modes) > 1 or model._forward.nuisance.searched:
-        # Where there may be modes that the search missed, nested sampling must see the true prior.
-        index = searched_index(model)
-        centre[index], covariance[index, :], covariance[:, index] = 0.0, 0.0, 0.0
-        covariance[index, index] = 1.0
-    return centre, covariance
+        index = np.append(index, searched_index(model))
+    return opened(centre, root @ root.T * widening**2, index)
 
 
 def exact_outcome(model: Model, summit: Summit, problem: Repartitioned, shells: Shells) -> Outcome:

@@ -66,6 +66,22 @@ def has_local_extras(model: Model) -> bool:
     return len(model.names) > model._forward.c_terms + searched_index(model).size
 
 
+def hyperparameter_index(model: Model) -> np.ndarray:
+    """The amplitudes and lengths, whose posterior can have long ridges that no mode describes."""
+    slots = model._forward.nuisance.slots
+    return np.array([slot.start for slot in slots if slot.is_hyperparameter], dtype=int)
+
+
+def opened(
+    centre: np.ndarray, covariance: np.ndarray, index: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same Gaussian, but with these parameters spread over their whole prior."""
+    centre, covariance = centre.copy(), covariance.copy()
+    centre[index], covariance[index, :], covariance[:, index] = 0.0, 0.0, 0.0
+    covariance[index, index] = 1.0
+    return centre, covariance
+
+
 def find_summit(model: Model, job: Job) -> Summit:
     """Search the whole prior for the best fit."""
     summit = _search(model, np.array(model._direct.anchor.parameters), job)
