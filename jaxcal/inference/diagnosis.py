@@ -1,5 +1,6 @@
 """Reasons to doubt a fit."""
 
+import jax
 import numpy as np
 
 from jaxcal.data.measurements import Spectrum
@@ -8,6 +9,7 @@ from jaxcal.inference.sensitivity import Sensitivity
 from jaxcal.model import LogUniform, Model, Normal, Uniform, assembly
 
 _STANDARD_ERRORS = 5.0
+_CALIBRATION_DRAWS = 512
 # The share of a posterior within a quarter of its width of an edge. A Gaussian that is cut at
 # 1.9σ has the first, and a flat posterior has 0.07.
 _PRESSING, _PRESSING_HARD = 0.02, 0.15
@@ -19,7 +21,10 @@ def misfit_warnings(result: Result) -> list[str]:
     warnings = []
     for name, chi2 in result.chi2_per_bin.items():
         residuals = result.residuals(name)
-        errors = (chi2 - 1) / np.sqrt(2 / np.isfinite(residuals).sum())
+        standard_error = np.sqrt(2 / np.isfinite(residuals).sum())
+        errors = (chi2 - 1) / standard_error
+        if errors > _STANDARD_ERRORS > (unexplained_chi2(result, name) - 1) / standard_error:
+            continue
         if abs(errors) > _STANDARD_ERRORS:
             warnings.append(
                 f"{name} has χ² per bin of {chi2:.2f}, {abs(errors):.1f} standard errors "
@@ -27,6 +32,25 @@ def misfit_warnings(result: Result) -> list[str]:
                 f"{_cause(result.observation[name], residuals, chi2)}."
             )
     return warnings
+
+
+def _is_validation(spectrum: Spectrum) -> bool:
+    return getattr(spectrum, "role", None) == "validation"
+
+
+def unexplained_chi2(result: Result, name: str) -> float:
+    """χ² per bin. For a source that was not fitted, the calibration's own error is counted too."""
+    residuals = result.residuals(name)
+    used = np.isfinite(residuals)
+    chi2 = residuals[used] @ residuals[used]
+    if _is_validation(result.observation[name]) and result.calibration_draws is not None:
+        few = jax.tree.map(lambda draws: draws[:_CALIBRATION_DRAWS], result.calibration_draws)
+        predicted = np.asarray(few.predict(result.observation, name))[:, used]
+        spread = predicted - predicted.mean(axis=0)
+        spread /= np.sqrt(len(spread) * result.observation[name].variance[used])
+        pull = spread @ residuals[used]
+        chi2 -= pull @ np.linalg.solve(spread @ spread.T + np.eye(len(spread)), pull)
+    return float(chi2 / used.sum())
 
 
 def _cause(spectrum: Spectrum, residuals: np.ndarray, chi2: float) -> str:
@@ -38,10 +62,8 @@ def _cause(spectrum: Spectrum, residuals: np.ndarray, chi2: float) -> str:
             f"the bin at {spectrum.freq[worst]:g} MHz is out by {abs(residuals[worst]):.0f}σ; if "
             "that is interference, flag it or add an outliers systematic"
         )
-    if getattr(spectrum, "role", None) == "validation":
-        return (
-            "the best calibration, whose own error is not counted, misses it by more than its noise"
-        )
+    if _is_validation(spectrum):
+        return "the calibration misses it by more than its noise and the calibration's stated error"
     return (
         "the model does not describe it, or its noise is understated, so the stated errors may "
         "be too small"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal.data.observation import SKY
+from jaxcal.inference.diagnosis import unexplained_chi2
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report._html import evidence_text, flattened, to_precision
 from jaxcal.report.plot._canvas import kelvin
@@ -17,6 +18,7 @@ from jaxcal.report.plot._residuals import fitted_names, noise_in_kelvin, rms
 # How often noise alone may put any of a fit's spectra outside the limits on χ².
 _FALSE_ALARMS = 0.01
 _MOST_NAMED = 6
+_EXPLAINED = "within the calibration's error"
 
 _CAVEATS = {
     ("model.cables", "simulated"): (
@@ -45,18 +47,24 @@ class Fit(NamedTuple):
     chi2: float
     rms_kelvin: float
     limit: float
+    unexplained_chi2: float
 
     @property
     def excess(self) -> float:
-        """How far χ² is above its mean, in standard deviations (Wilson and Hilferty's form)."""
-        variance = 2 / (9 * self.bins)
-        return (self.chi2 ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+        """How far χ² is above its mean, in standard deviations."""
+        return self._deviations(self.chi2)
 
     @property
     def judgement(self) -> str:
         if not self.excess <= self.limit:
-            return "above the noise"
+            explained = self._deviations(self.unexplained_chi2) <= self.limit
+            return _EXPLAINED if explained else "above the noise"
         return "below the noise" if self.excess < -self.limit else "consistent"
+
+    def _deviations(self, chi2: float) -> float:
+        """Wilson and Hilferty's form."""
+        variance = 2 / (9 * self.bins)
+        return (chi2 ** (1 / 3) - 1 + variance) / math.sqrt(variance)
 
 
 class Verdict(NamedTuple):
@@ -74,7 +82,8 @@ def fits(result: Result) -> list[Fit]:
         bins = int(np.isfinite(noise).sum())
         role = getattr(result.observation.spectra[name], "role", SKY)
         size = rms(result.residuals(name) * noise)
-        table.append(Fit(name, role, bins, noise.size - bins, chi2[name], size, limit))
+        left = unexplained_chi2(result, name) if role == "validation" else chi2[name]
+        table.append(Fit(name, role, bins, noise.size - bins, chi2[name], size, limit, left))
     return table
 
 
@@ -96,6 +105,11 @@ def verdict(result: Result, table: list[Fit]) -> Verdict:
         findings.append(
             f"χ² per bin is too low for {_named(low)}. The noise may be overstated or correlated "
             "between bins, or the model may be fitting it."
+        )
+    if explained := [fit for fit in table if fit.judgement == _EXPLAINED]:
+        findings.append(
+            f"The calibration misses {_named(explained)}, which it was not fitted to, by more than "
+            "the noise but not by more than its own stated error."
         )
     if result.warnings:
         count = len(result.warnings)

@@ -134,7 +134,7 @@ def test_the_verdict_states_the_limits_of_the_model(joint, model, phrase):
 @pytest.mark.parametrize("sigmas", [-3, 3])
 def test_the_excess_of_chi2_matches_its_distribution(bins, sigmas):
     chi2 = stats.chi2.ppf(stats.norm.cdf(sigmas), bins) / bins
-    assert Fit("", "", bins, 0, chi2, 0, 3).excess == pytest.approx(sigmas, abs=0.03)
+    assert Fit("", "", bins, 0, chi2, 0, 3, chi2).excess == pytest.approx(sigmas, abs=0.03)
 
 
 @pytest.mark.parametrize(
