@@ -11,7 +11,13 @@ from pathlib import Path
 
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
-from jaxcal.io.outputs.atomic import replacing, require_replaceable, require_writable, write_text
+from jaxcal.io.outputs.atomic import (
+    replacing,
+    require_replaceable,
+    require_vacant,
+    require_writable,
+    write_text,
+)
 from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, require_same_inputs
 from jaxcal.io.outputs.stored import read_fingerprint, read_result, write_result
 from jaxcal.io.outputs.summary import summary_json
@@ -87,14 +93,7 @@ def require_free(folder: Path, force: bool) -> None:
     require_writable(folder)
     if (folder / SCAN_TABLE).exists():
         raise InputError(f"{folder} holds a scan; choose another --out")
-    existing = [name for name in (RESULT, *_DERIVED) if (folder / name).exists()]
-    if existing and not force:
-        raise InputError(
-            f"{folder} already holds a result ({', '.join(existing)}); "
-            "use --force to replace it, or another --out"
-        )
-    for name in existing:
-        require_replaceable(folder / name, force)
+    require_vacant(folder, (RESULT, *_DERIVED), force)
 
 
 def is_finished(folder: Path, inputs: Fingerprint, force: bool) -> bool:

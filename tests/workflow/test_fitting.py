@@ -48,7 +48,7 @@ def test_what_is_in_the_way_is_refused_before_fitting(run, tmp_path, forbid_fits
     FileCheckpoint(tmp_path / "begun" / "checkpoint.npz", {}).save("stage", {"x": np.ones(1)})
     forbid_fits()
     for out, options, cause in [
-        (tmp_path / "done", {}, "already holds a result"),
+        (tmp_path / "done", {}, "already holds result.h5"),
         (tmp_path / "done", {"resume": True, "seed": 1}, "other inputs.*seed"),
         (tmp_path / "begun", {}, "--resume to continue"),
         (tmp_path / "begun", {"resume": True}, "other inputs"),

@@ -4,7 +4,7 @@ import glob
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -50,6 +50,19 @@ def require_writable(folder: Path) -> None:
             folder.exists()  # Raises if the name is too long.
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+
+
+def require_vacant(folder: Path, names: Iterable[str], force: bool) -> None:
+    """Refuse a folder where these files cannot go, or would replace others without `force`."""
+    require_writable(folder)
+    existing = [name for name in names if (folder / name).exists()]
+    if existing and not force:
+        raise InputError(
+            f"{folder} already holds {', '.join(existing)}; "
+            "use --force (force=True in Python) to replace them, or choose another folder"
+        )
+    for name in existing:
+        require_replaceable(folder / name, force)
 
 
 def require_replaceable(path: Path, force: bool) -> None:

@@ -12,8 +12,8 @@ from jaxcal import physics
 from jaxcal._arrays import Array
 from jaxcal.data import Instrument, Simulation
 from jaxcal.data.measurements import Sky, Source
-from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.outputs.atomic import require_replaceable, require_writable, write_text
+from jaxcal.errors import InputWarning
+from jaxcal.io.outputs.atomic import require_vacant, write_text
 from jaxcal.io.outputs.csv_text import columns_csv
 
 RUN_FILE = "run.toml"
@@ -29,16 +29,8 @@ def write_simulation(simulation: Simulation, folder: str | Path, *, force: bool 
     If any of the files exists already, nothing is written unless `force` is true.
     """
     folder = Path(folder)
-    require_writable(folder)
     files = _files(simulation)
-    existing = [name for name in files if (folder / name).exists()]
-    if existing and not force:
-        raise InputError(
-            f"{folder} already holds {', '.join(existing)}; "
-            "choose another folder, or overwrite them with --force (force=True in Python)"
-        )
-    for name in files:
-        require_replaceable(folder / name, force)
+    require_vacant(folder, files, force)
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         write_text(folder / name, text)
