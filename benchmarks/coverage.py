@@ -1,10 +1,11 @@
 """Are the errors honest when the cables' reflections are wrong in a way that the model is not?
 
-Each cable gets a second reflection, of 1e-3 to 3e-3, at a random place along its length. The
-script counts how often the 68% and 95% intervals hold the truth, with measured and with inferred
-cables, and then compares their evidences for instruments with no error.
+Each cable gets an error of 1e-3 to 3e-3: a second reflection at a random place along its length,
+or an echo, which is added to its reflection at up to twice its delay. The script counts how often
+the 68% and 95% intervals hold the truth, with measured and with inferred cables, and then compares
+their evidences for instruments with no error.
 
-    python benchmarks/coverage.py [--instruments 100] [--clean 20]
+    python benchmarks/coverage.py [--error reflection|echo] [--instruments 100] [--clean 20]
 """
 
 import argparse
@@ -31,11 +32,19 @@ def second_reflection(size, delay_ns):
     return true
 
 
-def with_faulty_cables(instrument, rng):
+def echo(size, delay_ns):
+    """The true reflection, if the measurement added a stray one at twice this delay."""
+    return lambda freq, s11: s11 + size * np.exp(-4e-3j * np.pi * freq * delay_ns)
+
+
+ERRORS = {"reflection": second_reflection, "echo": echo}
+
+
+def with_faulty_cables(instrument, rng, form=second_reflection):
     for spec in instrument.sources:
         if spec.role == "cable":
             size = rng.uniform(1e-3, 3e-3) * rng.choice([-1, 1])
-            error = second_reflection(size, rng.uniform(0, spec.s11.delay_ns))
+            error = form(size, rng.uniform(0, spec.s11.delay_ns))
             instrument = instrument.replace_source(spec.name, s11_error=error)
     return instrument
 
@@ -69,6 +78,7 @@ def covered(simulation, result):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--error", choices=ERRORS, default="reflection")
     parser.add_argument("--instruments", type=int, default=100)
     parser.add_argument("--clean", type=int, default=20)
     options = parser.parse_args()
@@ -76,7 +86,8 @@ def main():
 
     rows, doubted = {cables: [] for cables in CABLES}, 0
     for seed in range(options.instruments):
-        faulty = with_faulty_cables(Instrument(), np.random.default_rng([seed, 1]))
+        rng = np.random.default_rng([seed, 1])
+        faulty = with_faulty_cables(Instrument(), rng, ERRORS[options.error])
         simulation = jaxcal.simulate(faulty, seed)
         for cables in CABLES:
             result = fit(simulation, cables)

@@ -241,6 +241,13 @@ def _against_peers(results):
         detail="; ".join(notes),
         valid=all(tension < 3 for tension in tensions.values()),
     )
+    bare = results["calibration"]["no_report"]["seconds"]
+    for name in tensions:
+        error = peers[name]["log_evidence_error"] / ours["log_evidence_error"]
+        yield Row(
+            f"… against {name}, whose error of ln Z is {error:.1f} times jaxcal's",
+            f"{seconds[name] / ours['seconds']:.1f}×; {seconds[name] / bare:.1f}× with no report",
+        )
 
 
 _ROWS = {
