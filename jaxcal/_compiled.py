@@ -1,6 +1,7 @@
 """Compiled functions that the host calls many times, made quick to compile and to call."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -44,10 +45,11 @@ class Compiled:
         self._nested = eqx.filter_jit(function)
 
     def __call__(self, module: Any, *arrays: Any) -> Any:
-        if is_traced(module, arrays):
-            return self._nested(module, *arrays)
-        with jax.core.eval_context():
-            return self.bind(module)(*arrays)
+        if not is_traced(module, arrays):
+            # A tracer can also hide in the closure of a user's function.
+            with suppress(jax.errors.UnexpectedTracerError), jax.core.eval_context():
+                return self.bind(module)(*arrays)
+        return self._nested(module, *arrays)
 
     @cached_property
     def _jitted(self) -> Callable:

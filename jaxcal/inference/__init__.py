@@ -4,10 +4,11 @@ from jaxcal.inference.applying import CalibratedSpectrum, apply
 from jaxcal.inference.budget import error_budget
 from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.fitting import METHODS, fit
-from jaxcal.inference.many import fit_many, stack
+from jaxcal.inference.many import fit_many
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.result import ErrorBudget, Posterior, Result
 from jaxcal.inference.sampler import Sampler
+from jaxcal.inference.stacking import stack
 from jaxcal.inference.standalone import NestedRun, nested_sampling
 
 __all__ = [

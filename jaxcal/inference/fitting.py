@@ -24,6 +24,7 @@ from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.search import Summit, find_summit
 from jaxcal.inference.summarise import summarise
 from jaxcal.model import Model, iterative_solution
+from jaxcal.model.assembly import require_unchanged_code
 from jaxcal.model.bases import Polynomials
 
 Method = Callable[[Model, Summit, Job], Outcome]
@@ -71,6 +72,8 @@ def check_request(model: Model, method: str, seed: int) -> None:
         raise InputError("the iterative method cannot infer systematics; use another method")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")
+    for each in filter(None, (model, model.laboratory)):
+        require_unchanged_code(each._forward)
 
 
 class Fitting:

@@ -11,7 +11,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcal._arrays import serial_blas
 from jaxcal._compiled import Compiled
-from jaxcal.errors import InputError
 from jaxcal.inference import nested, slicing
 from jaxcal.inference.collapsed import Collapse
 from jaxcal.inference.fitting import Fitting, check_request, fit
@@ -21,21 +20,8 @@ from jaxcal.inference.result import Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.shells import Shells
 from jaxcal.inference.slicing import Live, Plan
+from jaxcal.inference.stacking import shape_of, stack
 from jaxcal.model import Model
-
-
-def stack(trees: Sequence[Any]) -> Any:
-    """Models or observations of the same shape as one, with a leading axis to `jax.vmap` over."""
-    if len({_shape(tree) for tree in trees}) != 1:
-        raise InputError("only objects with the same settings, names and shapes can be stacked")
-    return jax.tree.map(
-        lambda *leaves: np.stack(leaves) if eqx.is_array(leaves[0]) else leaves[0], *trees
-    )
-
-
-def _shape(tree: Any) -> tuple:
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple(leaf.shape if eqx.is_array(leaf) else leaf for leaf in leaves)
 
 
 @serial_blas()
@@ -53,7 +39,7 @@ def fit_many(
     With `nested`, models of the same shape are sampled together under `vmap`, sharded over
     `devices` (by default all). The other methods take the models in turn, and reuse compiled code.
     """
-    sampler = sampler or Sampler()
+    models, sampler = list(models), sampler or Sampler()
     for model in models:
         check_request(model, method, seed)
     if method != "nested":
@@ -68,7 +54,7 @@ def fit_many(
         if each.model.names:
             arguments = each.model, each.summit, each.job
             problems[i] = nested.collapsed_problem(*arguments) or nested.exact_problem(*arguments)
-            groups[_shape(_target(problems[i])[0])].append(i)
+            groups[shape_of(_target(problems[i])[0])].append(i)
 
     shells: dict[int, Shells] = {}
     for members in groups.values():

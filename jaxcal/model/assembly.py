@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxcal._arrays import Array, namespace
@@ -24,6 +24,7 @@ from jaxcal.model.settings import FOREGROUNDS, Settings
 from jaxcal.model.signal import SIGNALS, Signal
 from jaxcal.model.systematics import Systematic
 from jaxcal.model.systematics.tables import kind_of
+from jaxcal.model.user_code import signal_digest, systematics_digest
 
 MAX_LINEAR_TERMS = 2000
 
@@ -69,7 +70,7 @@ def forward_model(
         signal = (
             settings.signal if isinstance(settings.signal, Signal) else SIGNALS[settings.signal]
         )
-        _check_signal(signal, sky.freq.size)
+        signal = signal._marked(signal_digest(signal, sky.freq))
         chosen = settings.foreground
         function = chosen if callable(chosen) else FOREGROUNDS[chosen]
         basis = foreground_basis(function, sky.freq, settings.foreground_terms, not paper)
@@ -78,7 +79,22 @@ def forward_model(
     nuisance = Nuisance.of(systematics, observation, priors, c_terms + len(signal.names))
     if (count := sum(slot.size or 1 for slot in nuisance.slots)) > MAX_LINEAR_TERMS:
         raise InputError(f"the systematics have {count} terms, and the limit is {MAX_LINEAR_TERMS}")
+    nuisance = replace(nuisance, digest=systematics_digest(nuisance, observation))
     return Forward(observation, receiver, basis, nuisance, signal, tuple(fitted))
+
+
+def require_unchanged_code(forward: Forward) -> None:
+    """Refuse a model whose user's functions no longer compute what it was built from."""
+    signal, nuisance = forward.signal_model, forward.nuisance
+    for what, then, now in [
+        ("the signal", signal._digest, signal_digest(signal, forward.sky_freq)),
+        ("a systematic", nuisance.digest, systematics_digest(nuisance, forward.observation)),
+    ]:
+        if then != now:
+            raise InputError(
+                f"{what} has changed since the model was built, perhaps through a variable that "
+                "it reads; build the model again, or give each model's function its own value"
+            )
 
 
 def sampled_prior(
@@ -128,18 +144,3 @@ def _check_fixed(
             raise InputError(
                 f"{each.name!r} acts on a source, but with a fixed calibration none is fitted"
             )
-
-
-def _check_signal(signal: Signal, channels: int) -> None:
-    if signal in SIGNALS.values():
-        return
-    shapes = [jax.ShapeDtypeStruct((size,), float) for size in (channels, len(signal.names))]
-    try:
-        shape = jax.eval_shape(signal, *shapes).shape
-    except TypeError as error:
-        raise InputError(
-            f"the signal must be a JAX function of (freq, {', '.join(signal.names)}): "
-            f"{str(error).splitlines()[0]}"
-        ) from error
-    if shape != (channels,):
-        raise InputError(f"the signal must return shape ({channels},), like freq, not {shape}")

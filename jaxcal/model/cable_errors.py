@@ -46,7 +46,7 @@ class SharedPhaseError(Systematic):
 def cable_errors(observation: Observation, phase_error: float) -> list[Systematic]:
     """Each cable's own error, and unless `phase_error` is zero the one that they share."""
     own = _own_errors(observation)
-    shared = SharedPhaseError(own.sources, phase_error, name="cables_phase")
+    shared = SharedPhaseError(own.sources, float(phase_error), name="cables_phase")
     return [own, shared] if phase_error else [own]
 
 

@@ -257,6 +257,7 @@ def _split(
         priors={k: v for k, v in priors.items() if k not in for_sky},
         systematics=[each for each in systematics if "sky" not in each.sources],
     )
+    assembly.named([*laboratory._forward.nuisance.systematics, *on_sky], observation)
     return laboratory, on_sky, {k: v for k, v in priors.items() if "." not in k} | for_sky
 
 

@@ -62,6 +62,8 @@ class Nuisance(eqx.Module):
 
     systematics: tuple[Systematic, ...]
     slots: tuple[Slot, ...] = eqx.field(static=True)
+    #: See `user_code`.
+    digest: str = eqx.field(static=True, default="")
 
     @classmethod
     def of(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, is_traced
 from jaxcal.model.bases import Polynomials, scaled
 from jaxcal.model.design import Design
 from jaxcal.model.fast import LARGEST_TAIL, FastLikelihood, Grams, Nodes, SkyRows
@@ -114,8 +114,10 @@ def _strongest_signal(forward: Forward, prior: Prior, gain: Array) -> float:
     if not gain.size:
         return 0.0
     with np.errstate(all="ignore"):
-        lengths = [np.linalg.norm(gain * np.asarray(forward.signal(p))) for p in _corners(prior)]
-    return float(np.max(lengths))
+        signals = [forward.signal(point) for point in _corners(prior)]
+        if is_traced(signals):
+            return np.inf
+        return float(np.max(np.linalg.norm(gain * np.array(signals), axis=1)))
 
 
 def _corners(prior: Prior) -> Array:

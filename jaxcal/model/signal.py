@@ -1,7 +1,8 @@
 """Models of the 21-cm signal, with the priors of their parameters."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Any
 
 from jaxcal._arrays import Array, namespace
@@ -20,6 +21,7 @@ class Signal:
 
     function: Callable[..., Array]
     priors: tuple[tuple[str, Distribution], ...]
+    _digest: str = field(default="", repr=False)
 
     def __init__(self, function: Callable[..., Array], priors: Mapping[str, Any]) -> None:
         if not callable(function):
@@ -36,6 +38,11 @@ class Signal:
     def __call__(self, freq: Array, values: Array) -> Array:
         """The signal for a vector of parameters."""
         return self.function(freq, **{name: values[i] for i, name in enumerate(self.names)})
+
+    def _marked(self, digest: str) -> "Signal":
+        marked = copy(self)
+        object.__setattr__(marked, "_digest", digest)
+        return marked
 
 
 def no_signal(freq: Array) -> Array:

@@ -1,13 +1,14 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import jax
 import pytest
 
 from jaxcal import Model, Sampler, fit, simulate
-from jaxcal.inference import fit_many
-from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
+from jaxcal.inference import fit_many, stack
+from tests.instruments import LABORATORY, SMALL, TRUTH, largest_difference, settings_for
 
 SAMPLER = Sampler(live_points=200)
 
@@ -29,6 +30,21 @@ def assert_same_as_one_by_one(batch):
 
 def test_many_fits_of_mixed_shapes():
     assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
+
+
+def test_models_may_come_from_a_generator():
+    assert len(fit_many(iter(models(LABORATORY, [0, 1])), "laplace")) == 2
+
+
+@pytest.mark.parametrize(("noise", "stays_fast"), [(1e-4, True), (5e-3, False)])
+@pytest.mark.parametrize("sky", ["joint", "isolated"])
+def test_models_stack_whatever_forms_their_noise_gave_their_likelihoods(noise, stays_fast, sky):
+    batch = models(SMALL, [0], sky=sky) + models(replace(SMALL, sigma_q=noise), [1], sky=sky)
+    stacked, point = stack(batch), {name: TRUTH[name] for name in batch[0].names}
+    assert stacked.is_fast == stays_fast
+    values = jax.vmap(lambda model: model.log_likelihood(point))(stacked)
+    expected = [float(model.direct_log_likelihood(point)) for model in batch]
+    assert values.tolist() == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.slow

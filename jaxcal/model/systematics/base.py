@@ -89,6 +89,8 @@ class Systematic(eqx.Module):
                 raise InputError(f"{what}, which is both a source and the receiver; rename it")
             if getattr(observation[source], "role", None) == "validation":
                 raise InputError(f"{what}, a validation source, which is not fitted")
+            if source not in observation.spectra and not self._overrides("change_inputs"):
+                raise InputError(f"{what}, which has no spectrum, so only change_inputs acts on it")
             for array in self.needs:
                 if getattr(observation[source], array, None) is None:
                     raise InputError(f"{what}, which has no {array}")
