@@ -23,7 +23,8 @@ class Sampler:
     Attributes:
         live_points: `nested`: the error of ln Z falls as its square root.
         deleted_per_step: `nested`: points replaced at once; by default a fifth of the live ones.
-        slices_per_dimension: `nested`: slice steps that make each new point; at least 24 in all.
+        slices_per_dimension: `nested`: slice steps that make each new point; at least 48 in all.
+            Nearly round contours get half as many.
         integrate_t_ns: `nested`: sample only the signal, where the exact likelihood confirms that
             T_NS can be integrated out.
         repartition: `nested`: start near the posterior. The posterior and ln Z are unchanged.

@@ -27,7 +27,7 @@ _DEAD_POINTS_PER_CALL = 1024
 _MOST_PRIOR_DRAWS = 2000
 _TIE_BREAK = 1e-10
 # With fewer, ln Z scatters more than its stated error on the signal's thin, curved contours.
-_FEWEST_SLICES = 24
+_FEWEST_SLICES = 48
 _LOG_ZERO = -1e30
 _FIRST_SHRINKS, _FEWEST_SHRINKS, _MOST_SHRINKS = 5, 3, 60
 
@@ -56,8 +56,8 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, target: Callable, dimensions: int) -> "Plan":
         """The plan for a sampler's settings. Nearly round contours need half the slices."""
-        slices = sampler.slices_per_dimension * dimensions
-        slices = max(slices // 2 if getattr(target, "is_round", False) else slices, _FEWEST_SLICES)
+        slices = max(sampler.slices_per_dimension * dimensions, _FEWEST_SLICES)
+        slices = slices // 2 if getattr(target, "is_round", False) else slices
         return cls(sampler._batch, slices, max(_DEAD_POINTS_PER_CALL // sampler._batch, 1))
 
 
