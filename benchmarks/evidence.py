@@ -2,7 +2,7 @@
 
     JAXCAL_DATA=data python benchmarks/evidence.py [--seeds 100]
 
-The fits are those of the EDGES data with measured cables, in the paper's convention.
+The fits are of the EDGES data, in the paper's convention. The last is the hardest of the paper's.
 """
 
 import argparse
@@ -14,7 +14,14 @@ import numpy as np
 
 import jaxcal
 
-MEASURED = {"model.convention": "paper", "model.cables": "measured"}
+FITS = {
+    "Calibration": ("calibration.toml", {"cables": "measured"}),
+    "Joint": ("joint.toml", {"cables": "measured"}),
+    "Isolated, 10 foreground terms": (
+        "joint.toml",
+        {"cables": "simulated", "sky": "isolated", "foreground_terms": 10},
+    ),
+}
 
 
 def main():
@@ -26,8 +33,9 @@ def main():
         parser.error("set JAXCAL_DATA to the folder that holds edges-2015: see `jaxcal data`")
     jax.config.update("jax_enable_x64", True)
     print("| Fit | Stated error | Scatter | Mean less Laplace's |\n|---|---|---|---|")
-    for name in ("calibration", "joint"):
-        model = jaxcal.read_run(folder / f"{name}.toml", MEASURED).model()
+    for name, (run_file, keys) in FITS.items():
+        overrides = {f"model.{k}": v for k, v in (keys | {"convention": "paper"}).items()}
+        model = jaxcal.read_run(folder / run_file, overrides).model()
         fits = (jaxcal.fit(model, seed=seed) for seed in range(seeds))
         values, errors = np.transpose([(fit.log_evidence, fit.log_evidence_error) for fit in fits])
         scatter, laplace = values.std(ddof=1), jaxcal.fit(model, "laplace")

@@ -17,12 +17,10 @@ OUTPUTS = 5
 _COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 
 # For each group of the paper's fits, a method and the settings of its sampler.
-PAPER_PLAN = {
-    "calibration": ("laplace", {"importance_samples": 1024}),
-    "joint": ("nested", {"live_points": 300}),
-    "isolated": ("nested", {"live_points": 300}),
-}
-PAPER_CHECK = {"calibration": ("nested", {}), "joint": ("laplace", {}), "isolated": ("laplace", {})}
+_GROUPS = ("calibration", "joint", "isolated")
+PAPER_PLAN = dict.fromkeys(_GROUPS, ("laplace", {"importance_samples": 1024}))
+# The default 600 points scatter by 0.2, which is too coarse to check a claim of 0.3.
+PAPER_CHECK = dict.fromkeys(_GROUPS, ("nested", {"live_points": 2400}))
 
 
 @dataclass

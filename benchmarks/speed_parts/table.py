@@ -76,12 +76,14 @@ def _tension(first, second):
     return abs(first["log_evidence"] - second["log_evidence"]) / error
 
 
-def _agreement(label, firsts, seconds):
+def _agreement(label, firsts, seconds, largest_gap=math.inf):
     # Of a few dozen honest values one passes 3σ every tenth time, but hardly ever 4σ.
     pairs = list(zip(firsts, seconds, strict=True))
     worst = max(_tension(*pair) for pair in pairs)
     gap = max(abs(first["log_evidence"] - second["log_evidence"]) for first, second in pairs)
-    return Row(label, f"within {gap:.2f}, and {worst:.1f}σ", correct=worst < 4)
+    return Row(
+        label, f"within {gap:.2f}, and {worst:.1f}σ", correct=worst < 4 and gap <= largest_gap
+    )
 
 
 def _likelihood(figures):
@@ -153,7 +155,8 @@ def _joint(figures):
 def _paper(figures):
     fits = figures["fits"]
     error = max(fit["log_evidence_error"] for fit in fits)
-    check = _agreement("… their ln Z against the other method's", fits, figures["check"])
+    label = "… their ln Z against the other method's"
+    check = _agreement(label, fits, figures["check"], GOOD_EVIDENCE)
     yield _target(
         f"The paper's {len(fits)} fits in one cold process",
         figures["seconds"],
