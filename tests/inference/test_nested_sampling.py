@@ -71,9 +71,13 @@ def test_two_distant_modes_keep_their_shares():
     def both(point):
         return jnp.logaddexp(np.log(0.25) + gaussian(point - 3), np.log(0.75) + gaussian(point + 3))
 
-    run = nested_sampling(both, BOX)
-    assert_evidence(run, -3 * np.log(10))
-    assert run.posterior.weights @ (run.posterior["x"] > 0) == pytest.approx(0.25, abs=0.15)
+    # One run is too noisy to show a lost quarter of the evidence, which is 2σ.
+    runs = [nested_sampling(both, BOX, seed=seed) for seed in range(16)]
+    pulls = [(run.log_evidence + 3 * np.log(10)) / run.log_evidence_error for run in runs]
+    shares = [run.posterior.weights @ (run.posterior["x"] > 0) for run in runs]
+    assert max(run.log_evidence_error for run in runs) < 0.3
+    assert abs(np.mean(pulls)) < 3 / np.sqrt(16)
+    assert np.mean(shares) == pytest.approx(0.25, abs=0.15 / np.sqrt(16))
 
 
 class Steps(eqx.Module):
