@@ -92,6 +92,7 @@ def test_each_row_matches_a_monte_carlo(fitted, label):
     assert budget.assumed[row] == ("noise" not in label)
 
 
+@pytest.mark.slow
 def test_the_fitted_rows_add_up_to_the_posterior():
     error = ReflectionError("sky", 3e-5, 10.0, name="antenna")
     result = fit(Model(EXACT, SETTINGS, systematics=[error]), "laplace")

@@ -61,7 +61,9 @@ def test_many_fits_on_several_devices():
     )
 
 
-@pytest.mark.parametrize("method", ["nested", "laplace", "nuts"])
+@pytest.mark.parametrize(
+    "method", ["nested", "laplace", pytest.param("nuts", marks=pytest.mark.slow)]
+)
 def test_a_second_fit_of_the_same_shape_traces_nothing(method):
     events = []
 

@@ -35,7 +35,7 @@ def assert_agree(result, laplace):
     [
         (Sampler(), 4),
         (Sampler(integrate_t_ns=False), 7),
-        (Sampler(integrate_t_ns=False, repartition=False), 7),
+        pytest.param(Sampler(integrate_t_ns=False, repartition=False), 7, marks=pytest.mark.slow),
     ],
     ids=["collapsed", "repartitioned", "from the prior"],
 )
@@ -51,6 +51,7 @@ def test_likelihood_and_prior_as_plain_functions(model, laplace):
     assert abs(run.log_evidence - laplace.log_evidence) < 3 * run.log_evidence_error
 
 
+@pytest.mark.slow
 def test_t_ns_is_sampled_when_it_is_not_gaussian(laplace):
     edge = laplace.parameters["t_ns_0"]["q50"]
     cut = Model(OBSERVATION, settings_for(SMALL), priors={"t_ns_0": [edge, edge + 50_000]})
@@ -64,7 +65,7 @@ def test_t_ns_is_sampled_when_it_is_not_gaussian(laplace):
     assert ["t_ns_0 presses on the lower edge" in warning for warning in result.warnings] == [True]
 
 
-@pytest.mark.parametrize("sample_linear", [False, True])
+@pytest.mark.parametrize("sample_linear", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_nuts(model, laplace, sample_linear):
     result = fit(model, "nuts", sampler=Sampler(sample_linear=sample_linear))
     assert_agree(result, laplace)
@@ -101,6 +102,7 @@ def test_fisher_forecast_matches_the_posterior(model, laplace):
     assert deeper.sd["nu0"] == pytest.approx(forecast.sd["nu0"] / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_instrument_unlike_edges():
     instrument = mid_band_instrument()
     simulation, freq = simulate(instrument), np.linspace(70, 170, 11)
@@ -166,6 +168,7 @@ def calibrated(signal, noise=0.02):
 
 
 @pytest.mark.parametrize("method", ["nested", "laplace"])
+@pytest.mark.slow
 def test_both_of_two_equal_modes_are_found(method):
     def mirrored(freq, offset):
         return gaussian(freq, 0.3, 60 + abs(offset), 3.0)

@@ -33,6 +33,7 @@ def test_closed_form_evidence(deleted):
     np.testing.assert_allclose(np.diag(covariance), np.diag(COVARIANCE), rtol=0.2)
 
 
+@pytest.mark.slow
 def test_the_stated_error_is_the_scatter_between_seeds():
     runs = [
         nested_sampling(gaussian, BOX, seed=seed, sampler=Sampler(live_points=300))
@@ -67,6 +68,7 @@ def test_a_seed_repeats_a_run_and_progress_goes_to_standard_error(capsys):
     assert again.log_evidence == first.log_evidence != other.log_evidence
 
 
+@pytest.mark.slow
 def test_two_distant_modes_keep_their_shares():
     def both(point):
         return jnp.logaddexp(np.log(0.25) + gaussian(point - 3), np.log(0.75) + gaussian(point + 3))

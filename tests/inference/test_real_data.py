@@ -54,6 +54,7 @@ def test_reference_joint_fit(model_of, reference):
         )
 
 
+@pytest.mark.slow
 def test_the_joint_run_file_by_every_sampler_and_in_both_conventions(model_of):
     paper = fit(model_of("joint.toml", {"model.convention": "paper"})).parameters["A"]["q50"]
     nested, laplace, nuts = (
@@ -66,6 +67,7 @@ def test_the_joint_run_file_by_every_sampler_and_in_both_conventions(model_of):
     assert abs(nested.log_evidence - laplace.log_evidence) < 3 * nested.log_evidence_error
 
 
+@pytest.mark.slow
 def test_inferred_cables(model_of):
     measured, inferred = (
         fit(model_of("calibration.toml", {"model.cables": cables}), "laplace")

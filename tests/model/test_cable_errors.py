@@ -27,6 +27,7 @@ def test_the_shared_phase_has_the_stated_rms_and_keeps_the_magnitude():
     assert np.sqrt(variance) == pytest.approx(2e-3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_phase_error_that_the_cables_share_is_within_the_stated_errors():
     turned = INSTRUMENT
     for name in ("open", "short"):

@@ -50,6 +50,7 @@ def check(model, count=3000):
         ("joint", {}),
     ],
 )
+@pytest.mark.slow
 def test_real_data(real_data, run, overrides):
     model = read_run(real_data / "edges-2015" / f"{run}.toml", overrides=overrides).model()
     assert model.is_fast
@@ -57,6 +58,7 @@ def test_real_data(real_data, run, overrides):
 
 
 @pytest.mark.parametrize("noise", [2e-5, 2e-4, 6e-4])
+@pytest.mark.slow
 def test_noisier_instruments(noise):
     observation = simulate(replace(SMALL, sigma_q=noise)).observation
     model = Model(observation, settings_for(SMALL, convention="paper"))
@@ -64,6 +66,7 @@ def test_noisier_instruments(noise):
     check(model)
 
 
+@pytest.mark.slow
 def test_with_a_systematic_of_inferred_size():
     error = ReflectionError(("open", "short"), [1e-5, 1e-2], [8, 50])
     model = Model(simulate(SMALL).observation, settings_for(SMALL), systematics=[error])

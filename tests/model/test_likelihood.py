@@ -91,6 +91,7 @@ def test_gradient_in_the_parameters_matches_finite_differences(likelihood):
     )
 
 
+@pytest.mark.slow
 def test_gradient_in_the_inputs_matches_finite_differences():
     settings = settings_for(SMALL, cables="simulated")
 

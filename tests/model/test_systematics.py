@@ -156,6 +156,7 @@ def test_a_sinusoid_of_unknown_period_is_found_beside_the_signal():
     assert result.parameters["x.period"]["q84"] - result.parameters["x.period"]["q16"] < 1
 
 
+@pytest.mark.slow
 def test_a_linearised_sinusoid_follows_its_sampled_period():
     observation, settings = simulate(RIPPLE).observation, settings_for(SMALL, signal="none")
     t_ns = {name: TRUTH[name] for name in ("t_ns_0", "t_ns_1", "t_ns_2")}
@@ -171,6 +172,7 @@ def test_a_linearised_sinusoid_follows_its_sampled_period():
     assert free.log_likelihood(t_ns | {"x.period": 12.0}) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_noise_levels():
     instrument = replace(LABORATORY, channels=128)
     observation = misreported(instrument, "open", variance=lambda s: s.variance / 2.5**2)
