@@ -18,7 +18,7 @@ _LIMITS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """Settings of the samplers. The defaults give ln Z to about 0.15.
+    """Settings of the samplers. The defaults give ln Z to about 0.2.
 
     Attributes:
         live_points: `nested`: the error of ln Z falls as its square root.
