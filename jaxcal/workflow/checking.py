@@ -34,6 +34,8 @@ def check(run_file: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     model, observation = run.model(), run.observation
     low, high = observation.band
     lines = [f"{run.path}: {low:g} to {high:g} MHz", f"Files: {', '.join(run.input_hashes)}"]
+    for name, reading in run.readings.items():
+        lines += [f"  {name}", *(f"    {line}" for line in reading)]
     if observation.receiver is not None:
         lines.append(f"receiver: {describe(observation.receiver)}")
     warnings = [*run.warnings, *observation_warnings(observation), *setting_warnings(model)]

@@ -15,6 +15,7 @@ from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import SKY
 from jaxcal.errors import InputWarning
 from jaxcal.io.formats.files import Files, sha256
+from jaxcal.io.formats.understanding import recording
 from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.checks import blamed_on, shortfall
 from jaxcal.io.run_file.front_end import load_receiver
@@ -33,6 +34,7 @@ class Inputs(NamedTuple):
     warnings: tuple[str, ...]
     hashes: dict[str, str]
     paths: dict[str, Path]
+    readings: dict[str, tuple[str, ...]]
 
 
 _REMEMBERED = 2
@@ -65,7 +67,7 @@ def _unchanged(inputs: Inputs) -> bool:
 
 def _read(keys: RunKeys, folder: Path) -> Inputs:
     files = Files(folder)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, recording() as notes:
         warnings.simplefilter("always", InputWarning)
         observation, time_samples = _observe(keys, files)
     messages = []
@@ -77,7 +79,9 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     for freq, samples in time_samples.values():
         freq.flags.writeable = samples.flags.writeable = False
     paths = {name: path.absolute() for name, path in files.paths.items()}
-    return Inputs(observation, time_samples, tuple(dict.fromkeys(messages)), files.hashes, paths)
+    readings = {name: tuple(notes.get(path, ())) for name, path in files.paths.items()}
+    doubts = tuple(dict.fromkeys(messages))
+    return Inputs(observation, time_samples, doubts, files.hashes, paths, readings)
 
 
 def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:

@@ -34,6 +34,7 @@ class Run:
         warnings: What looked suspicious while reading.
         time_samples: Name → (freq, q[time, channel]) in the band, unbinned and NaN where flagged,
             for the spectra that came as time samples.
+        readings: File → how it was understood: its columns, its units and what was flagged.
     """
 
     path: Path
@@ -46,6 +47,7 @@ class Run:
     input_hashes: dict[str, str]
     warnings: list[str]
     time_samples: TimeSamples
+    readings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         lines = repr(self.observation).splitlines()
@@ -95,6 +97,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         input_hashes={path.name: sha256(path)} | inputs.hashes,
         warnings=list(inputs.warnings),
         time_samples=dict(inputs.time_samples),
+        readings=dict(inputs.readings),
     )
 
 

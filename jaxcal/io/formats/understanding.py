@@ -1,0 +1,35 @@
+"""A record of how each file was understood, so that a misreading can be seen before a fit."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from jaxcal.errors import InputWarning
+
+_record: ContextVar[dict[Path, list[str]] | None] = ContextVar("understanding", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[dict[Path, list[str]]]:
+    """Gather every `note` made inside, by file."""
+    record: dict[Path, list[str]] = {}
+    token = _record.set(record)
+    try:
+        yield record
+    finally:
+        _record.reset(token)
+
+
+def note(path: Path | str, line: str) -> None:
+    """Say one thing about how a file was read: a column and its unit, or what was flagged."""
+    if (record := _record.get()) is not None:
+        lines = record.setdefault(Path(path), [])
+        if line not in lines:
+            lines.append(line)
+
+
+def doubt(path: Path | str, finding: str) -> None:
+    """Warn that a file may not mean what it was taken to."""
+    warnings.warn(f"{path}: {finding}", InputWarning, stacklevel=3)
