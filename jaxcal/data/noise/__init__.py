@@ -3,6 +3,12 @@
 from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import AndersonDarling, anderson_darling
 from jaxcal.data.noise.ratio import ratio_bias, three_position_bias
+from jaxcal.data.noise.residuals import (
+    ResidualCorrelation,
+    ResidualUnevenness,
+    residual_correlation,
+    residual_unevenness,
+)
 from jaxcal.data.noise.sample_check import TimeSampleCheck, check_time_samples
 from jaxcal.data.noise.spectrum_check import SpectrumCheck, check_spectrum
 from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, linear_drift
@@ -10,6 +16,8 @@ from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, line
 __all__ = [
     "AndersonDarling",
     "ChannelCorrelation",
+    "ResidualCorrelation",
+    "ResidualUnevenness",
     "SpectrumCheck",
     "StationarityTest",
     "TimeSampleCheck",
@@ -20,5 +28,7 @@ __all__ = [
     "dickey_fuller",
     "linear_drift",
     "ratio_bias",
+    "residual_correlation",
+    "residual_unevenness",
     "three_position_bias",
 ]
