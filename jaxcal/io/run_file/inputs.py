@@ -99,10 +99,10 @@ def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:
         with blamed_on(SKY):
             whole = load_spectrum(keys.sky.spectrum, files)
             if receiver is None:
-                sky, spectra[SKY] = calibrated_sky(keys.sky, whole, band)
+                sky, spectra[SKY] = calibrated_sky(keys.sky, whole, band, keys.band.excluded)
             else:
                 sky, spectra[SKY] = uncalibrated_sky(
-                    keys.sky, whole, band, receiver, files, receiver_name
+                    keys.sky, whole, band, receiver, files, receiver_name, keys.band.excluded
                 )
         if finding := shortfall(spectra[SKY], band):
             warnings.warn(finding, InputWarning, stacklevel=2)

@@ -29,6 +29,7 @@ class BandKeys(Keys):
     channel_correlation: (
         Annotated[list[Annotated[float, Field(ge=-1, le=1)]], Field(max_length=MAX_LAGS)] | None
     ) = None
+    exclude_mhz: list[Any] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -39,7 +40,19 @@ class BandKeys(Keys):
             )
         if sum(self.channel_correlation or ()) <= -0.5:
             raise ValueError("this channel_correlation would give a negative variance")
+        for ends in self.exclude_mhz:
+            numbers = isinstance(ends, list) and all(type(end) in (int, float) for end in ends)
+            if not numbers or len(ends) != 2 or not 0 <= ends[0] <= ends[1]:
+                raise ValueError(
+                    "exclude_mhz is a list of [low, high] in MHz, such as [[88, 108]], "
+                    f"but holds {ends!r:.40}"
+                )
         return self
+
+    @property
+    def excluded(self) -> list[tuple[float, float]]:
+        """The ranges that are flagged in every spectrum."""
+        return [(low, high) for low, high in self.exclude_mhz]
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -84,6 +97,7 @@ class SkyKeys(PathKeys):
     s11: ReflectionFile | None = None
     beam_correction: Positive | CurveFile | None = None
     calibrated_with: CalibrationFile | None = None
+    bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     sigma_q: Positive | None = None
     sigma_k: Positive | None = None
 

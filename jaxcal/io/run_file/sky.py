@@ -1,7 +1,7 @@
 """Builds the sky that a run file's `[sky]` table describes."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Receiver, Sky
+from jaxcal.data.binning import Binned
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError, InputWarning
@@ -19,8 +20,9 @@ from jaxcal.io.readers.keys import CurveFile, validate
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.readers.reflections import load_reflection
 from jaxcal.io.readers.spectra import load_spectrum
-from jaxcal.io.run_file.checks import blamed_on, estimated_noise, require_ripple_resolved
-from jaxcal.io.run_file.front_end import load_front_end
+from jaxcal.io.run_file.channels import binned_sky, in_use
+from jaxcal.io.run_file.checks import require_ripple_resolved
+from jaxcal.io.run_file.front_end import FrontEnd, load_front_end
 from jaxcal.io.run_file.schema import SkyKeys
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
 
@@ -38,7 +40,7 @@ def read_sky(
 
 
 def calibrated_sky(
-    keys: SkyKeys, whole: RawSpectrum, band: Band
+    keys: SkyKeys, whole: RawSpectrum, band: Band, excluded: Sequence[Band] = ()
 ) -> tuple[CalibratedSky, RawSpectrum]:
     """A spectrum in kelvin, to be fitted as it is, and the file's part in the band."""
     if keys.sigma_q is not None:
@@ -53,11 +55,10 @@ def calibrated_sky(
             InputWarning,
             stacklevel=2,
         )
-    spectrum = _in_band(keys, whole, band)
-    variance = spectrum.variance if keys.sigma_k is None else keys.sigma_k**2
-    if variance is None:
-        variance = _estimated_variance(spectrum, spectrum.values)
-    return CalibratedSky(spectrum.freq, spectrum.values, variance, weights=spectrum.used), spectrum
+    spectrum = _in_band(keys, whole, band, excluded)
+    if keys.sigma_k is not None:
+        spectrum = replace(spectrum, variance=np.where(spectrum.used, keys.sigma_k**2, np.inf))
+    return CalibratedSky(*_bins(spectrum, keys.bin)), spectrum
 
 
 def uncalibrated_sky(
@@ -67,19 +68,25 @@ def uncalibrated_sky(
     receiver: Receiver,
     files: Files,
     receiver_name: str = "the receiver's reflection",
+    excluded: Sequence[Band] = (),
 ) -> tuple[Sky, RawSpectrum]:
     """The antenna's q, and its spectrum in the band with any time samples as q too."""
     if keys.s11 is None:
         raise InputError("sky.s11 is missing: calibration needs the antenna's reflection")
-    spectrum = _in_band(keys, whole, band)
+    spectrum = _in_band(keys, whole, band, excluded)
     freq = needed_frequencies(spectrum.freq, spectrum.used)
     require_cover(np.asarray(receiver.freq), freq, receiver_name)
     measured = load_reflection(keys.s11, files)._snapped_to(whole.freq)
     require_ripple_resolved(spectrum, measured)
-    front = load_front_end(keys, keys.s11, measured, files, freq, band)
-    beam: Any = 1.0 if keys.beam_correction is None else keys.beam_correction
-    if isinstance(beam, CurveFile):
-        beam = load_factor(beam, files, freq, band, _BEAM_NAMES)
+    s11_keys = keys.s11
+
+    def antenna_at(freq: np.ndarray) -> tuple[FrontEnd, Any]:
+        beam: Any = 1.0 if keys.beam_correction is None else keys.beam_correction
+        if isinstance(beam, CurveFile):
+            beam = load_factor(beam, files, freq, band, _BEAM_NAMES)
+        return load_front_end(keys, s11_keys, measured, files, freq, band), beam
+
+    front, beam = antenna_at(freq)
     q, variance, samples = spectrum.values, spectrum.variance, spectrum.samples
     if keys.calibrated_with is None:
         spectrum._require_q()
@@ -103,38 +110,36 @@ def uncalibrated_sky(
         if q_per_kelvin is None:
             raise InputError(f"{spectrum.name} holds q, not kelvin: give sigma_q, not sigma_k")
         variance = np.full(q.size, keys.sigma_k**2) * q_per_kelvin**2
-    elif variance is None:
-        variance = _estimated_variance(spectrum, q)
+    weights = spectrum.used.astype(float)
+    spectrum = replace(
+        spectrum, values=q, variance=variance, weights=weights, samples=samples, unit="q"
+    )
+    binned = _bins(spectrum, keys.bin)
+    if keys.bin > 1:
+        front, beam = antenna_at(needed_frequencies(binned.freq, binned.variance != np.inf))
     sky = Sky(
-        spectrum.freq,
-        q,
-        variance,
+        *binned,
         front.s11,
         loss=front.loss,
         loss_temperature=front.loss_temperature,
         beam_correction=beam,
-        weights=spectrum.used,
         s11_modes=front.s11_modes,
     )
-    return sky, replace(spectrum, values=q, variance=variance, samples=samples, unit="q")
+    return sky, spectrum
 
 
-def _in_band(keys: SkyKeys, whole: RawSpectrum, band: Band) -> RawSpectrum:
+def _in_band(
+    keys: SkyKeys, whole: RawSpectrum, band: Band, excluded: Sequence[Band]
+) -> RawSpectrum:
     """A stated sigma replaces the file's variance, of which only the flags are kept."""
     if whole.variance is not None and (keys.sigma_q or keys.sigma_k):
         whole = replace(whole, variance=np.where(whole.variance == np.inf, np.inf, 1.0))
-    return whole.within(band)
+    return in_use(whole, band, excluded)
 
 
-def _estimated_variance(spectrum: RawSpectrum, values: np.ndarray) -> np.ndarray:
-    with blamed_on(spectrum.name):
-        estimate = estimated_noise(spectrum, values)
-    if (factor := np.sqrt(1 + 2 * sum(estimate.correlation))) > 1.15:
-        warnings.warn(
-            f"{spectrum.name}: its channels are correlated ({estimate.correlation[0]:.2f} at lag "
-            f"1), so errors that take them as independent, as a fit's do, are about {factor:.2f} "
-            "times too small; average the spectrum into wider channels",
-            InputWarning,
-            stacklevel=2,
-        )
-    return estimate.variance
+def _bins(spectrum: RawSpectrum, size: int) -> Binned:
+    """What is fitted, with infinite variance where it is flagged."""
+    if size == 1 and spectrum.variance is not None:
+        variance = np.where(spectrum.used, spectrum.variance, np.inf)
+        return Binned(spectrum.freq, spectrum.values, variance)
+    return binned_sky(spectrum, size)

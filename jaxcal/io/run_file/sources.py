@@ -1,7 +1,6 @@
 """Builds the laboratory sources that a run file describes."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,20 +9,23 @@ from jaxcal.data import Source
 from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_understatement
 from jaxcal.data.grids import Band, needed_frequencies, snap_grids
 from jaxcal.data.reflection import MeasuredReflection
-from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.readers.reflections import load_reflection
 from jaxcal.io.readers.spectra import load_spectrum
-from jaxcal.io.run_file.checks import blamed_on, estimated_noise, require_ripple_resolved, shortfall
+from jaxcal.io.run_file.channels import (
+    LARGEST_BINNING_BIAS,
+    TOLERATED_UNDERSTATEMENT,
+    channel_noise,
+    in_use,
+)
+from jaxcal.io.run_file.checks import blamed_on, require_ripple_resolved, shortfall
 from jaxcal.io.run_file.front_end import load_front_end, load_temperature
 from jaxcal.io.run_file.schema import BandKeys, SourceKeys
 
-_TOLERATED_UNDERSTATEMENT = 1.15
 # Without a role, a source that reflects more than this is a cable.
 _CABLE_REFLECTION = 0.3
-_LARGEST_BINNING_BIAS = 2.0
 
 
 def load_sources(
@@ -39,10 +41,11 @@ def load_sources(
     understated: dict[str, tuple[float, ...]] = {}
     for (name, keys), grid in zip(tables.items(), grids, strict=True):
         with blamed_on(f"sources.{name}"):
-            spectrum = spectra[name] = replace(whole[name], freq=grid).within(band.ends)
+            spectrum = in_use(replace(whole[name], freq=grid), band.ends, band.excluded)
+            spectra[name] = spectrum
             spectrum._require_q()
             with blamed_on(spectrum.name):
-                variance, correlation = _noise(spectrum, band.channel_correlation)
+                variance, correlation = channel_noise(spectrum, band.channel_correlation)
                 binned = bin_spectrum(
                     spectrum.freq, spectrum.values, variance, band.bin, correlation
                 )
@@ -51,9 +54,9 @@ def load_sources(
             measured = load_reflection(keys.s11, files)._snapped_to(grid)
             require_ripple_resolved(spectrum, measured)
             sources.append(_source(name, keys, binned, measured, band, files))
-        if error_understatement(band.bin, correlation) > _TOLERATED_UNDERSTATEMENT:
+        if error_understatement(band.bin, correlation) > TOLERATED_UNDERSTATEMENT:
             understated[name] = correlation
-        if (bias := curvature_bias(binned, band.bin)) > _LARGEST_BINNING_BIAS:
+        if (bias := curvature_bias(binned, band.bin)) > LARGEST_BINNING_BIAS:
             warnings.warn(
                 f"source {name!r}: bins of {band.bin} channels flatten its ripple, which could "
                 f"bias the fit by {bias:.1f}σ; lower band.bin",
@@ -75,22 +78,6 @@ def _check_cover(sources: list[Source], spectra: dict[str, RawSpectrum], band: B
             if whole < 2 and source.role != "validation":
                 raise InputError(f"sources.{source.name}: {finding}; narrow the band")
             warnings.warn(finding, InputWarning, stacklevel=2)
-
-
-def _noise(
-    spectrum: RawSpectrum, given: Sequence[float] | None
-) -> tuple[np.ndarray, tuple[float, ...]]:
-    """Each channel's variance and the correlation, estimated where they are not given."""
-    used = spectrum.used
-    if spectrum.variance is None:
-        return estimated_noise(spectrum, spectrum.values, given)[:2]
-    variance = np.where(used, spectrum.variance, np.inf)
-    if given is not None or used.sum() < 4 * MIN_CHANNELS:
-        return variance, tuple(given or ())
-    estimate = estimate_noise(spectrum.freq, spectrum.values, used)
-    # The residual of a noiseless spectrum, such as a model's, says nothing about its noise.
-    noiseless = np.median(estimate.variance[used] / variance[used]) < 0.01
-    return variance, () if noiseless or not estimate.resolved else estimate.correlation
 
 
 def _source(
