@@ -124,8 +124,8 @@ def delay_phase(freq: np.ndarray, delay: float) -> np.ndarray:
     return np.exp(-2j * np.pi * freq * delay)
 
 
-def scattering_matrices(network: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A scikit-rf Network's rising frequencies in MHz, and its S matrices against 50 Ω."""
+def scattering_matrices(network: Any, in_order: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """A scikit-rf Network's frequencies in MHz, rising if `in_order`, and its S against 50 Ω."""
     matrices = network.s
     if np.any(network.z0 != REFERENCE_OHMS):
         from skrf.network import renormalize_s
@@ -135,6 +135,6 @@ def scattering_matrices(network: Any) -> tuple[np.ndarray, np.ndarray]:
         matrices[finite] = renormalize_s(
             matrices[finite], network.z0[finite], REFERENCE_OHMS, network.s_def or "power"
         )
-    order = np.argsort(network.f, kind="stable")
+    order = np.argsort(network.f, kind="stable") if in_order else np.arange(network.f.size)
     order = order[network.f[order] != 0]  # simulators start at DC
     return network.f[order] / 1e6, matrices[order]

@@ -3,15 +3,20 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from jaxcal.errors import InputError, suggestion
+from jaxcal.io.formats.frequency_column import frequency_index
+from jaxcal.io.formats.headings import Heading, parse_heading, parse_headings
+from jaxcal.io.formats.preamble import stated_unit
+from jaxcal.io.formats.understanding import note
+from jaxcal.io.formats.units import parse_unit
 
 Column = str | int
 
-_PER_MHZ = {"hz": 1e6, "khz": 1e3, "mhz": 1.0, "ghz": 1e-3}
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
 
@@ -25,22 +30,31 @@ def bare(name: str) -> str:
     return "".join(words(_BRACKETS.sub("", name)))
 
 
+def _without_unit(name: str) -> str:
+    heading = parse_heading(name)
+    return (heading.port or "") + heading.name
+
+
 def unit_in(heading: str) -> str | None:
     """The frequency unit that a heading states."""
-    match = re.search(r"(?:^|[^a-z]|freq|frequency|^f|^nu)([kmg]?hz)(?![a-z])", heading.casefold())
-    return match[1] if match else None
+    unit = parse_heading(heading).unit
+    return unit.symbol.casefold() if unit and unit.kind == "frequency" else None
+
+
+def unit_by_size(freq: np.ndarray) -> str:
+    """The unit of frequencies that state none."""
+    top = freq.max()
+    return "GHz" if top < 10 else "MHz" if top < 2e4 else "kHz" if top < 2e6 else "Hz"
 
 
 def to_mhz(freq: np.ndarray, unit: str | None, owner: object) -> np.ndarray:
     """Frequencies in MHz. With no unit, their size tells it."""
-    if unit is None:
-        top = freq.max()
-        unit = "ghz" if top < 10 else "mhz" if top < 2e4 else "khz" if top < 2e6 else "hz"
-    if unit.casefold() not in _PER_MHZ:
+    found = parse_unit(unit or unit_by_size(freq))
+    if found is None or found.kind != "frequency":
         raise InputError(f"{owner}: the frequency unit must be Hz, kHz, MHz or GHz, not {unit!r}")
-    divisor = _PER_MHZ[unit.casefold()]
     # 0.0501 GHz is to be the same float as 50.1 MHz.
-    return (freq * 1e3).round(11) if divisor < 1 else freq / divisor
+    with np.errstate(over="ignore"):
+        return (freq * 1e3).round(11) if found.scale > 1 else freq / round(1 / found.scale)
 
 
 def rising(freq: np.ndarray, owner: object) -> np.ndarray:
@@ -63,6 +77,7 @@ class Table:
 
     `names` is empty without a header. `lines` holds each row's line number, and `text` the first
     cell, if any, that is not a number in each column: such a column is refused only if it is used.
+    `cells` has those columns whole, and `preamble` the lines above the numbers.
     """
 
     path: Path
@@ -70,6 +85,18 @@ class Table:
     values: np.ndarray
     lines: np.ndarray
     text: dict[int, tuple[int, str]] = field(default_factory=dict)
+    cells: dict[int, list[str]] = field(default_factory=dict)
+    preamble: tuple[str, ...] = ()
+    freq_column: Column | None = None
+
+    @cached_property
+    def headings(self) -> tuple[Heading, ...]:
+        """What each column's name says, which is nothing without a header."""
+        return parse_headings(self.names or [""] * self.width)
+
+    def label(self, index: int) -> str:
+        """A column, for a message."""
+        return repr(self.heading(index)) if self.heading(index) else f"column {index}"
 
     @property
     def width(self) -> int:
@@ -106,7 +133,7 @@ class Table:
                 f"{self.path} has no header that names its {self.width} columns, so none is "
                 f"called {column!r}; give indices from 0"
             )
-        for simplify in (str, lambda name: "".join(words(name)), bare):
+        for simplify in (str, lambda name: "".join(words(name)), bare, _without_unit):
             names = [simplify(name) for name in self.names]
             if simplify(column) and simplify(column) in names:
                 return self._only(names, simplify(column))
@@ -119,17 +146,23 @@ class Table:
             raise InputError(f"{self.path}, line {line}: {cell[:40]!r} is not a number")
         return self.values[:, index]
 
-    @property
+    @cached_property
     def freq_index(self) -> int:
-        """Frequency comes first, unless the header puts it elsewhere, as after a row number."""
-        named = (i for i, name in enumerate(self.names) if bare(name).startswith("freq"))
-        return 0 if unit_in(self.heading(0)) else next(named, 0)
+        """The column of frequencies."""
+        if self.freq_column is not None:
+            return self.index(self.freq_column)
+        return frequency_index(self.headings, self.values, self.path)
 
     @property
     def data_columns(self) -> list[int]:
-        """Every column but the frequency and a row number before it."""
-        counter = self.freq_index == 1 and bool(np.all(np.diff(self.values[:, 0]) == 1))
-        return [i for i in range(int(counter), self.width) if i != self.freq_index]
+        """Every column but frequencies, and row numbers or times."""
+        counter = self.freq_index > 0 and np.all(self.values[1:, 0] == self.values[:-1, 0] + 1)
+        return [
+            i
+            for i, heading in enumerate(self.headings)
+            if i != self.freq_index and (i > 0 or not counter)
+            if heading.quantity not in ("frequency", "time", "counter") or heading.name == "i"
+        ]
 
     def freq(self, unit: str | None = None) -> np.ndarray:
         """The frequencies in MHz, in the file's order."""
@@ -138,34 +171,19 @@ class Table:
         if wrong.any():
             line, value = self.lines[wrong][0], freq[wrong][0]
             raise InputError(f"{self.path}, line {line}: the frequency is {value:g}")
-        return to_mhz(freq, unit or unit_in(self.heading(self.freq_index)), self.path)
-
-    def weight_index(self, column: Column | None) -> int | None:
-        """The column of weights: the one given, or else one named as such."""
-        if column is not None:
-            return self.index(column)
-        return self.find(("weight", "weights", "wt", "wtcal", "flag", "flags", "flagged"))
-
-    def value_columns(self, weights: Column | None) -> list[int]:
-        """The data columns, less that of the weights."""
-        return [i for i in self.data_columns if i != self.weight_index(weights)]
+        stated = self.headings[self.freq_index].unit or stated_unit(self.preamble, ["frequency"])
+        why = "" if unit or stated else ", judged by their size"
+        unit = unit or (stated.symbol if stated else unit_by_size(freq))
+        if unit.casefold() not in ("hz", "khz", "mhz", "ghz"):
+            raise InputError(
+                f"{self.path}: {self.label(self.freq_index)} is in {unit}, but frequencies are "
+                "needed; give `freq_column` or `freq_unit`"
+            )
+        symbol = unit[:-2].upper().replace("K", "k") + "Hz"
+        note(self.path, f"frequency: {self.label(self.freq_index)}, in {symbol}{why}")
+        return to_mhz(freq, unit, self.path)
 
     @property
     def listing(self) -> str:
         """The columns, for a message."""
         return ", ".join(self.names) or f"{self.width}, with no header"
-
-    def weights(self, column: Column | None) -> np.ndarray | None:
-        """Each row's weight, zero if flagged. A column named `flag` is read the other way up."""
-        index = self.weight_index(column)
-        if index is None:
-            return None
-        if column is None and bare(self.names[index]).startswith("flag"):
-            return (np.nan_to_num(self[index]) == 0).astype(float)
-        wrong = ~(self[index] >= 0)
-        if wrong.any():
-            line, value = self.lines[wrong][0], self[index][wrong][0]
-            raise InputError(
-                f"{self.path}, line {line}: a weight must be zero or positive, not {value:g}"
-            )
-        return self[index]

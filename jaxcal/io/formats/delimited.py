@@ -31,7 +31,7 @@ def read_table(path: Path, log: bool = False) -> Table:
         text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ")
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     stripped = enumerate((line.strip(" ") for line in text.split("\n")), 1)
-    lines = _one_block([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
+    lines = between_marks([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
     start, delimiter = _first_row(lines, path, log)
     preamble = [line for _, line in lines[:start]]
     repeats = set(preamble)  # headers come again where files were joined
@@ -61,10 +61,11 @@ def read_table(path: Path, log: bool = False) -> Table:
     if not names:
         while values.shape[1] > 1 and not any(row[values.shape[1] - 1].strip() for row in cells):
             values = values[:, :-1]
-    return Table(path, names, values, numbers, unread)
+    words = {index: [row[index].strip() for row in cells] for index in unread}
+    return Table(path, names, values, numbers, unread, words, tuple(preamble[-200:]))
 
 
-def _one_block(lines: list[_Line], path: Path) -> list[_Line]:
+def between_marks(lines: list[_Line], path: Path) -> list[_Line]:
     """What lies between an analyser's BEGIN and END lines, or else everything."""
     begins = [i for i, (_, line) in enumerate(lines) if _BEGIN.match(line)]
     if not begins:

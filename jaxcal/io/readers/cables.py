@@ -1,25 +1,57 @@
-"""The loss of a cable between a termination and the receiver, from its S-parameters."""
+"""Two-ports such as cables, and the loss of one between a termination and the receiver."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
-from jaxcal.data.reflection import MeasuredReflection, scattering_matrices
-from jaxcal.errors import InputError
-from jaxcal.io.formats.delimited import read_table
+from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.io.formats.files import Files
-from jaxcal.io.formats.touchstone import read_network
 from jaxcal.io.readers.keys import CableFile
-from jaxcal.io.readers.reflections import (
-    complex_column,
-    is_touchstone,
-    refuse_table_options,
-    unflagged_rows,
-)
+from jaxcal.io.readers.two_ports import two_port_parameters
 from jaxcal.physics.two_port import available_gain, de_embed
 
 # The measured transmission of a short cable can pass 1 by the analyser's own error.
 _LARGEST_TRANSMISSION = 1.01
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredTwoPort:
+    """A two-port against 50 Ω at rising frequencies in MHz. Port 1 faces the receiver."""
+
+    freq: np.ndarray
+    s11: np.ndarray
+    s12s21: np.ndarray
+    s22: np.ndarray
+    name: str
+
+    def at(
+        self, freq: np.ndarray, band: Band | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """S11, S12·S21 and S22 at `freq`, interpolated as reflections are."""
+
+        def interpolated(values: np.ndarray, label: str) -> np.ndarray:
+            scaled = values / _LARGEST_TRANSMISSION
+            curve = MeasuredReflection(self.freq, scaled, f"{self.name} ({label})")
+            return curve.at(freq, band) * _LARGEST_TRANSMISSION
+
+        return (
+            interpolated(self.s11, "S11"),
+            interpolated(self.s12s21, "S12·S21"),
+            interpolated(self.s22, "S22"),
+        )
+
+
+def read_two_port(keys: CableFile, files: Files) -> MeasuredTwoPort:
+    """The two-port in a Touchstone file or a table, turned round if the receiver is at port 2.
+
+    A table with S21 but no S12 is reciprocal, and one with S21 alone is matched too.
+    """
+    freq, (near, through, far) = two_port_parameters(keys, files)
+    if keys.port == 2:
+        near, far = far, near
+    return MeasuredTwoPort(freq, near, through, far, str(files.path(keys.file)))
 
 
 def cable_gain(
@@ -27,42 +59,10 @@ def cable_gain(
 ) -> np.ndarray:
     """The available gain at `freq`. `measured_s11` is the termination's, seen through the cable."""
     path = files.path(keys.file)
-    knots, (near, through, far) = _parameters(keys, files)
-    if keys.port == 2:
-        near, far = far, near
-    s11, s12s21, s22 = (
-        MeasuredReflection(knots, values / _LARGEST_TRANSMISSION, f"{path} ({label})").at(
-            freq, band
-        )
-        * _LARGEST_TRANSMISSION
-        for values, label in ((near, "S11"), (through, "S12·S21"), (far, "S22"))
-    )
+    s11, s12s21, s22 = read_two_port(keys, files).at(freq, band)
     with np.errstate(all="ignore"):
         termination = de_embed(s11, s12s21, s22, measured_s11)
         what = f"{path}: |Γ| of the termination behind this cable"
         size = np.abs(termination)
         require(size < 1, size, freq, what, "below 1")
         return np.asarray(available_gain(s11, s12s21, s22, termination))
-
-
-def _parameters(keys: CableFile, files: Files) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The frequencies, and S11, S12·S21 and S22."""
-    path = files.path(keys.file)
-    if is_touchstone(path):
-        refuse_table_options(keys, path)
-        freq, s = scattering_matrices(files.parse(keys.file, read_network))
-        if s.shape[-1] != 2:
-            raise InputError(f"{path}: a cable has two ports, not {s.shape[-1]}")
-        return freq, [s[:, 0, 0], s[:, 0, 1] * s[:, 1, 0], s[:, 1, 1]]
-    table = files.parse(keys.file, read_table)
-    others = table.value_columns(keys.weights)
-    columns = [table.index(column) for column in keys.columns] if keys.columns else others
-    if len(columns) not in (6, 8):
-        raise InputError(
-            f"{path}: a cable takes the real and imaginary parts of S11, S12·S21 and S22, or of "
-            f"S11, S21, S12 and S22, not {len(columns)} columns; choose them with `columns`"
-        )
-    freq, rows = unflagged_rows(table, keys)
-    pairs = zip(columns[::2], columns[1::2], strict=True)
-    first, *through, last = (complex_column(table, *pair)[rows] for pair in pairs)
-    return freq, [first, np.prod(through, axis=0), last]

@@ -10,11 +10,10 @@ from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.columns import Column
-from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.curves import column_at
 from jaxcal.io.readers.keys import CalibrationFile, validate
-from jaxcal.io.readers.reflections import unflagged_rows
+from jaxcal.io.readers.tables import open_table, unflagged_rows
 from jaxcal.model.bases import legendre
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
@@ -44,7 +43,7 @@ def read_calibration(
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
     keys = validate(CalibrationFile, {"file": path, "t_load": t_load, "t_ns": t_ns} | options, path)
     files = Files()
-    freq, _ = unflagged_rows(files.parse(keys.file, read_table), keys)
+    freq, _ = unflagged_rows(open_table(keys.file, keys, files), keys)
     if freq.size < 2:
         raise InputError(f"{path}: a calibration needs two or more frequencies, but it has one")
     band = float(1.5 * freq[0] - 0.5 * freq[1]), float(1.5 * freq[-1] - 0.5 * freq[-2])
@@ -80,7 +79,7 @@ def load_calibration(
     keys: CalibrationFile, files: Files, freq: np.ndarray, band: Band | None
 ) -> Curves:
     """The five curves of a specal.txt, or of a table with jaxcal's own column names."""
-    table = files.parse(keys.file, read_table)
+    table = open_table(keys.file, keys, files)
     is_specal = table.find(["sca"]) is not None and not keys.columns
     columns = keys.columns or (_SPECAL if is_specal else Curves._fields)
     if len(columns) != 5:

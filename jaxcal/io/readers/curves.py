@@ -7,10 +7,9 @@ from jaxcal.data.grids import Band, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table
-from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.keys import CurveFile
-from jaxcal.io.readers.reflections import unflagged_rows
+from jaxcal.io.readers.tables import open_table, unflagged_rows, value_columns
 
 
 def column_at(
@@ -29,8 +28,8 @@ def load_factor(
     keys: CurveFile, files: Files, freq: np.ndarray, band: Band, names: tuple[str, ...]
 ) -> np.ndarray:
     """A positive factor: from the column given, the only one, or one with one of `names`."""
-    table = files.parse(keys.file, read_table)
-    others = table.value_columns(keys.weights)
+    table = open_table(keys.file, keys, files)
+    others = value_columns(table, keys)
     if keys.columns:
         others = [table.index(column) for column in keys.columns]
     elif len(others) > 1 and (named := table.find(names)) is not None:

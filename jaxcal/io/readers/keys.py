@@ -49,6 +49,8 @@ class Keys(BaseModel):
 
 class _File(Keys):
     columns: Annotated[list[Column], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    weights: Column | None = None
+    flags: Column | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -56,18 +58,20 @@ class _File(Keys):
         return {"file": value} if isinstance(value, str | os.PathLike | list) else value
 
 
-class _AgainstFrequency(_File):
-    weights: Column | None = None
+class AgainstFrequency(_File):
+    """Any file with a column of frequencies."""
+
+    freq_column: Column | None = None
     freq_unit: Annotated[Literal["hz", "khz", "mhz", "ghz"], _AnyCase] | None = None
 
 
-class CurveFile(_AgainstFrequency):
+class CurveFile(AgainstFrequency):
     """A quantity against frequency."""
 
     file: _Path
 
 
-class SpectrumFile(_AgainstFrequency):
+class SpectrumFile(AgainstFrequency):
     """A spectrum, or files of time samples; `t_load` and `t_ns` turn nominal kelvin into q."""
 
     file: _Path | Annotated[list[_Path], Field(min_length=1)]
@@ -88,13 +92,19 @@ class CalibrationFile(CurveFile):
     t_ns: Positive | None = None
 
 
-class ReflectionFile(CurveFile):
+class ComplexFile(CurveFile):
+    """S-parameters, and their form where a table does not state it."""
+
+    format: Annotated[Literal["ri", "ma", "db"], _AnyCase] | None = None
+    angle_unit: Annotated[Literal["deg", "rad"], _AnyCase] | None = None
+
+
+class ReflectionFile(ComplexFile):
     """A reflection, and how it is modelled."""
 
     smooth: Literal["auto"] | Annotated[int, Field(ge=1, le=MAX_REFLECTION_TERMS)] | None = None
     series: Literal["fourier", "polynomial"] | None = None
     port: Annotated[int, Field(ge=1)] | None = None
-    format: Annotated[Literal["ri", "ma", "db"], _AnyCase] | None = None
     impedance: Positive | None = None
 
     @model_validator(mode="after")
@@ -104,10 +114,12 @@ class ReflectionFile(CurveFile):
         return self
 
 
-class CableFile(CurveFile):
+class CableFile(ComplexFile):
     """A two-port between a termination and the receiver, which is at `port`."""
 
     port: Literal[1, 2] = 1
+    symmetric: bool = False
+    transmission: Literal["one_way", "product"] | None = None
 
 
 class TemperatureFile(_File):

@@ -1,6 +1,5 @@
 """Reads a reflection from a Touchstone file or a table."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,20 +7,18 @@ import numpy as np
 
 from jaxcal.data.reflection import REFERENCE_OHMS, MeasuredReflection
 from jaxcal.errors import InputError
-from jaxcal.io.formats.columns import Column, Table, rising, words
-from jaxcal.io.formats.delimited import read_table
+from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files
-from jaxcal.io.formats.touchstone import read_network
-from jaxcal.io.readers.keys import CurveFile, ReflectionFile, validate
+from jaxcal.io.formats.preamble import stated_impedance
+from jaxcal.io.formats.repeats import without_repeats
+from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.readers.complex_columns import best_pair, complex_column, part_in
+from jaxcal.io.readers.keys import ReflectionFile, validate
+from jaxcal.io.readers.networks import is_placeholder, is_touchstone, load_matrices
+from jaxcal.io.readers.tables import open_table, unflagged, value_columns
 
-_PARTS = {
-    "real": {"real", "re", "r"},
-    "imag": {"imag", "im", "imaginary", "i"},
-    "db": {"db", "logmag"},
-    "angle": {"deg", "degree", "degrees", "phase", "ang", "angle", "arg", "rad", "radians"},
-    "mag": {"mag", "magnitude", "abs", "amplitude"},
-}
-_FORMATS = {("real", "imag"): "ri", ("db", "angle"): "db", ("mag", "angle"): "ma"}
+_REFLECTIONS = ("s11", "s22", "s33", "s44")
+_NOT_REFLECTIONS = ("q", "variance", "sigma", "temperature", "temperature²", "power", "other")
 
 
 def read_reflection(
@@ -33,97 +30,104 @@ def read_reflection(
     port: int | None = None,
     format: str | None = None,
     impedance: float | None = None,
+    angle_unit: str | None = None,
+    freq_column: Column | None = None,
+    flags: Column | None = None,
 ) -> MeasuredReflection:
     """Read a reflection as measured, renormalised to 50 Ω. The options are those of a run file."""
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
+    options |= {"angle_unit": angle_unit, "freq_column": freq_column, "flags": flags}
     table = {"file": path, "port": port, "format": format, "impedance": impedance} | options
     return load_reflection(validate(ReflectionFile, table, path), Files())
-
-
-def is_touchstone(path: Path) -> bool:
-    """Whether the extension is .s1p, .s2p, … or .ts."""
-    return re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()) is not None
 
 
 def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     """The reflection that a run file's entry names."""
     path = files.path(keys.file)
-    if is_touchstone(path):
-        refuse_table_options(keys, path)
-        return MeasuredReflection.from_network(
-            files.parse(keys.file, read_network), keys.port, str(path)
+    if is_touchstone(keys, files):
+        freq, matrices, stated = load_matrices(keys, files)
+        port = _measured_port(stated, keys.port, path) - 1
+        return MeasuredReflection(freq, matrices[:, port, port], str(path))
+    table = open_table(keys.file, keys, files)
+    pair = _pair(table, keys)
+    s11 = complex_column(table, pair, keys, "reflection")
+    ohms = keys.impedance or stated_impedance(table.preamble)
+    if table.headings[pair[0]].quantity == "resistance":
+        ohms = keys.impedance
+    if ohms is not None and ohms != REFERENCE_OHMS:
+        note(path, f"renormalised from {ohms:g} Ω")
+        step = (REFERENCE_OHMS - ohms) / (REFERENCE_OHMS + ohms)
+        with np.errstate(all="ignore"):
+            s11 = (s11 - step) / (1 - step * s11)
+    if keys.port and len({h.port for h in table.headings} - {None}) > 1 and is_placeholder(s11):
+        raise InputError(
+            f"{path}: port {keys.port} was not measured: every value is {s11[0].real:g}"
         )
-    table = files.parse(keys.file, read_table)
-    first, second = _pair(table, keys)
-    s11 = complex_column(table, first, second, keys.format)
-    if keys.impedance is not None:
-        step = (REFERENCE_OHMS - keys.impedance) / (REFERENCE_OHMS + keys.impedance)
-        s11 = (s11 - step) / (1 - step * s11)
-    freq, rows = unflagged_rows(table, keys)
-    name = f"{path} ({table.heading(first) or f'column {first}'})" if keys.columns else str(path)
-    return MeasuredReflection(freq, s11[rows], name)
+    freq, rows = unflagged(table, keys, pair)
+    first = table.heading(pair[0]) or f"column {pair[0]}"
+    name = f"{path} ({first})" if keys.columns else str(path)
+    return MeasuredReflection(*without_repeats(freq, s11[rows], path), name)
 
 
-def refuse_table_options(keys: CurveFile, path: Path) -> None:
-    """A Touchstone file describes itself, so options that describe a table are a mistake."""
-    for option in ("columns", "weights", "freq_unit", "format", "impedance"):
-        if getattr(keys, option, None) is not None:
-            raise InputError(f"{path}: {option} does not apply to a Touchstone file")
-
-
-def unflagged_rows(table: Table, keys: CurveFile) -> tuple[np.ndarray, np.ndarray]:
-    """The rising frequencies that are not flagged, and their rows."""
-    freq, weights = table.freq(keys.freq_unit), table.weights(keys.weights)
-    rows = np.arange(freq.size) if weights is None else np.flatnonzero(weights > 0)
-    if rows.size == 0:
-        raise InputError(f"{table.path}: every row is flagged")
-    rows = rows[rising(freq[rows], table.path)]
-    return freq[rows], rows
-
-
-def _part(heading: str) -> str | None:
-    found = set(words(re.sub(r"(?i)s\d\d", " ", heading)))
-    return next((part for part, names in _PARTS.items() if found & names), None)
+def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
+    """The port that was asked for, if the analyser measured it."""
+    ports = matrices.shape[-1]
+    if port is not None and port > ports:
+        raise InputError(f"{path} has no port {port}; its ports run from 1 to {ports}")
+    if ports == 1:
+        return 1
+    measured = [n + 1 for n in range(ports) if not is_placeholder(matrices[:, n, n])]
+    if port is None:
+        only = ", the only one that was measured" * (len(measured) == 1)
+        choice = next(iter(measured), 1)
+        raise InputError(f"{path} has {ports} ports: choose one, with port = {choice}{only}")
+    if port not in measured:
+        raise InputError(
+            f"{path}: port {port} was not measured: its reflection is exactly "
+            f"{abs(matrices[0, port - 1, port - 1]):.0f} at every frequency"
+            + "".join(f"; use port = {other}" for other in measured[:1])
+        )
+    note(path, f"reflection: port {port}")
+    return port
 
 
 def _pair(table: Table, keys: ReflectionFile) -> list[int]:
-    if keys.columns:
-        pair = [table.index(column) for column in keys.columns]
-        if len(pair) != 2 or table.freq_index in pair:
-            raise InputError(
-                f"{table.path}: a reflection takes two columns, such as its real and imaginary "
-                "parts; the frequency is not listed"
-            )
-        return pair
-    pair = table.value_columns(keys.weights)
-    if keys.port is not None:
-        label = f"s{keys.port}{keys.port}"
-        pair = [i for i in pair if label in table.heading(i).casefold()]
-    elif len(pair) > 2 and table.names:
-        pair = [i for i in pair if _part(table.heading(i)) or "s11" in table.heading(i).casefold()]
-    if len(pair) != 2:
+    columns = value_columns(table, keys)
+    if keys.columns and len(columns) != 2:
         raise InputError(
-            f"{table.path}: cannot tell which two of its columns ({table.listing}) "
-            "are the reflection; "
-            "it needs real and imaginary parts, or magnitude and phase; give `columns`"
+            f"{table.path}: a reflection takes two columns, such as its real and imaginary parts"
         )
+    pair = columns if keys.columns else best_pair(table, _of_one_port(table, columns, keys.port))
+    if not pair:
+        raise InputError(
+            f"{table.path}: cannot tell which two of its columns ({table.listing}) are the "
+            "reflection; it needs real and imaginary parts, or magnitude and phase; give `columns`"
+        )
+    for heading in (table.headings[i] for i in pair):
+        is_transmission = heading.port not in (None, *_REFLECTIONS)
+        is_transmission |= heading.form == "insertion loss" or "transmission" in heading.words
+        if is_transmission or heading.quantity in _NOT_REFLECTIONS:
+            finding = f"{heading.text!r} is {'a transmission, ' * is_transmission}not a reflection"
+            if not keys.columns:
+                raise InputError(f"{table.path}: {finding}; to use it anyway, name it in `columns`")
+            doubt(table.path, f"by its heading, {finding}")
+            break
     return pair
 
 
-def complex_column(table: Table, first: int, second: int, form: str | None = None) -> np.ndarray:
-    """Two columns as complex numbers. Unless given, their form comes from their headings."""
-    parts = _part(table.heading(first)), _part(table.heading(second))
-    if parts[::-1] in _FORMATS:
-        first, second, parts = second, first, parts[::-1]
-    if form is None and parts not in _FORMATS and {"db", "mag", "angle"} & set(parts):
+def _of_one_port(table: Table, columns: list[int], port: int | None) -> list[int]:
+    """The columns that could be the reflection."""
+    ports = [name for name in _REFLECTIONS if any(table.headings[i].port == name for i in columns)]
+    if port is not None and (ports or port > 1):
+        ports = [f"s{port}{port}"]
+    if len(ports) > 1:
         raise InputError(
-            f"{table.path}: cannot tell the form of {table.heading(first)!r} and "
-            f'{table.heading(second)!r}; give format = "ri", "ma" or "db"'
+            f"{table.path} has {' and '.join(ports).upper()}: choose with `port` or `columns`"
         )
-    form = form or _FORMATS.get(parts, "ri")  # type: ignore[arg-type]
-    with np.errstate(all="ignore"):
-        if form == "ri":
-            return table[first] + 1j * table[second]
-        radians = {"rad", "radians"} & set(words(table.heading(second)))
-        angle = table[second] if radians else np.deg2rad(table[second])
-        return (10 ** (table[first] / 20) if form == "db" else table[first]) * np.exp(1j * angle)
+    if ports:
+        own = [i for i in columns if table.headings[i].port == ports[0]]
+        unlabelled = [i for i in columns if not table.headings[i].port]
+        return sorted(own + unlabelled) if len(own) == 1 else own
+    if len(columns) > 2 and table.names:
+        return [i for i in columns if part_in(table, i)]
+    return columns

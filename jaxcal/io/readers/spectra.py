@@ -11,6 +11,7 @@ from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.columns import Column, Table, bare, words
 from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.files import Files, holds_arrays
+from jaxcal.io.formats.flags import flag_columns, row_weights
 from jaxcal.io.readers import raw_spectrum as raw
 from jaxcal.io.readers.acq import read_acq
 from jaxcal.io.readers.array_spectra import read_array_spectrum
@@ -65,7 +66,7 @@ def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum:
 def _from_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
     name = str(table.path)
     weight_column = keys.weights if keys.weights is not None else _unnamed_weights(table, keys)
-    chosen = _value_columns(table, keys, table.weight_index(weight_column))
+    chosen = _value_columns(table, keys, flag_columns(table, weight_column, keys.flags))
     variance = None
     if len(chosen) in (2, 4):
         *chosen, spread = chosen
@@ -79,7 +80,12 @@ def _from_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
     else:
         values, unit = table[chosen[0]], _unit(table.heading(chosen[0]), name)
     spectrum = RawSpectrum(
-        name, table.freq(keys.freq_unit), values, variance, table.weights(weight_column), unit=unit
+        name,
+        table.freq(keys.freq_unit),
+        values,
+        variance,
+        row_weights(table, weight_column, keys.flags, chosen),
+        unit=unit,
     )
     channels = np.unique(spectrum.freq).size
     if 2 * channels <= spectrum.freq.size and channels > 1:
@@ -107,11 +113,11 @@ def _unnamed_weights(table: Table, keys: SpectrumFile) -> int | None:
     return last if whole else None
 
 
-def _value_columns(table: Table, keys: SpectrumFile, weights: int | None) -> list[int]:
+def _value_columns(table: Table, keys: SpectrumFile, weights: list[int]) -> list[int]:
     """The value or the three powers, and then the variance if there is one."""
     spread = table.find(raw.VARIANCE_NAMES + raw.SIGMA_NAMES)
     named = table.find(raw.Q_NAMES + raw.KELVIN_NAMES)
-    others = [i for i in table.data_columns if i not in (weights, spread)]
+    others = [i for i in table.data_columns if i not in (*weights, spread)]
     powers = [index for names in raw.POWER_NAMES if (index := table.find(names)) is not None]
     if keys.columns:
         chosen = [table.index(column) for column in keys.columns]

@@ -1,0 +1,51 @@
+"""What every reader of a table against frequency does first: its frequencies and its flags."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcal.errors import InputError
+from jaxcal.io.formats.columns import Table, rising
+from jaxcal.io.formats.delimited import read_table
+from jaxcal.io.formats.files import Files
+from jaxcal.io.formats.flags import flag_columns, row_weights
+from jaxcal.io.readers.keys import AgainstFrequency, CurveFile
+
+
+def open_table(name: str, keys: AgainstFrequency, files: Files) -> Table:
+    """A file's table, with the frequency in the column that the keys choose."""
+    table = files.parse(name, read_table)
+    return table if keys.freq_column is None else replace(table, freq_column=keys.freq_column)
+
+
+def value_columns(table: Table, keys: AgainstFrequency) -> list[int]:
+    """The columns that `columns` lists, or else all but frequencies, row numbers and flags."""
+    if not keys.columns:
+        flags = flag_columns(table, keys.weights, keys.flags)
+        return [i for i in table.data_columns if i not in flags]
+    chosen = [table.index(column) for column in keys.columns]
+    if table.freq_index in chosen:
+        raise InputError(
+            f"{table.path}: {table.label(table.freq_index)} is the frequency, which is not listed "
+            "in `columns`; if it is not, give `freq_column`"
+        )
+    return chosen
+
+
+def unflagged(table: Table, keys: CurveFile, used: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies that are not flagged, in the file's order, and their rows."""
+    freq, weights = table.freq(keys.freq_unit), row_weights(table, keys.weights, keys.flags, used)
+    rows = np.arange(freq.size) if weights is None else np.flatnonzero(weights > 0)
+    if rows.size == 0:
+        raise InputError(f"{table.path}: every row is flagged")
+    return freq[rows], rows
+
+
+def unflagged_rows(
+    table: Table, keys: CurveFile, used: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rising frequencies that are not flagged, and their rows."""
+    freq, rows = unflagged(table, keys, used)
+    order = rising(freq, table.path)
+    return freq[order], rows[order]
