@@ -2,6 +2,8 @@
 
 from jaxcal.physics.beam import beam_correction
 from jaxcal.physics.foregrounds import linlog, linphys, polynomial
+from jaxcal.physics.kits import Kit, solve_standards
+from jaxcal.physics.lines import Line
 from jaxcal.physics.losses import apply_loss, remove_loss
 from jaxcal.physics.noise_waves import (
     Coupling,
@@ -14,15 +16,19 @@ from jaxcal.physics.noise_waves import (
 )
 from jaxcal.physics.recalibration import recalibrate
 from jaxcal.physics.signals import flattened_gaussian, gaussian
-from jaxcal.physics.two_port import available_gain, de_embed, embed, total_loss
+from jaxcal.physics.two_port import TwoPort, available_gain, cascade, de_embed, embed, total_loss
 
 __all__ = [
     "Coupling",
     "Curves",
+    "Kit",
+    "Line",
+    "TwoPort",
     "apply_loss",
     "available_gain",
     "beam_correction",
     "calibrate",
+    "cascade",
     "coupling",
     "de_embed",
     "decalibrate",
@@ -35,6 +41,7 @@ __all__ = [
     "polynomial",
     "recalibrate",
     "remove_loss",
+    "solve_standards",
     "three_position_ratio",
     "total_loss",
 ]

@@ -1,8 +1,34 @@
 """A passive two-port, such as a cable, with a termination on port 2 and the receiver on port 1."""
 
 import math
+from typing import NamedTuple
 
 from jaxcal._arrays import Array, ArrayLike, namespace
+
+
+class TwoPort(NamedTuple):
+    """All of a two-port that a reflection can show. `embed(*two_port, Γ)` looks through it."""
+
+    s11: Array
+    s12s21: Array
+    s22: Array
+
+    def inverse(self) -> "TwoPort":
+        """The two-port that undoes this one: embedding in it is de-embedding from this."""
+        scale = self.s12s21 - self.s11 * self.s22
+        return TwoPort(-self.s11 / scale, self.s12s21 / scale**2, -self.s22 / scale)
+
+
+def cascade(first: TwoPort, *others: TwoPort) -> TwoPort:
+    """Two-ports in a row, from the receiver outwards: each port 2 meets the next port 1."""
+    for far in others:
+        echoes = 1 / (1 - first.s22 * far.s11)
+        first = TwoPort(
+            first.s11 + first.s12s21 * far.s11 * echoes,
+            first.s12s21 * far.s12s21 * echoes**2,
+            far.s22 + far.s12s21 * first.s22 * echoes,
+        )
+    return first
 
 
 def embed(s11: Array, s12s21: Array, s22: Array, termination_s11: Array) -> Array:
