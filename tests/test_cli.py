@@ -171,13 +171,13 @@ def test_data_hands_its_arguments_to_the_downloader(monkeypatch, tmp_path):
     assert status == 0 and str(tmp_path / "edges-2015.toml") in out
 
 
-@pytest.mark.parametrize(
-    ("error", "traceback"), [(InferenceError, False), (OSError, False), (ZeroDivisionError, True)]
-)
-def test_any_other_failure_has_status_1(monkeypatch, error, traceback):
+@pytest.mark.parametrize("error", [InferenceError, OSError, MemoryError, ZeroDivisionError])
+def test_any_other_failure_has_status_1_and_one_line(monkeypatch, error):
     def fail(*args, **kwargs):
         raise error("the cause")
 
     monkeypatch.setattr("jaxcal.workflow.fit_run", fail)
     status, _, err = jaxcal("fit run.toml --out out")
-    assert status == 1 and "the cause" in err and ("Traceback" in err) == traceback
+    assert status == 1 and "the cause" in err and err.count("\n") == 1
+    monkeypatch.setenv("JAXCAL_TRACEBACK", "1")
+    assert ("Traceback" in jaxcal("fit run.toml --out out")[2]) == (error is ZeroDivisionError)

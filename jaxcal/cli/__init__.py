@@ -1,5 +1,6 @@
 """The command line: parses the arguments, runs a command and gives the exit status."""
 
+import os
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -49,9 +50,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(error, 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 1)
+    except MemoryError as error:
+        return _fail(f"out of memory. {error}".strip(), 1)
     except Exception as error:
-        traceback.print_exc()
-        return _fail(error, 1)
+        if os.environ.get("JAXCAL_TRACEBACK"):
+            traceback.print_exc()
+        cause = str(error).strip().partition("\n")[0]
+        return _fail(f"{type(error).__name__}: {cause} (JAXCAL_TRACEBACK=1 shows where)", 1)
     return 0
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxcal.data import Simulation, simulate
 from jaxcal.inference import Result
 from jaxcal.io import write_simulation
+from jaxcal.io.outputs.locks import claimed
 from jaxcal.workflow import folder
 from jaxcal.workflow.fitting import fit_run, require_seed
 
@@ -31,8 +32,9 @@ def demo(
 ) -> tuple[Result, Simulation]:
     """Simulate data into `out/data`, fit them through their run file, and save the fit in `out`."""
     out = Path(out)
-    folder.require_free(out, force)
-    simulation, run_file = write_example(out / "data", seed, force)
+    with claimed(out):
+        folder.require_free(out, force)
+        simulation, run_file = write_example(out / "data", seed, force)
     result = fit_run(run_file, out, method=method, seed=seed, force=force, progress=progress)
     return result, simulation
 

@@ -12,6 +12,7 @@ from jaxcal.errors import InputError
 from jaxcal.inference import Result, fit
 from jaxcal.io import Run, read_run
 from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, fingerprint
+from jaxcal.io.outputs.locks import claimed
 from jaxcal.model import Model
 from jaxcal.workflow import folder
 
@@ -87,23 +88,24 @@ def fit_run(
         report: Whether to draw `report.html`.
     """
     out = Path(out)
-    folder.require_free(out, force or resume)
-    prepared = prepare_fit(run_file, overrides or {}, method, seed)
-    if resume and folder.is_finished(out, prepared.inputs, force):
-        _log.info("%s already holds this fit", out)
-        result = folder.load(out)
-        folder.complete(result, out, prepared.inputs, report)
+    with claimed(out):
+        folder.require_free(out, force or resume)
+        prepared = prepare_fit(run_file, overrides or {}, method, seed)
+        if resume and folder.is_finished(out, prepared.inputs, force):
+            _log.info("%s already holds this fit", out)
+            result = folder.load(out)
+            folder.complete(result, out, prepared.inputs, report)
+            return result
+        folder.require_free(out, force)
+        checkpoint = folder.open_checkpoint(out, prepared.inputs, resume, force)
+        if resume and not checkpoint.path.exists():
+            _log.info("There is no checkpoint in %s, so the fit starts afresh", out)
+        result = prepared.fit(prepared.run.model(), progress, checkpoint)
+        folder.write_outputs(
+            result, out, force, folder.draw_report if report else None, prepared.inputs
+        )
+        checkpoint.remove()
         return result
-    folder.require_free(out, force)
-    checkpoint = folder.open_checkpoint(out, prepared.inputs, resume, force)
-    if resume and not checkpoint.path.exists():
-        _log.info("There is no checkpoint in %s, so the fit starts afresh", out)
-    result = prepared.fit(prepared.run.model(), progress, checkpoint)
-    folder.write_outputs(
-        result, out, force, folder.draw_report if report else None, prepared.inputs
-    )
-    checkpoint.remove()
-    return result
 
 
 def _merged(asked: Mapping[str, Any], resolved: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from jaxcal.io.outputs.atomic import (
     write_text,
 )
 from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, require_same_inputs
+from jaxcal.io.outputs.locks import claimed
 from jaxcal.io.outputs.stored import read_fingerprint, read_result, write_result
 from jaxcal.io.outputs.summary import summary_json
 from jaxcal.io.outputs.tables import calibration_csv, chains_csv
@@ -44,7 +45,8 @@ def save(
     result: Result, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True
 ) -> None:
     """Write the five outputs. An existing result is replaced only with `force`."""
-    write_outputs(result, Path(folder), force, draw_report if report else None)
+    with claimed(Path(folder)):
+        write_outputs(result, Path(folder), force, draw_report if report else None)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -78,13 +80,14 @@ def write_outputs(
     for name, text in tables.items():
         write_text(folder / name, text)
     try:
-        if draw is not None:
-            write_text(folder / REPORT, draw(result))
+        page = None if draw is None else draw(result)
     except Exception as error:
         write_text(folder / SUMMARY, summary)
         raise ReportError(
             f"the fit is saved in {folder}, but its report could not be drawn: {error!r}"
         ) from error
+    if page is not None:
+        write_text(folder / REPORT, page)
     write_text(folder / SUMMARY, summary)
 
 

@@ -14,6 +14,7 @@ from jaxcal.inference import Result
 from jaxcal.inference.fitting import check_request
 from jaxcal.io.outputs.atomic import require_replaceable, require_writable, write_text
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
+from jaxcal.io.outputs.locks import claimed
 from jaxcal.io.outputs.tables import scan_csv
 from jaxcal.model import Model
 from jaxcal.workflow import cluster, folder, grid
@@ -85,19 +86,20 @@ def scan(
     if both := [key for key in keys if key in fixed]:
         raise InputError(f"{both[0]} is both set and varied")
     combinations = grid.combinations(vary)
-    _require_free(out, keys, force)
-    points = []
-    for index, values in enumerate(combinations):
-        try:
-            prepared = prepare_fit(run_file, fixed | values, method, seed)
-            point = _Point(values, prepared, out / grid.folder_name(values))
-            _plan(point, force, keep_model=scheduler is None and index < _KEPT_MODELS)
-        except InputError as error:
-            raise InputError(f"with {grid.label(values)}: {error}") from error
-        points.append(point)
-    _run(points, out, scheduler, fit_reports, progress)
-    rows = [point.row() for point in points]
-    _write(rows, keys, out)
+    with claimed(out):
+        _require_free(out, keys, force)
+        points = []
+        for index, values in enumerate(combinations):
+            try:
+                prepared = prepare_fit(run_file, fixed | values, method, seed)
+                point = _Point(values, prepared, out / grid.folder_name(values))
+                _plan(point, force, keep_model=scheduler is None and index < _KEPT_MODELS)
+            except InputError as error:
+                raise InputError(f"with {grid.label(values)}: {error}") from error
+            points.append(point)
+        _run(points, out, scheduler, fit_reports, progress)
+        rows = [point.row() for point in points]
+        _write(rows, keys, out)
     if failed := [f"{grid.label(p.values)}: {p.failure}" for p in points if p.failure is not None]:
         heading = f"{len(failed)} of {len(points)} fits failed; the others are saved in {out}"
         raise InferenceError("\n  ".join([heading, *failed]))

@@ -1,20 +1,26 @@
 """Writes files so that a reader sees the old one or the new one, and never a part of either."""
 
+import errno
 import glob
+import io
 import os
 import secrets
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from jaxcal.errors import InputError
+
+# Other failures inside `replacing`, such as a download's, are not the disk's.
+_DISK_FAULTS = {"ENOSPC", "EDQUOT", "EFBIG", "EIO", "EROFS", "EACCES", "EPERM", "ENOENT", "EISDIR"}
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a hidden path to write to, which becomes `path` if the block ends normally."""
-    path = path.resolve()
+    given, path = path, path.resolve()
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         yield draft
@@ -22,9 +28,29 @@ def replacing(path: Path) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        if errno.errorcode.get(error.errno or 0) not in _DISK_FAULTS:
+            raise
+        raise OSError(f"cannot write {given}: {error.strerror}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
     discard_drafts(path)
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator[Any]:
+    """An HDF5 file that is built in memory, and written to `path` when the block ends.
+
+    The HDF5 library cannot close a file once a write to it has failed, and crashes at exit.
+    """
+    import h5py
+
+    image = io.BytesIO()
+    # From HDF5 1.10 on, the file's own structure has checksums too.
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        yield file
+    path.write_bytes(image.getbuffer())
 
 
 def discard_drafts(path: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.inference.result import ErrorBudget, Posterior, Result
+from jaxcal.io.outputs.atomic import new_hdf5
 from jaxcal.io.outputs.stored_arrays import (
     has,
     read_array,
@@ -31,8 +32,7 @@ _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeE
 
 def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None = None) -> None:
     """Write a result, with the `fingerprint` of the inputs that made it if they are known."""
-    # From HDF5 1.10 on, the file's own structure has checksums too.
-    with h5py.File(path, "w", libver=("v110", "v110"), locking=False) as file:
+    with new_hdf5(path) as file:
         file.attrs["format"] = FORMAT
         file.attrs["content"] = np.bytes_("jaxcal result")
         about = {
