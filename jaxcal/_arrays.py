@@ -4,19 +4,23 @@ JAX compiles every operation at every new shape, which would cost seconds for se
 runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array or tracer, JAX.
 """
 
+import dataclasses
 import importlib
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcal.errors import InputError
+
 Array: TypeAlias = jax.Array | np.ndarray
 ArrayLike: TypeAlias = Array | float
+Module = TypeVar("Module")
 
 _TURN = threading.RLock()
 
@@ -61,3 +65,23 @@ def serial_blas() -> Iterator[None]:
     """
     with _TURN, _thread_pools().limit(limits=1, user_api="blas"):
         yield
+
+
+def changed(module: Module, **fields: Any) -> Module:
+    """A copy of a module with other values in some fields, rebuilt as any pytree is."""
+    names = [f.name for f in dataclasses.fields(module) if not f.metadata.get("static")]  # type: ignore[arg-type]
+    if unknown := set(fields) - set(names):
+        raise InputError(f"a {type(module).__name__} has no array {min(unknown)!r}, only {names}")
+    children, structure = jax.tree.flatten(module, is_leaf=lambda node: node is not module)
+    return jax.tree.unflatten(
+        structure, [fields.get(name, child) for name, child in zip(names, children, strict=True)]
+    )
+
+
+def require_64_bits() -> None:
+    """Refuse to go on in JAX's default 32-bit mode."""
+    if jnp.result_type(float) != np.float64:
+        raise InputError(
+            "jaxcal needs 64-bit floats: JAX is using 32-bit ones, which cannot hold a spectrum "
+            'that is 1e5 times its noise. First run: jax.config.update("jax_enable_x64", True)'
+        )

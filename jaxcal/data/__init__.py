@@ -2,6 +2,7 @@
 
 from jaxcal.data import noise
 from jaxcal.data.averaging import TimeAverage, average_over_time
+from jaxcal.data.binned_measurements import bin_measurement
 from jaxcal.data.binning import Binned, bin_spectrum
 from jaxcal.data.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
@@ -32,6 +33,7 @@ __all__ = [
     "SourceSpec",
     "TimeAverage",
     "average_over_time",
+    "bin_measurement",
     "bin_spectrum",
     "estimate_noise",
     "filter_spectrum",

@@ -7,7 +7,7 @@ one-port scikit-rf Network, a `MeasuredReflection` or a `SmoothedReflection`, on
 covers the unflagged channels.
 """
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import numpy as np
@@ -15,7 +15,9 @@ import numpy as np
 from jaxcal._arrays import Array, namespace
 from jaxcal.data._channels import Channels, own_grid, without_masked
 from jaxcal.data._describe import describe
+from jaxcal.data.bins import Bins, FrontEnd, across_bins
 from jaxcal.errors import InputError
+from jaxcal.physics import apply_loss
 
 Role = Literal["load", "cable", "validation"]
 ROLES = ("load", "cable", "validation")
@@ -64,6 +66,7 @@ class Source(eqx.Module):
     `variance` is that of the mean `q`. A weight of zero flags a channel. The source is seen
     through a path that passes the fraction `loss` and is at `loss_temperature`. A `load` is well
     matched, a `cable` reflects strongly, and a `validation` source is calibrated but not fitted.
+    `bins` comes from `bin_measurement`.
     """
 
     name: str = eqx.field(static=True)
@@ -76,6 +79,9 @@ class Source(eqx.Module):
     loss: Array
     loss_temperature: Array
     s11_modes: Array | None
+    bins: Bins | None
+
+    sees_sky: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -91,6 +97,7 @@ class Source(eqx.Module):
         loss_temperature: Any = None,
         weights: Any = 1.0,
         s11_modes: Any = None,
+        bins: Bins | None = None,
     ) -> None:
         if role not in ROLES:
             raise InputError(f"source {name!r}: role must be one of {ROLES}, not {role!r}")
@@ -102,6 +109,14 @@ class Source(eqx.Module):
         self.temperature = channels.positive("temperature", temperature, "K")
         self.loss, self.loss_temperature = channels.path(loss, loss_temperature)
         self.s11_modes = channels.modes(s11_modes, s11)
+        self.bins = bins
+
+    def front_end(self) -> FrontEnd:
+        """What lies between the source and the receiver."""
+        freq, share, s11, kelvin, loss, room = across_bins(
+            self, "s11", "temperature", "loss", "loss_temperature"
+        )
+        return FrontEnd(freq, share, s11, apply_loss(kelvin, loss, room), loss)
 
     def __repr__(self) -> str:
         return f"Source({self.name!r}: {describe(self)})"
@@ -121,6 +136,9 @@ class Sky(eqx.Module):
     loss_temperature: Array
     beam_correction: Array
     s11_modes: Array | None
+    bins: Bins | None
+
+    sees_sky: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -134,6 +152,7 @@ class Sky(eqx.Module):
         beam_correction: Any = 1.0,
         weights: Any = 1.0,
         s11_modes: Any = None,
+        bins: Bins | None = None,
     ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, q))
         self.freq, self.variance = channels.freq, channels.variance
@@ -142,6 +161,14 @@ class Sky(eqx.Module):
         self.loss, self.loss_temperature = channels.path(loss, loss_temperature)
         self.beam_correction = channels.positive("beam_correction", beam_correction)
         self.s11_modes = channels.modes(s11_modes, s11)
+        self.bins = bins
+
+    def front_end(self) -> FrontEnd:
+        """What lies between the sky and the receiver."""
+        freq, share, s11, beam, loss, room = across_bins(
+            self, "s11", "beam_correction", "loss", "loss_temperature"
+        )
+        return FrontEnd(freq, share, s11, apply_loss(0 * loss, loss, room), loss * beam)
 
     def __repr__(self) -> str:
         return f"Sky({describe(self)})"
@@ -153,11 +180,28 @@ class CalibratedSky(eqx.Module):
     freq: Array
     temperature: Array
     variance: Array
+    bins: Bins | None
 
-    def __init__(self, freq: Any, temperature: Any, variance: Any, *, weights: Any = 1.0) -> None:
+    sees_sky: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        freq: Any,
+        temperature: Any,
+        variance: Any,
+        *,
+        weights: Any = 1.0,
+        bins: Bins | None = None,
+    ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, temperature), "K2")
         self.freq, self.variance = channels.freq, channels.variance
         self.temperature = channels.finite("temperature", temperature, "K")
+        self.bins = bins
+
+    def front_end(self) -> FrontEnd:
+        """Nothing lies between the sky and this spectrum."""
+        freq, share = across_bins(self)
+        return FrontEnd(freq, share, None, 0 * share, 1 + 0 * share)
 
     def __repr__(self) -> str:
         return f"CalibratedSky({describe(self)})"

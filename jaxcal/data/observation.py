@@ -1,83 +1,109 @@
 """Everything that one fit is given."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import is_traced
+from jaxcal._arrays import Array, changed, is_traced
 from jaxcal.data._coerce import as_array
 from jaxcal.data.grids import lies_within, snap_grids
-from jaxcal.data.limits import MAX_SOURCES, check_limit
+from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged
 from jaxcal.errors import InputError
 
 SKY = "sky"
 RECEIVER = "receiver"
+_SKIES_LISTED = 8
+
+AnySky = Sky | CalibratedSky
 
 
 class Observation(eqx.Module):
-    """A receiver, any number of sources and, optionally, the sky.
+    """A receiver, any number of sources and any number of skies.
 
-    `band` is (lowest, highest) in MHz and defaults to the span of the spectra. It sets the
-    domain of the calibration's polynomials, and every spectrum must lie inside it.
+    `sky` is one sky, which is then called `"sky"`, or a mapping from names to skies. `band` is
+    (lowest, highest) in MHz and defaults to the span of the spectra. It sets the domain of the
+    calibration's polynomials, and every spectrum must lie inside it.
     """
 
     receiver: Receiver | None
     sources: tuple[Source, ...]
-    sky: Sky | CalibratedSky | None
+    _skies: tuple[AnySky, ...]
+    _sky_names: tuple[str, ...] = eqx.field(static=True)
     band: tuple[float, float] = eqx.field(static=True)
 
     def __init__(
         self,
         receiver: Receiver | None = None,
         sources: Sequence[Source] = (),
-        sky: Sky | CalibratedSky | None = None,
+        sky: AnySky | Mapping[str, AnySky] | None = None,
         band: Any = None,
     ) -> None:
         sources = tuple(sources)
-        _check_parts(receiver, sources, sky)
-        self.receiver, self.sources, self.sky = receiver, _on_shared_grids(sources), sky
-        spectra = _named(self.sources, sky)
+        skies = dict(sky) if isinstance(sky, Mapping) else {} if sky is None else {SKY: sky}
+        _check_parts(receiver, sources, skies)
+        self.receiver, self.sources = receiver, _on_shared_grids(sources)
+        self._skies, self._sky_names = tuple(skies.values()), tuple(skies)
+        spectra = {source.name: source for source in self.sources} | skies
         self.band = _span(spectra) if band is None else _as_band(band)
         for name, spectrum in spectra.items():
             _check_range(name, spectrum, self.band, receiver)
 
     @property
+    def skies(self) -> dict[str, AnySky]:
+        """The skies by name."""
+        return dict(zip(self._sky_names, self._skies, strict=True))
+
+    @property
+    def sky(self) -> AnySky | None:
+        """The sky, or the first of several."""
+        return self._skies[0] if self._skies else None
+
+    @property
+    def sky_freq(self) -> Array:
+        """Every frequency that any sky has, in order."""
+        grids = [sky.freq for sky in self._skies]
+        if len(grids) == 1 or is_traced(grids):
+            return grids[0]
+        return np.unique(np.concatenate([np.zeros(0), *grids]))
+
+    @property
     def spectra(self) -> dict[str, Spectrum]:
-        """The sources in order, then the sky, by name."""
-        return _named(self.sources, self.sky)
+        """The sources in order, then the skies, by name."""
+        return {source.name: source for source in self.sources} | self.skies
 
     def __getitem__(self, name: str) -> Any:
-        """A source by its name, or `"sky"` or `"receiver"`."""
+        """A source or a sky by its name, or `"receiver"`."""
         parts: dict[str, Any] = {} if self.receiver is None else {RECEIVER: self.receiver}
-        parts |= _named(self.sources, self.sky)
+        parts |= self.spectra
         if name not in parts:
             raise InputError(f"there is no source {name!r}; the names are {list(parts)}")
         return parts[name]
 
     def replace(self, name: str, **arrays: Any) -> "Observation":
         """A copy with some arrays of one part changed, unchecked: `replace("open", s11=new)`."""
-        return eqx.tree_at(
-            lambda copy: [getattr(copy[name], field) for field in arrays],
+        return self.with_parts({name: changed(self[name], **arrays)})
+
+    def with_parts(self, parts: Mapping[str, Any]) -> "Observation":
+        """A copy with some spectra, or the receiver, exchanged for others, unchecked."""
+        return changed(
             self,
-            list(arrays.values()),
-            is_leaf=lambda leaf: leaf is None,
+            receiver=parts.get(RECEIVER, self.receiver),
+            sources=tuple(parts.get(source.name, source) for source in self.sources),
+            _skies=tuple(parts.get(name, sky) for name, sky in self.skies.items()),
         )
 
     def __repr__(self) -> str:
         lines = [f"Observation, {self.band[0]:g} to {self.band[1]:g} MHz"]
-        for name, spectrum in self.spectra.items():
+        for name, spectrum in list(self.spectra.items())[: len(self.sources) + _SKIES_LISTED]:
             kind = getattr(spectrum, "role", type(spectrum).__name__)
             lines.append(f"  {name}: {kind}, {np.shape(spectrum.freq)[-1]} channels")
+        if len(self._skies) > _SKIES_LISTED:
+            lines.append(f"  and {len(self._skies) - _SKIES_LISTED} more skies")
         return "\n".join(lines)
-
-
-def _named(sources: Sequence[Source], sky: Sky | CalibratedSky | None) -> dict[str, Spectrum]:
-    spectra: dict[str, Spectrum] = {source.name: source for source in sources}
-    return spectra if sky is None else spectra | {SKY: sky}
 
 
 def _on_shared_grids(sources: tuple[Source, ...]) -> tuple[Source, ...]:
@@ -86,32 +112,36 @@ def _on_shared_grids(sources: tuple[Source, ...]) -> tuple[Source, ...]:
         return sources
     grids = snap_grids([np.asarray(source.freq) for source in sources])
     return tuple(
-        source if np.array_equal(grid, source.freq) else eqx.tree_at(lambda s: s.freq, source, grid)
+        source if np.array_equal(grid, source.freq) else changed(source, freq=grid)
         for source, grid in zip(sources, grids, strict=True)
     )
 
 
 def _check_parts(
-    receiver: Receiver | None, sources: Sequence[Source], sky: Sky | CalibratedSky | None
+    receiver: Receiver | None, sources: Sequence[Source], skies: Mapping[str, AnySky]
 ) -> None:
     if not all(isinstance(source, Source) for source in sources):
         raise InputError("sources must be a list of Source objects")
+    if not all(isinstance(n, str) and isinstance(sky, AnySky) for n, sky in skies.items()):
+        raise InputError("sky must be a Sky, a CalibratedSky, or a mapping from names to them")
+    check_limit(len(skies), MAX_SKIES, "skies", "the observation")
     check_limit(len(sources), MAX_SOURCES, "sources", "the observation")
-    if any(source.name == RECEIVER for source in sources):
+    if any(source.name == RECEIVER for source in sources) or RECEIVER in skies:
         raise InputError(f"a source cannot be named {RECEIVER!r}; rename it")
-    if not sources and sky is None:
+    if not sources and not skies:
         raise InputError("an observation needs sources, a sky or both")
-    if receiver is None and (sources or isinstance(sky, Sky)):
+    in_kelvin = [isinstance(sky, CalibratedSky) for sky in skies.values()]
+    if receiver is None and (sources or not all(in_kelvin)):
         raise InputError("uncalibrated spectra need the receiver's reflection")
-    if sources and isinstance(sky, CalibratedSky):
+    if any(in_kelvin) and (sources or not all(in_kelvin)):
         raise InputError("a sky in kelvin cannot be fitted with sources: de-calibrate it to a Sky")
-    names = [source.name for source in sources] + ([] if sky is None else [SKY])
+    names = [source.name for source in sources] + list({*skies, SKY} if skies else ())
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"the name {name!r} is used {count} times; rename a source")
 
 
-def _span(spectra: dict[str, Spectrum]) -> tuple[float, float]:
+def _span(spectra: Mapping[str, Spectrum]) -> tuple[float, float]:
     grids = [spectrum.freq for spectrum in spectra.values()]
     if is_traced(grids):
         raise InputError("give the band when the frequencies are traced")
