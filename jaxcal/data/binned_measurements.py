@@ -31,7 +31,9 @@ def bin_measurement(
     nodes, shares = bin_nodes(freq, used, size, binned.freq)
 
     def interpolated(values: Any, at: np.ndarray) -> np.ndarray:
-        return spline(freq[used], values[used], np.clip(at, freq[used][0], freq[used][-1]))
+        inside = np.clip(at, freq[used][0], freq[used][-1])
+        found = spline(freq[used], values[used], inside.ravel())
+        return found.reshape(at.shape + values.shape[1:])
 
     data = "q" if hasattr(spectrum, "q") else "temperature"
     centres = {"freq": binned.freq, data: binned.values, "variance": binned.variance}

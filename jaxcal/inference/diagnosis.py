@@ -4,7 +4,8 @@ import jax
 import numpy as np
 
 from jaxcal.data.measurements import Spectrum
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import Result
 from jaxcal.inference.sensitivity import Sensitivity
 from jaxcal.model import LogUniform, Model, Normal, Uniform, assembly
 

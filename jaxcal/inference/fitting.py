@@ -17,8 +17,9 @@ from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.laplace import run_laplace
 from jaxcal.inference.nested import run_nested
 from jaxcal.inference.nuts import run_nuts
+from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.progress import reporting
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.result import Result
 from jaxcal.inference.revision import revised_model
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.search import Summit, find_summit

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcal._arrays import Array
 from jaxcal._compiled import Compiled, in_batches
 from jaxcal.inference.checkpoint import Checkpoint
-from jaxcal.inference.result import Posterior
+from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
 from jaxcal.model.likelihood import Likelihood

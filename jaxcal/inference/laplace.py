@@ -9,8 +9,8 @@ from jaxcal.errors import InferenceError
 from jaxcal.inference.collapsed import searched_index
 from jaxcal.inference.job import Job, Outcome, effective_size, normalised
 from jaxcal.inference.mixture import Mixture
+from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.progress import reporting
-from jaxcal.inference.result import Posterior
 from jaxcal.inference.search import Mode, Summit, find_modes, hyperparameter_index, opened
 from jaxcal.model import Model
 

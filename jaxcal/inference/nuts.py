@@ -11,8 +11,8 @@ from jaxcal._arrays import Array
 from jaxcal._compiled import Compiled
 from jaxcal.inference.job import Job, Outcome
 from jaxcal.inference.optimisers import root_covariance
+from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.progress import reporting
-from jaxcal.inference.result import Posterior
 from jaxcal.inference.search import LogPosterior, Summit, find_modes, with_curvature
 from jaxcal.model import Model
 from jaxcal.model.likelihood import DirectLikelihood

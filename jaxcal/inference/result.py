@@ -1,60 +1,30 @@
 """What every method returns. It holds NumPy arrays and plain values only, so it can be stored."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
+from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
 
-if TYPE_CHECKING:
-    import anesthetic
 
+@dataclass(frozen=True)
+class Detection:
+    """Whether there is a signal.
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Weighted samples: one row of `values` each, and one column for each of `names`.
-
-    Nested sampling also gives `log_likelihood_birth`, and NUTS the `chain` of each sample.
+    Attributes:
+        log_bayes_factor: ln Z with the signal, less ln Z of the same model without it.
+        upper_limit: The 95% quantile of the depth, in kelvin.
+        depth: Its 16%, 50% and 84% quantiles. The depth is A, or else the deepest absorption.
     """
 
-    names: tuple[str, ...]
-    values: np.ndarray
-    weights: np.ndarray
-    log_likelihood: np.ndarray
-    log_likelihood_birth: np.ndarray | None = None
-    chain: np.ndarray | None = None
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.names:
-            raise KeyError(f"no parameter {name!r}; the parameters are {list(self.names)}")
-        return self.values[:, self.names.index(name)]
-
-    def __repr__(self) -> str:
-        effective = self.weights.sum() ** 2 / np.sum(self.weights**2)
-        size = f"{self.weights.size} samples, {effective:.0f} effective"
-        return f"Posterior({size}: {', '.join(self.names)})"
-
-    def quantiles(self, name: str, levels: Any = (0.16, 0.5, 0.84)) -> np.ndarray:
-        """Weighted quantiles of one parameter."""
-        keep = self.weights > 0
-        order = np.argsort(self[name][keep])
-        values, weights = self[name][keep][order], self.weights[keep][order]
-        return np.interp(levels, (np.cumsum(weights) - weights / 2) / weights.sum(), values)
-
-    def to_anesthetic(self) -> "anesthetic.Samples":
-        """`NestedSamples` from nested sampling, and `MCMCSamples` from the other methods."""
-        import anesthetic  # Late, because it changes pandas' global settings.
-
-        table = {"data": self.values, "columns": list(self.names), "logL": self.log_likelihood}
-        if self.log_likelihood_birth is not None:
-            return anesthetic.NestedSamples(**table, logL_birth=self.log_likelihood_birth)
-        samples = anesthetic.MCMCSamples(**table, weights=self.weights)
-        if self.chain is not None:
-            samples["chain"] = self.chain
-        return samples
+    log_bayes_factor: float
+    log_bayes_factor_error: float
+    upper_limit: float
+    depth: tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +69,19 @@ class Result:
         calibration_draws: Equally weighted posterior draws of it; None for `iterative`.
         receiver_draws: For each of those draws, the inferred error of the receiver's reflection
             at evenly spaced frequencies across `observation.receiver.freq`; None if not inferred.
-        signal: The best signal in kelvin, at the sky's frequencies; likewise `foreground`.
+        signal: The best signal in kelvin, at `observation.sky_freq`.
+        foreground: The best foreground of the first sky; `foregrounds` has each sky's by name.
         signal_draws: Equally weighted posterior draws of `signal`, one row each.
         signal_names: The parameters of the signal.
         coefficients: q16, q50 and q84 of each systematic's coefficients that were integrated out.
         diagnostics: The method's own measures of its quality.
         settings: What was asked for, as JSON values, under the run file's keys.
         input_hashes: The SHA-256 of each file that was read.
+        detection: For a sky with a signal, by a method that gives ln Z.
+        noise_factor: Each spectrum's fitted σ over its stated σ, as an rms over the band.
+            `observation` holds the fitted variances.
+        noise_correlation: The fitted correlation of neighbouring bins, where it is inferred.
+        fitted_terms: The degrees of freedom that the fit spent on each spectrum.
     """
 
     method: str
@@ -132,6 +108,11 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     input_hashes: dict[str, str] = field(default_factory=dict)
+    detection: Detection | None = None
+    foregrounds: dict[str, np.ndarray] = field(default_factory=dict)
+    noise_factor: dict[str, float] = field(default_factory=dict)
+    noise_correlation: dict[str, float] = field(default_factory=dict)
+    fitted_terms: dict[str, float] = field(default_factory=dict)
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
@@ -168,8 +149,3 @@ class Result:
         fits = ", ".join(f"{name} {value:.2f}" for name, value in self.chi2_per_bin.items())
         lines.append(f"  χ² per bin: {fits}")
         return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])
-
-
-def live_counts(log_likelihood: np.ndarray, birth: np.ndarray) -> np.ndarray:
-    """How many points were alive as each died, for deaths in rising order."""
-    return np.searchsorted(np.sort(birth), log_likelihood) - np.arange(log_likelihood.size)

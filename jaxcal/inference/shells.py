@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxcal.inference.job import normalised
-from jaxcal.inference.result import Posterior, live_counts
+from jaxcal.inference.posterior import Posterior, live_counts
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcal._arrays import Array
 from jaxcal.inference.job import Job
-from jaxcal.inference.result import Posterior
+from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.slicing import run
 from jaxcal.model import Prior

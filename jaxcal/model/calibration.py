@@ -6,7 +6,7 @@ from jaxcal._arrays import Array, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import Band, Polynomials, legendre
 from jaxcal.model.jittable import jittable
-from jaxcal.physics import Curves, apply_loss, decalibrate
+from jaxcal.physics import Curves, decalibrate
 
 
 class Calibration(eqx.Module):
@@ -36,8 +36,11 @@ class Calibration(eqx.Module):
         """The q that a source would give if this calibration were true."""
         part, receiver = observation[source], observation.receiver
         assert receiver is not None
-        seen = apply_loss(part.temperature, part.loss, part.loss_temperature)
-        return decalibrate(seen, self.curves(part.freq), part.s11, receiver.s11_at(part.freq))
+        front = part.front_end()
+        freq, s11, known = (array.ravel() for array in (front.freq, front.s11, front.known))
+        q = decalibrate(known, self.curves(freq), s11, receiver.s11_at(freq))
+        xp, shape = namespace(q, front), q.shape[:-1] + front.shares.shape
+        return xp.sum(q.reshape(shape) * xp.broadcast_to(front.shares, shape), axis=-1)
 
     def __repr__(self) -> str:
         *draws, c_terms = self.coefficients.t_ns.shape

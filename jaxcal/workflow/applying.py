@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxcal.data.grids import in_band
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.inference.applying import CalibratedSpectrum, apply, calibrated_range
+from jaxcal.inference.analysis.applying import CalibratedSpectrum, apply, calibrated_range
 from jaxcal.inference.result import Result
 from jaxcal.io import read_sky, read_spectrum
 from jaxcal.io.outputs.atomic import require_replaceable, write_text

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
-from jaxcal.inference.result import ErrorBudget, Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
 

@@ -7,7 +7,8 @@ import numpy as np
 from jaxcal.data import Instrument, simulate
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import Observation
-from jaxcal.inference.result import ErrorBudget, Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves, flattened_gaussian
 

@@ -8,7 +8,8 @@ import h5py
 import numpy as np
 
 from jaxcal.errors import InputError
-from jaxcal.inference.result import ErrorBudget, Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.io.outputs.atomic import new_hdf5
 from jaxcal.io.outputs.stored_arrays import (
     has,

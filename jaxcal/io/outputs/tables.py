@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.inference.applying import CalibratedSpectrum
-from jaxcal.inference.result import Posterior, Result, live_counts
+from jaxcal.inference.analysis.applying import CalibratedSpectrum
+from jaxcal.inference.posterior import Posterior, live_counts
+from jaxcal.inference.result import Result
 from jaxcal.io.outputs.csv_text import columns_csv, csv_text
 from jaxcal.physics import Curves
 

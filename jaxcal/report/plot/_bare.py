@@ -10,7 +10,8 @@ from jaxcal._arrays import to_host
 from jaxcal.data.grids import lies_within
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.report.plot import _canvas
 from jaxcal.report.plot._canvas import Layer

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from jaxcal.errors import InputError, suggestion
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import Result
 from jaxcal.report.plot import _canvas, _density, _text
 from jaxcal.report.plot._canvas import Layer, Panels, Results
 

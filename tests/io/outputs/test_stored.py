@@ -7,7 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from jaxcal.errors import InputError
-from jaxcal.inference.result import Posterior, Result
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import Result
 from jaxcal.io.outputs.stored import read_result, write_result
 from tests.io.results import assert_same_result, made_up_result
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.legendre import legval
 
-from jaxcal.inference.result import Posterior
+from jaxcal.inference.posterior import Posterior
 from jaxcal.io.outputs.summary import summary_json
 from jaxcal.io.outputs.tables import calibration_csv, chains_csv, scan_csv
 from tests.io.results import made_up_result, nested_posterior
