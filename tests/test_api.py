@@ -4,6 +4,7 @@ import importlib
 import inspect
 import subprocess
 import sys
+from inspect import Parameter
 from pathlib import Path
 
 import pytest
@@ -63,8 +64,54 @@ def public_api():
     return set(entries("jaxcal", jaxcal, set())) | raised
 
 
+def parsed(line):
+    """A line's name, and its arguments as (name, kind, default); None if it is not called."""
+    name, bracket, rest = line.partition("(")
+    if not bracket:
+        return name, None
+    function = eval(f"lambda {rest[:-1]}: None", {"nan": "nan", "inf": "inf"})
+    return name, [
+        (p.name, p.kind, p.default) for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def still_works(old, new):
+    """Whether every call of the old arguments means the same: only optional ones were added."""
+    if old is None or new is None:
+        return old == new
+    by_position = [[a for a in each if a[1] != Parameter.KEYWORD_ONLY] for each in (old, new)]
+    added = [argument for argument in new if argument not in old]
+    return (
+        by_position[1][: len(by_position[0])] == by_position[0]
+        and all(argument in new for argument in old)
+        and all(default is not Parameter.empty for _, _, default in added)
+    )
+
+
 def test_nothing_public_is_dropped_or_changed():
-    assert sorted(set(FROZEN.read_text("utf-8").splitlines()) - public_api()) == []
+    now = dict(map(parsed, public_api()))
+    frozen = map(parsed, FROZEN.read_text("utf-8").splitlines())
+    assert [
+        name for name, old in frozen if name not in now or not still_works(old, now[name])
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("new", "works"),
+    [
+        ("f(a, b=1, *, c=2)", True),
+        ("f(a, b=1, d=None, *, e=0, c=2)", True),
+        ("f(a, d=None, b=1, *, c=2)", False),
+        ("f(a, b=1, *, c=2, d)", False),
+        ("f(a, b=2, *, c=2)", False),
+        ("f(a, *, b=1, c=2)", False),
+        ("f(x, b=1, *, c=2)", False),
+        ("f(a, b=1)", False),
+        ("f", False),
+    ],
+)
+def test_only_a_new_optional_argument_is_a_compatible_change(new, works):
+    assert still_works(parsed("f(a, b=1, *, c=2)")[1], parsed(new)[1]) == works
 
 
 def test_nothing_becomes_public_by_accident():
