@@ -14,6 +14,8 @@ from jaxcal.errors import InputError, InputWarning
 REFERENCE_OHMS = 50.0
 
 _MAX_TURNS_PER_STEP = 0.4
+# An analyser's noise and calibration can lift a strong reflection this far.
+_LARGEST_MEASURED = 1.01
 _WARN_ERROR, _REFUSE_ERROR = 5e-4, 5e-3
 
 
@@ -65,7 +67,7 @@ class MeasuredReflection:
         part = needed_knots(self.freq, freq, band, self.name)
         knots, s11 = self.freq[part], self.s11[part]
         require(np.isfinite(s11), abs(s11), knots, f"{self.name}: the reflection", "finite")
-        require(abs(s11) <= 1 + 1e-12, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
+        require(abs(s11) <= _LARGEST_MEASURED, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
         return replace(self, freq=knots, s11=s11)
 
     def _delay(self) -> float:
@@ -95,7 +97,7 @@ class MeasuredReflection:
         part = self._snapped_to(freq).around(freq, band)
         nearest = np.minimum(np.searchsorted(part.freq, freq * (1 - 1e-12)), part.freq.size - 1)
         if np.allclose(part.freq[nearest], freq, rtol=1e-12, atol=0):
-            return part.s11[nearest]
+            return passive(part.s11[nearest], freq, self.name)
         part._require_sampled()
         error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part._delay()))
         finding = (
@@ -108,7 +110,8 @@ class MeasuredReflection:
         if error > _WARN_ERROR:
             warnings.warn(finding, InputWarning, stacklevel=2)
         straight = part.s11 / delay_phase(part.freq, delay)
-        return spline(part.freq, straight, freq) * delay_phase(freq, delay)
+        values = spline(part.freq, straight, freq) * delay_phase(freq, delay)
+        return passive(values, freq, self.name)
 
     def _spline_error(self, delay: float) -> float:
         """Predict every other point from the rest. Half that step has 1/16 of the error."""
@@ -117,6 +120,22 @@ class MeasuredReflection:
             return float(abs(straight - straight[0]).max()) / 16
         predicted = spline(self.freq[::2], straight[::2], self.freq[1:-1:2])
         return float(abs(predicted - straight[1:-1:2]).max()) / 16
+
+
+def passive(s11: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:
+    """A reflection whose size, where an analyser's error took it over 1, is brought back."""
+    size = abs(s11)
+    require(size <= _LARGEST_MEASURED, size, freq, f"{name}: |Γ|", "at most 1")
+    if not (over := size > 1 + 1e-12).any():
+        return s11
+    warnings.warn(
+        f"{name}: |Γ| passes 1 at {over.sum()} of {over.size} frequencies, reaching "
+        f"{size.max():.5f} at {freq[size.argmax()]:g} MHz; there it is taken as just under 1",
+        InputWarning,
+        stacklevel=3,
+    )
+    # Not 1 itself, at which a source would deliver no power.
+    return np.where(over, s11 * (1 - 1e-6) / np.maximum(size, 1), s11)
 
 
 def delay_phase(freq: np.ndarray, delay: float) -> np.ndarray:

@@ -107,10 +107,17 @@ class Table:
         """A column's name, which is empty without a header."""
         return self.names[index] if self.names else ""
 
-    def find(self, choices: Sequence[str]) -> int | None:
-        """The column whose bare name is the earliest of `choices` to be present."""
-        names = [bare(name) for name in self.names]
-        return next((self._only(names, choice) for choice in choices if choice in names), None)
+    def find(self, choices: Sequence[str], among: Sequence[int] | None = None) -> int | None:
+        """The column whose name, without its unit, is the earliest of `choices` to be present."""
+        for simplify in (bare, _without_unit):
+            names = [
+                simplify(name) if among is None or i in among else ""
+                for i, name in enumerate(self.names)
+            ]
+            for choice in choices:
+                if choice in names:
+                    return self._only(names, choice)
+        return None
 
     def _only(self, names: list[str], name: str) -> int:
         if names.count(name) > 1:

@@ -31,9 +31,11 @@ def _is_headed_so(table: Table, index: int) -> bool:
         return False
     if heading.quantity == "weight" or heading.name in ("flag", "flags", "flagged"):
         return True
-    if heading.quantity == "count":  # beside a frequency alone, "count" is the spectrum
-        return table.width > 2 or heading.name not in ("count", "n")
     whole = np.all((values == values.round()) | np.isnan(values))
+    if heading.quantity == "count":
+        # "count" and "n" may also be the spectrum itself, or the row's number.
+        is_plain = heading.name not in ("count", "n", "samples")
+        return is_plain or bool(whole and table.width > 2 and index > 0)
     return bool(whole) and not (heading.quantity != "good" and _TALLIES.intersection(heading.words))
 
 
@@ -45,7 +47,7 @@ def row_weights(
     factors = {}
     for index in flag_columns(table, weights, flags):
         given = index in (as_weights, as_flags)
-        if given or not (index in used or _is_about_another(table, index, used)):
+        if given or not (index in used or is_about_another(table, index, used)):
             sense = "flag" if index == as_flags else table.headings[index].quantity
             if index == as_weights:
                 sense = _sense_as_weights(table, index)
@@ -58,15 +60,16 @@ def row_weights(
     return np.where(np.all([factor > 0 for factor in factors.values()], axis=0), sizes, 0.0)
 
 
-def _is_about_another(table: Table, index: int, used: Sequence[int]) -> bool:
-    """Whether a flag such as "hot_flag" shares its name with other data, and not with these."""
+def is_about_another(table: Table, index: int, used: Sequence[int]) -> bool:
+    """Whether a column like "hot_flag" shares its name with other data, and not with these."""
 
     def shares(other: int) -> bool:
         first, second = table.headings[index], table.headings[other]
         same_port = first.port is not None and first.port == second.port
         return same_port or not set(first.words).isdisjoint(second.words)
 
-    data = (i for i, h in enumerate(table.headings) if h.quantity not in (*_SENSES, "frequency"))
+    about_data = (*_SENSES, "frequency", "variance", "sigma", "precision")
+    data = (i for i, heading in enumerate(table.headings) if heading.quantity not in about_data)
     return any(map(shares, data)) and not any(map(shares, used))
 
 
@@ -110,9 +113,11 @@ def _factor(table: Table, index: int, sense: str | None) -> np.ndarray:
 
 def _from_mask(table: Table, index: int, is_zero: np.ndarray) -> np.ndarray:
     """Some masks mark what to drop, as NumPy's do, and some what to keep."""
-    if not is_zero.any() or is_zero.all():
-        return np.ones(is_zero.size)
     name = table.heading(index)
+    if not is_zero.any() or is_zero.all():
+        if np.ptp(np.nan_to_num(table[index])) > 0:
+            doubt(table.path, f"{name!r} varies, but is never zero, so it flags nothing")
+        return np.ones(is_zero.size)
     cure = f'give flags = "{name}" if zero is good, or weights = "{name}" if zero is bad'
     if is_zero.mean() <= 0.5:
         raise InputError(f"{table.path}: cannot tell which rows {name!r} flags; {cure}")

@@ -12,20 +12,22 @@ _QUANTITIES = {
     "good": "good valid ok okay use used usable keep include included unflagged unmasked isvalid",
     "flag": "flag flags flagged masked bad rfi invalid exclude excluded reject rejected fault",
     "mask": "mask masks status quality qc",
-    "precision": "ivar invvar precision",
+    "precision": "ivar invvar",
     "weight": "weight weights wt wts wgt wght wtcal",
     "variance": "variance variances var",
     "sigma": "sigma σ sd std stdev stddev deviation error errors err stderr sem uncertainty unc",
     "setting": "setpoint setp set sp sv target demand commanded nominal limit",
     "frequency": "freq freqs frequency frequencies frequenz fréquence frequence frecuencia "
     "frequenza frq nu ν stimulus",
-    "time": "time times timestamp date datetime utc gmt jd mjd lst epoch unix elapsed zeit datum",
+    "time": "time times timestamp date datetime utc gmt jd mjd lst epoch unix elapsed zeit datum "
+    "uhrzeit year month day doy hour minute uptime",
     "temperature": "temp temps temperature temperatures temperatur température temperatura "
     "tant tantenna tsky",
     "q": "q",
     "power": "power pwr psd",
     "resistance": "resistance reactance impedance z zin z11",
-    "other": "voltage current humidity pressure wavelength lambda admittance delay duty",
+    "other": "voltage current humidity pressure wavelength lambda admittance delay duty "
+    "battery batt heater fan rssi",
 }
 _WHOLE_NAMES = {
     "frequency": "f",
@@ -35,7 +37,7 @@ _WHOLE_NAMES = {
     "counter": "index idx i channel chan ch bin row no nr number point sample record scan "
     "unnamed0 channelnumber channelindex freqindex frequencyindex freqbin freqchannel freqidx",
     "precision": "inversevariance invvariance invvar",
-    "sigma": "rms noise noiserms rmsnoise dq dt",
+    "sigma": "rms noise noiserms rmsnoise dq",
 }
 _FORMS = {
     "return loss": "rl returnloss",

@@ -65,4 +65,7 @@ def cable_gain(
         what = f"{path}: |Γ| of the termination behind this cable"
         size = np.abs(termination)
         require(size < 1, size, freq, what, "below 1")
-        return np.asarray(available_gain(s11, s12s21, s22, termination))
+        gain = np.asarray(available_gain(s11, s12s21, s22, termination))
+    holds = (gain > 0) & (gain <= _LARGEST_TRANSMISSION)
+    require(holds, gain, freq, f"{path}: the fraction passed", "above 0 and at most 1")
+    return gain

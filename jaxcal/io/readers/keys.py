@@ -4,6 +4,7 @@ import os
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -15,6 +16,7 @@ from pydantic import (
 from jaxcal.data.limits import MAX_REFLECTION_TERMS
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Column
+from jaxcal.io.formats.units import parse_unit
 from jaxcal.io.readers.key_errors import describe
 
 
@@ -30,6 +32,13 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, str) and (not value or "\0" in value):
         raise ValueError(f"{value!r} is not a file's path")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _known_unit(text: str) -> str:
+    unit = parse_unit(text)
+    if unit is None or unit.kind not in ("temperature", "power", "decibel"):
+        raise ValueError(f"{text!r} is not a unit of temperature or power, such as mK, W or dBm")
+    return text
 
 
 _Path = Annotated[str, BeforeValidator(_as_text)]
@@ -71,12 +80,33 @@ class CurveFile(AgainstFrequency):
     file: _Path
 
 
-class SpectrumFile(AgainstFrequency):
-    """A spectrum, or files of time samples; `t_load` and `t_ns` turn nominal kelvin into q."""
+_Paths = _Path | Annotated[list[_Path], Field(min_length=1)]
 
-    file: _Path | Annotated[list[_Path], Field(min_length=1)]
+
+class SpectrumFile(AgainstFrequency):
+    """A spectrum, or files of time samples; `t_load` and `t_ns` turn nominal kelvin into q.
+
+    In place of `file`, each position of the switch may have its own.
+    """
+
+    file: _Paths | None = None
+    source: _Paths | None = None
+    load: _Paths | None = None
+    noise_source: _Paths | None = None
+    first_mhz: Annotated[float, Field(ge=0)] | None = None
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = None
+    variance_of: Literal["mean", "sample"] | None = None
     t_load: float | None = None
     t_ns: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_file_or_three(self) -> Self:
+        positions = {"source": self.source, "load": self.load, "noise_source": self.noise_source}
+        missing = [name for name, file in positions.items() if file is None]
+        if len(missing) != (0 if self.file is None else 3):
+            lacks = f"; {missing[0]} is missing" if self.file is None and len(missing) < 3 else ""
+            raise ValueError(f"give file, or else all of source, load and noise_source{lacks}")
+        return self
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

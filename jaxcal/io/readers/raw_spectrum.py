@@ -13,7 +13,10 @@ from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.columns import rising
 from jaxcal.physics import three_position_ratio
 
-Unit = Literal["q", "K"] | None
+Unit = Literal["q", "K", "power"] | None
+
+# Kelvin, at about 1 MHz.
+_HOTTEST_SKY = 1e8
 
 # Names that columns and datasets go by, without case or punctuation.
 Q_NAMES = ("q", "qmean", "meanq", "ratio")
@@ -33,7 +36,7 @@ class RawSpectrum:
 
     Attributes:
         name: The file that it came from.
-        values: q or kelvin, as `unit` says; that is None if the file does not tell.
+        values: q, kelvin or linear power, as `unit` says; None if the file does not tell.
         variance: Of `values`; None if the file has none.
         weights: Zero flags a channel; None if the file has none.
         samples: [time, channel], NaN where flagged, if `values` is their mean.
@@ -74,6 +77,7 @@ class RawSpectrum:
         """From nominal kelvin: q = (T − t_load)/t_ns."""
         if self.unit == "q":
             raise InputError(f"{self.name} holds q, not kelvin: leave out t_load and t_ns")
+        self._refuse_power(_HOTTEST_SKY)
         return replace(
             self,
             values=(self.values - t_load) / t_ns,
@@ -108,10 +112,27 @@ class RawSpectrum:
         if part.variance is not None:
             positive = (part.variance > 0) | flagged
             require(positive, part.variance, part.freq, f"{self.name}: the variance", "positive")
+        part._refuse_power(_HOTTEST_SKY)
         return part
+
+    def _refuse_power(self, hottest: float) -> None:
+        values = self.values[self.used & np.isfinite(self.values)]
+        level = np.median(values) if values.size else 0
+        is_watts = values.size and np.all((values > 1e-25) & (values < 1e-8))
+        if self.unit == "power" or (self.unit is None and (level > hottest or is_watts)):
+            raise InputError(
+                f"{self.name} holds raw power, near {level:.2g}, of one switch position; give all "
+                "three, as spectrum = { source = ..., load = ..., noise_source = ... }"
+            )
+        if self.unit is None and values.size and values.max() < -20:
+            raise InputError(
+                f'{self.name} seems to hold power in dB, near {level:.3g}; give unit = "dBm" and '
+                "all three switch positions, as source, load and noise_source"
+            )
 
     def _require_q(self) -> None:
         """Refuse kelvin where the three-position ratio is needed."""
+        self._refuse_power(_HOTTEST_SKY / 100)
         if self.unit == "K" or (self.unit is None and np.median(self.values[self.used]) > 60):
             raise InputError(
                 f"{self.name} seems to be in kelvin, but q is needed: give the spectrum's nominal "
@@ -124,6 +145,12 @@ def power_ratio(source: np.ndarray, load: np.ndarray, noise_source: np.ndarray) 
     with np.errstate(all="ignore"):
         q = np.asarray(three_position_ratio(source, load, noise_source))
     return np.where(np.isfinite(q), q, np.nan)
+
+
+def require_linear(power: np.ndarray, name: str) -> None:
+    """Refuse powers that are in decibels without saying so."""
+    if np.sum(power < 0) > np.sum(power > 0):
+        raise InputError(f'{name}: its powers are negative; if they are in dB, give unit = "dBm"')
 
 
 def require_noise_source_on(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:

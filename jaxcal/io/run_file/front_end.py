@@ -8,7 +8,7 @@ import numpy as np
 from jaxcal.data import Receiver
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band, in_band, subdivided
-from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.reflection import MeasuredReflection, passive
 from jaxcal.data.smoothed_reflection import smooth_reflection
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.files import Files
@@ -48,7 +48,7 @@ def load_front_end(
     s11, modes = _evaluate(measured, reflection_keys, freq, band)
     loss: np.ndarray | float | None
     if keys.cable is not None:
-        loss = _checked_loss(cable_gain(keys.cable, files, freq, band, s11), freq, keys.cable.file)
+        loss = cable_gain(keys.cable, files, freq, band, s11)
     elif isinstance(keys.loss, CurveFile):
         loss = load_factor(keys.loss, files, freq, band, ("loss", "gain", "efficiency"))
         loss = _checked_loss(loss, freq, str(files.path(keys.loss.file)))
@@ -82,8 +82,7 @@ def _evaluate(
     else:
         model = smooth_reflection(measured.around(freq, band), keys.smooth, keys.series)
         s11, modes = model.at(freq), model.modes_at(freq)
-    require(abs(s11) <= 1 + 1e-12, abs(s11), freq, f"{measured.name}: |Γ|", "at most 1")
-    return s11, modes
+    return passive(s11, freq, measured.name), modes
 
 
 def load_receiver(keys: ReflectionFile, files: Files, band: Band) -> tuple[Receiver, str]:

@@ -118,7 +118,7 @@ def test_damage_is_read_or_refused_by_name_and_never_crashes(save, name, edits):
         ("freq,q,q\n50,0.1,2\n51,0.2,3\n", "2 columns are named 'q'"),
         ("freq,q,weight\n50,0.1,-1\n51,0.2,1\n", "line 2: a weight"),
         ("BEGIN\n50,0.1\n51,0.2\n", "no END"),
-        ("50" + ",1" * limits.MAX_COLUMNS, "over the limit"),
+        ("freq,q\n50" + ",1" * limits.MAX_COLUMNS, "over the limit"),
     ],
     ids=lambda value: repr(value)[:25],
 )
