@@ -1,6 +1,9 @@
 """What was measured, and how it is prepared for a fit."""
 
 from jaxcal.data import noise
+from jaxcal.data.analyser.corrections import Corrections
+from jaxcal.data.analyser.paths import MeasuredTwoPort, Removed
+from jaxcal.data.analyser.sweeps import Analyser, Sweep
 from jaxcal.data.averaging import TimeAverage, average_over_time
 from jaxcal.data.binned_measurements import bin_measurement
 from jaxcal.data.binning import Binned, bin_spectrum
@@ -16,21 +19,26 @@ from jaxcal.data.smoothed_reflection import SmoothedReflection, smooth_reflectio
 from jaxcal.data.variance import NoiseEstimate, estimate_noise
 
 __all__ = [
+    "Analyser",
     "Binned",
     "CalibratedSky",
+    "Corrections",
     "Filtered",
     "FilteredNoise",
     "Instrument",
     "MeasuredReflection",
+    "MeasuredTwoPort",
     "NoiseEstimate",
     "Observation",
     "Receiver",
     "ReflectionSpec",
+    "Removed",
     "Simulation",
     "Sky",
     "SmoothedReflection",
     "Source",
     "SourceSpec",
+    "Sweep",
     "TimeAverage",
     "average_over_time",
     "bin_measurement",

@@ -90,7 +90,8 @@ class Channels:
 
     def modes(self, value: Any, s11: Any) -> Array | None:
         if value is None:
-            return s11.modes_at(self._needed()) if isinstance(s11, SmoothedReflection) else None
+            has_modes = isinstance(s11, SmoothedReflection) or getattr(s11, "repeats", ())
+            return s11.modes_at(self._needed()) if has_modes else None
         modes = as_array(value, f"{self.owner}: s11_modes", dtype=complex)
         if modes.ndim != 2 or len(modes) != self.freq.size:
             raise InputError(

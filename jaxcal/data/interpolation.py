@@ -1,7 +1,10 @@
 """Cubic splines through measured curves, never taken past the measured range."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from jaxcal._arrays import Array, namespace
 from jaxcal.data.grids import ROUNDING, Band, in_band, lies_within
 from jaxcal.errors import InputError
 
@@ -38,3 +41,15 @@ def needed_knots(knots: np.ndarray, freq: np.ndarray, band: Band | None, name: s
     if last - first < 3:  # a cubic needs four
         first, last = max(first - 2, 0), min(last + 2, knots.size - 1)
     return slice(first, last + 1)
+
+
+def local_cubic(knots: Array, curves: Sequence[Array], freq: Array) -> list[Array]:
+    """Each curve at `freq`, from the cubic through the four nearest knots. It can be traced."""
+    xp = namespace(knots, curves, freq)
+    knots = xp.asarray(knots)
+    nearest = xp.clip(xp.searchsorted(knots, freq) - 2, 0, knots.size - 4)[:, None]
+    nearest = nearest + np.arange(4)[None, :]
+    nodes, own = knots[nearest], np.eye(4, dtype=bool)[None]
+    gaps = xp.where(own, 1.0, nodes[:, :, None] - nodes[:, None, :])
+    weights = xp.where(own, 1.0, (freq[:, None] - nodes)[:, None, :] / gaps).prod(axis=2)
+    return [(xp.asarray(curve)[nearest] * weights).sum(axis=1) for curve in curves]

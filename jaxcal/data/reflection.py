@@ -10,8 +10,7 @@ from jaxcal.data._coerce import as_array, as_frequencies, require
 from jaxcal.data.grids import Band, describe_grid, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
 from jaxcal.errors import InputError, InputWarning
-
-REFERENCE_OHMS = 50.0
+from jaxcal.physics.lines import REFERENCE_OHMS
 
 _MAX_TURNS_PER_STEP = 0.4
 # An analyser's noise and calibration can lift a strong reflection this far.
@@ -23,12 +22,13 @@ _WARN_ERROR, _REFUSE_ERROR = 5e-4, 5e-3
 class MeasuredReflection:
     """A reflection coefficient against 50 Ω, at rising frequencies in MHz.
 
-    `name` says where it came from, in messages.
+    `name` says where it came from, in messages. A mean of several sweeps has them as `repeats`.
     """
 
     freq: np.ndarray
     s11: np.ndarray
     name: str = "the reflection"
+    repeats: tuple["MeasuredReflection", ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "freq", as_frequencies(self.freq, self.name))
@@ -112,6 +112,23 @@ class MeasuredReflection:
         straight = part.s11 / delay_phase(part.freq, delay)
         values = spline(part.freq, straight, freq) * delay_phase(freq, delay)
         return passive(values, freq, self.name)
+
+    def modes_at(self, freq: Any, band: Band | None = None) -> np.ndarray | None:
+        """[channel, repeat]: by their scatter, the mean's error is `modes @ z`, with z standard."""
+        if (count := len(self.repeats)) < 2:
+            return None
+        freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
+        first = self.repeats[0]
+        rows, delay = (
+            needed_knots(first.freq, freq, band, self.name),
+            self.around(freq, band)._delay(),
+        )
+        straight = np.array([each.s11[rows] for each in self.repeats])
+        straight = straight / delay_phase(first.freq[rows], delay)[None]
+        modes = [spline(first.freq[rows], each, freq) for each in straight - straight.mean(axis=0)]
+        return (
+            np.transpose(modes) * delay_phase(freq, delay)[:, None] / np.sqrt(count * (count - 1))
+        )
 
     def _spline_error(self, delay: float) -> float:
         """Predict every other point from the rest. Half that step has 1/16 of the error."""

@@ -1,7 +1,7 @@
 """Smooth models of a measured reflection: a delay times a polynomial or Fourier series."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -29,6 +29,7 @@ class SmoothedReflection:
 
     `delay` is in µs. `noise` is the residual's standard deviation in each of the real and
     imaginary parts, and the coefficients' covariance, in each part, is `root @ root.T`.
+    `drift` holds the coefficients of what else sets repeated sweeps apart, a column for each.
     """
 
     name: str
@@ -38,6 +39,7 @@ class SmoothedReflection:
     coefficients: np.ndarray
     root: np.ndarray
     noise: float
+    drift: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return (
@@ -56,8 +58,8 @@ class SmoothedReflection:
 
     def modes_at(self, freq: Any) -> np.ndarray:
         """[channel, mode]: the fit's error is `modes @ z`, with z real and standard normal."""
-        modes = self._design(freq) @ self.root
-        return np.concatenate([modes, 1j * modes], axis=1)
+        drift = [] if self.drift is None else [self.drift]
+        return self._design(freq) @ np.hstack([self.root, 1j * self.root, *drift])
 
     def _design(self, freq: Any) -> np.ndarray:
         freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
@@ -97,7 +99,17 @@ def smooth_reflection(
         )
     model = min(fits, key=lambda fit: fit[0])[1]
     _check_residual(measured, model, chosen=terms == "auto")
-    return model
+    return replace(model, drift=_drift(measured, model))
+
+
+def _drift(measured: MeasuredReflection, model: SmoothedReflection) -> np.ndarray | None:
+    """The scatter of the repeats as a series, less the part that `noise` accounts for."""
+    if (modes := measured.modes_at(measured.freq)) is None:
+        return None
+    design = model._design(measured.freq)
+    drift = np.linalg.lstsq(design, modes)[0]
+    power, white = np.sum(abs(design @ drift) ** 2), 2 * model.terms * model.noise**2
+    return drift * np.sqrt(1 - white / power) if power > white else None
 
 
 def _basis(series: Series, freq: np.ndarray, span: Band, terms: int) -> np.ndarray:

@@ -44,6 +44,7 @@ def _known_unit(text: str) -> str:
 _Path = Annotated[str, BeforeValidator(_as_text)]
 _AnyCase = BeforeValidator(_lower)
 Positive = Annotated[float, Field(gt=0)]
+FilePath, listed = _Path, _listed
 
 
 class Keys(BaseModel):

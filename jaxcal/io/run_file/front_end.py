@@ -15,9 +15,10 @@ from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.cables import cable_gain
 from jaxcal.io.readers.curves import load_factor
 from jaxcal.io.readers.keys import CurveFile, ReflectionFile, TemperatureFile
-from jaxcal.io.readers.reflections import load_reflection
 from jaxcal.io.readers.temperatures import mean_temperature
+from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import PathKeys
+from jaxcal.io.run_file.sweep_keys import SweepKeys
 
 
 class FrontEnd(NamedTuple):
@@ -78,16 +79,16 @@ def _evaluate(
     measured: MeasuredReflection, keys: ReflectionFile, freq: np.ndarray, band: Band
 ) -> tuple[np.ndarray, np.ndarray | None]:
     if keys.smooth is None:
-        s11, modes = measured.at(freq, band), None
+        s11, modes = measured.at(freq, band), measured.modes_at(freq, band)
     else:
         model = smooth_reflection(measured.around(freq, band), keys.smooth, keys.series)
         s11, modes = model.at(freq), model.modes_at(freq)
     return passive(s11, freq, measured.name), modes
 
 
-def load_receiver(keys: ReflectionFile, files: Files, band: Band) -> tuple[Receiver, str]:
+def load_receiver(keys: SweepKeys, files: Bench, band: Band) -> tuple[Receiver, str]:
     """The receiver over as much of the band as its file covers, and the name of that file."""
-    measured = load_reflection(keys, files)
+    measured = files.reflection(keys)
     knots = measured.freq
     # A point just outside the band is used to reach the band's end, unless it is nonsense.
     usable = knots[in_band(knots, band) | (abs(measured.s11) <= 1)]

@@ -4,24 +4,27 @@ import threading
 import warnings
 from collections import OrderedDict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxcal.data import CalibratedSky, Observation, Sky
+from jaxcal.data import CalibratedSky, Corrections, Observation, Sky
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
-from jaxcal.data.observation import SKY
+from jaxcal.data.observation import RECEIVER, SKY
 from jaxcal.errors import InputWarning
-from jaxcal.io.formats.files import Files, sha256
+from jaxcal.io.formats.files import sha256
 from jaxcal.io.formats.understanding import recording
 from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, shortfall
 from jaxcal.io.run_file.front_end import load_receiver
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.io.run_file.sky import calibrated_sky, uncalibrated_sky
 from jaxcal.io.run_file.sources import load_sources
+from jaxcal.io.run_file.sweep_keys import SweepKeys
+from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -35,6 +38,7 @@ class Inputs(NamedTuple):
     hashes: dict[str, str]
     paths: dict[str, Path]
     readings: dict[str, tuple[str, ...]]
+    corrections: Corrections
 
 
 _REMEMBERED = 2
@@ -46,7 +50,7 @@ def load_inputs(keys: RunKeys, folder: Path) -> Inputs:
     """Read the data, unless the same keys were just read from files with the same content."""
     identity = (
         folder.resolve(),
-        keys.model_dump_json(include={"band", "receiver", "sources", "sky"}),
+        keys.model_dump_json(exclude={"model", "priors", "sampler", "systematics"}),
     )
     with _lock:
         inputs = _recent.pop(identity, None)
@@ -66,10 +70,13 @@ def _unchanged(inputs: Inputs) -> bool:
 
 
 def _read(keys: RunKeys, folder: Path) -> Inputs:
-    files = Files(folder)
+    files = Bench(folder, keys)
     with warnings.catch_warnings(record=True) as caught, recording() as notes:
         warnings.simplefilter("always", InputWarning)
         observation, time_samples = _observe(keys, files)
+        entries = _reflection_keys(keys, observation)
+        warn_of_uncorrected(observation, entries, files)
+    sweeps = {name: files.sweep(entry) for name, entry in entries.items()}
     messages = []
     for warning in caught:
         if issubclass(warning.category, InputWarning):
@@ -81,10 +88,20 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     paths = {name: path.absolute() for name, path in files.paths.items()}
     readings = {name: tuple(notes.get(path, ())) for name, path in files.paths.items()}
     doubts = tuple(dict.fromkeys(messages))
-    return Inputs(observation, time_samples, doubts, files.hashes, paths, readings)
+    corrections = Corrections(sweeps, files.kits, files.lines)
+    return Inputs(observation, time_samples, doubts, files.hashes, paths, readings, corrections)
 
 
-def _observe(keys: RunKeys, files: Files) -> tuple[Observation, TimeSamples]:
+def _reflection_keys(keys: RunKeys, observation: Observation) -> dict[str, SweepKeys]:
+    """The entry that gave each part of the observation its reflection."""
+    if observation.receiver is None:
+        return {}
+    tables: dict[str, Any] = {RECEIVER: keys.receiver, SKY: keys.sky} | keys.sources
+    entries = {name: getattr(table, "s11", None) for name, table in tables.items()}
+    return {name: entry for name, entry in entries.items() if isinstance(entry, SweepKeys)}
+
+
+def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples]:
     band = keys.band.ends
     sources, spectra = load_sources(keys.sources, keys.band, files)
     receiver, receiver_name = None, ""

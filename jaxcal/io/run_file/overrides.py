@@ -16,6 +16,9 @@ _FILE_KEYS = (
     "loss_temperature",
     "beam_correction",
     "calibrated_with",
+    "open",
+    "short",
+    "load",
 )
 
 

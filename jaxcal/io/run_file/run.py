@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcal.data import Observation
+from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.inference.sampler import Sampler
@@ -34,6 +34,7 @@ class Run:
         warnings: What looked suspicious while reading.
         time_samples: Name → (freq, q[time, channel]) in the band, unbinned and NaN where flagged,
             for the spectra that came as time samples.
+        corrections: The raw sweeps behind the reflections, with their kits and lines.
         readings: File → how it was understood: its columns, its units and what was flagged.
     """
 
@@ -47,6 +48,7 @@ class Run:
     input_hashes: dict[str, str]
     warnings: list[str]
     time_samples: TimeSamples
+    corrections: Corrections = dataclasses.field(default_factory=lambda: Corrections({}, {}, {}))
     readings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -82,8 +84,13 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
     with blamed_on(str(path)):
         settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
         sampler = _build(Sampler, "sampler", keys.sampler)
-        systematics = tuple(from_table(*entry) for entry in keys.systematics.items())
     inputs = load_inputs(keys, path.parent)
+    corrections = Corrections(*map(dict, inputs.corrections))
+    with blamed_on(str(path)):
+        systematics = tuple(
+            from_table(*entry, inputs.observation, corrections)
+            for entry in keys.systematics.items()
+        )
     for message in inputs.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     return Run(
@@ -97,6 +104,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         input_hashes={path.name: sha256(path)} | inputs.hashes,
         warnings=list(inputs.warnings),
         time_samples=dict(inputs.time_samples),
+        corrections=corrections,
         readings=dict(inputs.readings),
     )
 

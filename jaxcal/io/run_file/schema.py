@@ -14,10 +14,10 @@ from jaxcal.io.readers.keys import (
     CurveFile,
     Keys,
     Positive,
-    ReflectionFile,
     SpectrumFile,
     TemperatureFile,
 )
+from jaxcal.io.run_file.sweep_keys import BenchKeys, SweepKeys
 
 
 class BandKeys(Keys):
@@ -63,7 +63,7 @@ class BandKeys(Keys):
 class ReceiverKeys(Keys):
     """`[receiver]`."""
 
-    s11: ReflectionFile
+    s11: SweepKeys
 
 
 class PathKeys(Keys):
@@ -86,7 +86,7 @@ class SourceKeys(PathKeys):
 
     role: Literal["load", "cable", "validation"] | None = None
     spectrum: SpectrumFile
-    s11: ReflectionFile
+    s11: SweepKeys
     temperature: Positive | TemperatureFile
 
 
@@ -94,7 +94,7 @@ class SkyKeys(PathKeys):
     """`[sky]`."""
 
     spectrum: SpectrumFile
-    s11: ReflectionFile | None = None
+    s11: SweepKeys | None = None
     beam_correction: Positive | CurveFile | None = None
     calibrated_with: CalibrationFile | None = None
     bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
@@ -109,7 +109,7 @@ class SkyKeys(PathKeys):
         return self
 
 
-class RunKeys(Keys):
+class RunKeys(BenchKeys):
     """A whole run file. The model, priors, sampler and systematics check their own keys."""
 
     band: BandKeys

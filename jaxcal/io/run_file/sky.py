@@ -13,13 +13,12 @@ from jaxcal.data.binning import Binned
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.calibrations import load_calibration
 from jaxcal.io.readers.curves import load_factor
 from jaxcal.io.readers.keys import CurveFile, validate
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.readers.reflections import load_reflection
 from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use
 from jaxcal.io.run_file.checks import require_ripple_resolved
 from jaxcal.io.run_file.front_end import FrontEnd, load_front_end
@@ -34,7 +33,7 @@ def read_sky(
     table: Mapping[str, Any], band: Band, receiver: Receiver, folder: Path | str = "."
 ) -> Sky:
     """Read an antenna's spectrum inside the band. `table` has the keys of a run file's `[sky]`."""
-    keys, files = validate(SkyKeys, dict(table), "the sky"), Files(folder)
+    keys, files = validate(SkyKeys, dict(table), "the sky"), Bench(folder)
     spectrum = load_spectrum(keys.spectrum, files)
     return uncalibrated_sky(keys, spectrum, band, receiver, files)[0]
 
@@ -66,7 +65,7 @@ def uncalibrated_sky(
     whole: RawSpectrum,
     band: Band,
     receiver: Receiver,
-    files: Files,
+    files: Bench,
     receiver_name: str = "the receiver's reflection",
     excluded: Sequence[Band] = (),
 ) -> tuple[Sky, RawSpectrum]:
@@ -76,7 +75,7 @@ def uncalibrated_sky(
     spectrum = _in_band(keys, whole, band, excluded)
     freq = needed_frequencies(spectrum.freq, spectrum.used)
     require_cover(np.asarray(receiver.freq), freq, receiver_name)
-    measured = load_reflection(keys.s11, files)._snapped_to(whole.freq)
+    measured = files.reflection(keys.s11)._snapped_to(whole.freq)
     require_ripple_resolved(spectrum, measured)
     s11_keys = keys.s11
 

@@ -12,8 +12,8 @@ from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.readers.reflections import load_reflection
 from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import (
     LARGEST_BINNING_BIAS,
     TOLERATED_UNDERSTATEMENT,
@@ -29,7 +29,7 @@ _CABLE_REFLECTION = 0.3
 
 
 def load_sources(
-    tables: dict[str, SourceKeys], band: BandKeys, files: Files
+    tables: dict[str, SourceKeys], band: BandKeys, files: Bench
 ) -> tuple[list[Source], dict[str, RawSpectrum]]:
     """The binned sources, and their unbinned spectra in the band."""
     whole = {}
@@ -51,7 +51,7 @@ def load_sources(
                 )
                 if np.all(binned.variance == np.inf):
                     raise InputError("every whole bin in the band is flagged")
-            measured = load_reflection(keys.s11, files)._snapped_to(grid)
+            measured = files.reflection(keys.s11)._snapped_to(grid)
             require_ripple_resolved(spectrum, measured)
             sources.append(_source(name, keys, binned, measured, band, files))
         if error_understatement(band.bin, correlation) > TOLERATED_UNDERSTATEMENT:

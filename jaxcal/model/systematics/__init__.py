@@ -1,6 +1,7 @@
 """Ready-made systematics, and the base class for your own."""
 
 from jaxcal.model.systematics.base import Systematic
+from jaxcal.model.systematics.echo import Echo
 from jaxcal.model.systematics.inputs import (
     BeamError,
     LossError,
@@ -10,14 +11,21 @@ from jaxcal.model.systematics.inputs import (
     ReflectionScale,
     TemperatureError,
 )
+from jaxcal.model.systematics.kit import KitError
+from jaxcal.model.systematics.line import LineError
 from jaxcal.model.systematics.noise import NoiseLevel, Outliers
+from jaxcal.model.systematics.offset import Offset
 from jaxcal.model.systematics.sinusoid import Sinusoid
 from jaxcal.model.systematics.tables import from_table
 
 __all__ = [
     "BeamError",
+    "Echo",
+    "KitError",
+    "LineError",
     "LossError",
     "NoiseLevel",
+    "Offset",
     "Outliers",
     "ReflectionCovariance",
     "ReflectionDelay",

@@ -1,0 +1,1 @@
+"""From a network analyser's raw sweeps to a reflection."""
