@@ -16,11 +16,15 @@ resource = pytest.importorskip("resource")
 @contextmanager
 def files_limited_to(size):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    with pytest.MonkeyPatch.context() as patch:
+        # Bytecode written under the limit, here or by a child, is cut short and breaks imports.
+        patch.setattr(sys, "dont_write_bytecode", True)
+        patch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def test_a_result_that_cannot_be_written_gives_one_line_and_resumes(
@@ -34,7 +38,6 @@ def test_a_result_that_cannot_be_written_gives_one_line_and_resumes(
         return made_up_result()
 
     monkeypatch.setattr("jaxcal.workflow.fitting.fit", fit)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # or the limit would cut it short
     out = tmp_path / "out"
     command = ["fit", str(run), "--out", str(out), "--quiet"]
     with files_limited_to(8000):
