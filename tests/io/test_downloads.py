@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io import downloads
+from jaxcal.io import downloads, read_run
 from jaxcal.io.downloads import DATASETS, DownloadError, download, remote_files
 
 
@@ -69,19 +69,27 @@ def test_real_files_pass_their_hashes_and_make_the_whole_data_set(
 ):
     server.files = {f.path: (real_data / name / f.name).read_bytes() for f in remote_files(name)}
     assert download(name, tmp_path, base_url=server.url) == sorted(tmp_path.glob("*.toml"))
-    for original in (real_data / name).iterdir():
-        assert (tmp_path / original.name).read_bytes() == original.read_bytes()
+    fetched = {tmp_path / file.name for file in remote_files(name)}
+    for original in (real_data / name).rglob("*"):
+        copy = tmp_path / original.relative_to(real_data / name)
+        if copy in fetched or original.suffix == ".toml":
+            assert copy.read_bytes() == original.read_bytes()
+    if (tmp_path / "raw.toml").exists():
+        ours, theirs = (read_run(f / "raw.toml").observation for f in (tmp_path, real_data / name))
+        assert (ours.receiver.s11 == theirs.receiver.s11).all()
 
 
-@pytest.mark.parametrize("name", ["edges-2015", "edges3-2022"])
+@pytest.mark.parametrize("name", ["edges-2015", "edges3-2022", "reach"])
 def test_run_files_name_only_files_that_are_fetched(name, tmp_path, monkeypatch):
     fetched = {file.name for file in remote_files(name)}
     monkeypatch.setattr(downloads, "remote_files", lambda name: [])
     runs = download(name, tmp_path)
     assert tmp_path / "calibration.toml" in runs
     for run in runs:
-        named = set(re.findall(r"'(\w+\.(?:txt|csv|h5))'", str(tomllib.loads(run.read_text()))))
-        assert named and named <= fetched
+        named = set(
+            re.findall(r"'([\w/-]+\.(?:txt|csv|h5|s\dp))'", str(tomllib.loads(run.read_text())))
+        )
+        assert named and named <= fetched | {file.name for file in tmp_path.iterdir()}
 
 
 def test_the_environment_names_a_mirror_and_a_second_call_is_offline(
@@ -95,7 +103,7 @@ def test_the_environment_names_a_mirror_and_a_second_call_is_offline(
 
 
 def test_users_changes_are_never_lost(server, published, tmp_path):
-    (run,) = download("edges3-2022", tmp_path, base_url=server.url)
+    run, _ = download("edges3-2022", tmp_path, base_url=server.url)
     run.write_text("# mine")
     for number in (1, 2):
         (tmp_path / "spamb.txt").write_text(f"edit {number}")

@@ -24,7 +24,7 @@ def _lower(value: Any) -> Any:
     return value.casefold() if isinstance(value, str) else value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -41,10 +41,9 @@ def _known_unit(text: str) -> str:
     return text
 
 
-_Path = Annotated[str, BeforeValidator(_as_text)]
+FilePath = Annotated[str, BeforeValidator(_as_text)]
 _AnyCase = BeforeValidator(_lower)
 Positive = Annotated[float, Field(gt=0)]
-FilePath, listed = _Path, _listed
 
 
 class Keys(BaseModel):
@@ -58,7 +57,7 @@ class Keys(BaseModel):
 
 
 class _File(Keys):
-    columns: Annotated[list[Column], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    columns: Annotated[list[Column], BeforeValidator(listed), Field(min_length=1)] | None = None
     weights: Column | None = None
     flags: Column | None = None
 
@@ -78,10 +77,10 @@ class AgainstFrequency(_File):
 class CurveFile(AgainstFrequency):
     """A quantity against frequency."""
 
-    file: _Path
+    file: FilePath
 
 
-_Paths = _Path | Annotated[list[_Path], Field(min_length=1)]
+_Paths = FilePath | Annotated[list[FilePath], Field(min_length=1)]
 
 
 class SpectrumFile(AgainstFrequency):
@@ -156,7 +155,7 @@ class CableFile(ComplexFile):
 class TemperatureFile(_File):
     """A log of temperatures, of which the mean is taken."""
 
-    file: _Path
+    file: FilePath
     unit: Annotated[Literal["k", "c", "f"], _AnyCase] | None = None
     skip: Annotated[int, Field(ge=0)] = 0
     start: str | None = None
