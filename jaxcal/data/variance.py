@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxcal.data._coerce import as_frequencies, per_channel
 from jaxcal.data.grids import channel_numbers, scaled
+from jaxcal.data.interference import find_interference, with_wings
 from jaxcal.errors import InputError
 
 MIN_CHANNELS = 12
@@ -49,7 +50,8 @@ def estimate_noise(
     """Estimate a spectrum's variance, which may change smoothly over the band.
 
     A weight of zero flags a channel. The correlation between channels is estimated too, unless
-    it is given; lags at which it is not significant are left out.
+    it is given; lags at which it is not significant are left out. Channels with interference (see
+    `find_interference`) take no part, and are given the variance of those around them.
     """
     freq = np.asarray(as_frequencies(freq, "estimate_noise"))
     values = np.asarray(per_channel(values, freq, "estimate_noise: values"))
@@ -60,11 +62,14 @@ def estimate_noise(
             f"({MIN_CHANNELS} are needed); give the variance"
         )
     place, variance = channel_numbers(freq), np.full(used.size, np.inf)
-    segments = np.array_split(np.flatnonzero(used), -(-used.sum() // _SEGMENT))
+    clean = used & ~with_wings(find_interference(freq, np.where(used, values, np.nan)))
+    clean = clean if clean.sum() >= MIN_CHANNELS else used
+    segments = np.array_split(np.flatnonzero(clean), -(-clean.sum() // _SEGMENT))
     parts = [
         _estimate(freq[rows], place[rows], values[rows], channel_correlation) for rows in segments
     ]
-    variance[used] = np.concatenate([part.variance for part in parts])
+    variance[clean] = np.concatenate([part.variance for part in parts])
+    variance[used & ~clean] = np.interp(freq[used & ~clean], freq[clean], variance[clean])
     lags = zip_longest(*(part.correlation for part in parts), fillvalue=0.0)
     return NoiseEstimate(
         variance,

@@ -41,6 +41,9 @@ def check(run_file: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     warnings = [*run.warnings, *observation_warnings(observation), *setting_warnings(model)]
     for name, spectrum in observation.spectra.items():
         noise, doubts = _noise_tests(spectrum, run.time_samples.get(name))
+        if any("band.exclude_mhz = " in warning for warning in run.warnings):
+            # Reading has named the channels already, and more sharply than their bins can.
+            doubts = [doubt for doubt in doubts if "band.exclude_mhz = " not in doubt]
         lines += [f"{name}: {describe(spectrum)}", *(f"  {line}" for line in noise)]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     if not run.time_samples:
@@ -51,14 +54,14 @@ def check(run_file: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 def _noise_tests(
     spectrum: Spectrum, samples: tuple[np.ndarray, np.ndarray] | None
 ) -> tuple[list[str], list[str]]:
-    tests: Any
+    tests: list[Any] = []
     try:
         # The sky changes with time, so its samples say nothing of its noise.
         if samples is not None and isinstance(spectrum, Source):
-            tests = check_time_samples(*samples)
-        else:
-            tests = check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance)
+            tests.append(check_time_samples(*samples))
+        tests.append(check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance))
     except InputError as error:
         # Samples can be enough for a fit and still too few to test.
         return [f"the noise was not tested: {error}"], []
-    return list(tests.lines), list(tests.warnings)
+    lines = [line for test in tests for line in test.lines]
+    return lines, [warning for test in tests for warning in test.warnings]

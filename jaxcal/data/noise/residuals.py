@@ -12,7 +12,7 @@ FEWEST_DEGREES_OF_FREEDOM = 16
 FALSE_ALARM = 1e-4
 
 _MOST_PARTS = 8
-_FREEDOM_PER_PART = 12
+_FREEDOM_PER_PART = 24
 # With thousands of channels, smaller faults than these are significant but harmless.
 _HARMLESS_CORRELATION = 0.1
 _HARMLESS_CONTRAST = 1.3
@@ -87,8 +87,8 @@ def residual_unevenness(residuals: Any, fitted: float = 0.0) -> ResidualUnevenne
 
     pulls = np.asarray(residuals, dtype=float)
     used = np.flatnonzero(np.isfinite(pulls))
-    count = min(_MOST_PARTS, int((used.size - fitted) // _FREEDOM_PER_PART))
-    if count < 2 or not pulls[used].any():
+    count = int(np.clip((used.size - fitted) // _FREEDOM_PER_PART, 2, _MOST_PARTS))
+    if used.size - fitted < _FREEDOM_PER_PART or not pulls[used].any():
         return ResidualUnevenness()
     parts = np.array_split(used, count)
     power = np.array([np.mean(pulls[part] ** 2) for part in parts])

@@ -1,14 +1,21 @@
 """Tests the noise of an averaged spectrum, from its residual to a smooth fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from jaxcal.data._coerce import as_frequencies, per_channel, require
 from jaxcal.data.grids import channel_numbers
+from jaxcal.data.interference import find_interference, interference_warning, with_wings
 from jaxcal.data.noise.gaussianity import anderson_darling
-from jaxcal.data.variance import BlockFit, redundancy
+from jaxcal.data.noise.residuals import (
+    ResidualCorrelation,
+    ResidualUnevenness,
+    residual_correlation,
+    residual_unevenness,
+)
+from jaxcal.data.variance import MIN_CHANNELS, BlockFit, redundancy
 
 FEWEST_CHANNELS = 32
 
@@ -32,6 +39,9 @@ class SpectrumCheck:
         correlation: Between channels at lags 1, 2, …, as far as it is significant.
         anderson_darling: The statistic of the residuals; 5% of Gaussian spectra exceed 0.752.
         largest_residual: In units of the measured scatter, at the frequency `largest_at`.
+        neighbours, unevenness: The tests of the residuals for correlation and across the band.
+        loudest: The frequencies between which the scatter is largest, for its stated noise.
+        interference: What was found, if anything. The other tests leave those channels out.
     """
 
     channels: int
@@ -41,6 +51,10 @@ class SpectrumCheck:
     anderson_darling: float = np.nan
     largest_residual: float = np.nan
     largest_at: float = np.nan
+    neighbours: ResidualCorrelation = field(default_factory=ResidualCorrelation)
+    unevenness: ResidualUnevenness = field(default_factory=ResidualUnevenness)
+    loudest: tuple[float, float] = (np.nan, np.nan)
+    interference: str | None = None
 
     @property
     def lines(self) -> list[str]:
@@ -58,12 +72,18 @@ class SpectrumCheck:
                 f"residuals: Anderson–Darling {self.anderson_darling:.2f} (5% level 0.75); "
                 f"the largest is {self.largest_residual:.1f}σ, at {self.largest_at:.6g} MHz"
             )
+        if np.isfinite(self.neighbours.p_value + self.unevenness.p_value):
+            lines.append(
+                f"residuals: correlation of neighbours {self.neighbours.correlation:.2f} "
+                f"(p = {self.neighbours.p_value:.2g}); largest over smallest scatter across the "
+                f"band {self.unevenness.contrast:.2f} (p = {self.unevenness.p_value:.2g})"
+            )
         return lines
 
     @property
     def warnings(self) -> list[str]:
         """Each way in which the spectrum breaks the likelihood's assumptions."""
-        found, ratio = [], self.variance_ratio
+        found, ratio = [self.interference] if self.interference else [], self.variance_ratio
         # The cube root of χ² is close to Gaussian, even with few degrees of freedom.
         significant = 3 * abs(np.cbrt(ratio) - 1) > _STANDARD_ERRORS * self.variance_ratio_error
         if significant and not 1 / _HARMLESS_RATIO < ratio < _HARMLESS_RATIO:
@@ -75,12 +95,20 @@ class SpectrumCheck:
             found.append(
                 f"the variance about a smooth fit is {ratio:.3g} times the stated one: {cause}"
             )
-        if self.correlation and self.correlation[0] > 0.1:
+        measured = self.correlation[0] if self.correlation else self.neighbours.correlation
+        if measured > 0.1 and (self.correlation or self.neighbours.failed):
             found.append(
-                f"neighbouring channels are correlated ({self.correlation[0]:.2f}), but the "
+                f"neighbouring channels are correlated ({measured:.2f}), but the "
                 "likelihood takes them to be independent, so errors will be too small; "
                 "use wider bins"
             )
+        if self.unevenness.failed:
+            found.append(
+                "the scatter is uneven across the band: for its stated noise, it is "
+                f"{self.unevenness.contrast:.1f} times larger from {self.loudest[0]:.4g} to "
+                f"{self.loudest[1]:.4g} MHz than where it is least"
+            )
+            return found  # That alone makes the residuals, taken together, not Gaussian.
         if self.anderson_darling > _NOT_GAUSSIAN * redundancy(self.correlation):
             found.append(
                 "the residuals to a smooth fit are not Gaussian "
@@ -103,6 +131,11 @@ def check_spectrum(freq: Any, q: Any, variance: Any) -> SpectrumCheck:
     require((variance > 0) | ~used, variance, freq, "spectrum: variance", "positive")
     if (channels := int(used.sum())) < FEWEST_CHANNELS:
         return SpectrumCheck(channels)
+    found = find_interference(freq, q, variance)
+    interference = interference_warning(freq, found) if found.any() else None
+    used &= ~with_wings(found)
+    if used.sum() < MIN_CHANNELS:
+        return SpectrumCheck(channels, interference=interference)
     fit = BlockFit(freq[used], channel_numbers(freq)[used], q[used], variance[used] ** -0.5)
     correlation = fit.correlation()
     residual, share = fit.residual[fit.real], fit.share_left(correlation)
@@ -110,9 +143,14 @@ def check_spectrum(freq: Any, q: Any, variance: Any) -> SpectrumCheck:
     error = float(np.sqrt(2 * redundancy(correlation) / share.sum()))
     testable = share > _LEAST_SHARE * share.max()
     if ratio < 1e-12:  # Only rounding is left.
-        return SpectrumCheck(channels, ratio, float(np.sqrt(2 / fit.degrees_of_freedom)))
+        error = float(np.sqrt(2 / fit.degrees_of_freedom))
+        return SpectrumCheck(channels, ratio, error, interference=interference)
     pulls = residual[testable] / np.sqrt(ratio * share[testable])
-    worst = np.argmax(abs(pulls))
+    worst, tested = np.argmax(abs(pulls)), np.flatnonzero(used)[testable]
+    in_place = np.full(freq.size, np.nan)
+    in_place[tested] = pulls
+    fitted = tested.size - fit.degrees_of_freedom
+    uneven = residual_unevenness(in_place, max(fitted, 0))
     return SpectrumCheck(
         channels,
         ratio,
@@ -120,5 +158,9 @@ def check_spectrum(freq: Any, q: Any, variance: Any) -> SpectrumCheck:
         correlation,
         float(anderson_darling(pulls[:, None]).statistic[0]),
         float(abs(pulls[worst])),
-        float(freq[used][testable][worst]),
+        float(freq[tested[worst]]),
+        residual_correlation(in_place, max(fitted, 0)),
+        uneven,
+        (float(freq[uneven.loudest[0]]), float(freq[uneven.loudest[1]])),
+        interference,
     )

@@ -11,7 +11,7 @@ from jaxcal.data.grids import Band, in_band
 from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.run_file.checks import blamed_on, estimated_noise
+from jaxcal.io.run_file.checks import blamed_on, estimated_noise, warn_of_interference
 
 TOLERATED_UNDERSTATEMENT = 1.15
 LARGEST_BINNING_BIAS = 2.0
@@ -67,7 +67,8 @@ def binned_sky(spectrum: RawSpectrum, size: int) -> Binned:
             f"{size}, which the fit takes as independent: its errors are about {factor:.2f} "
             "times too small; raise sky.bin"
         )
-    if (bias := _flattening(spectrum, binned, size)) > LARGEST_BINNING_BIAS:
+    bias = 0.0 if warn_of_interference(spectrum) else _flattening(spectrum, binned, size)
+    if bias > LARGEST_BINNING_BIAS:
         doubts.append(
             f"bins of {size} channels flatten its structure, which could bias the fit by "
             f"{bias:.1f}σ; lower sky.bin"

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxcal.data.grids import Band
+from jaxcal.data.interference import find_interference, interference_warning
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.variance import NoiseEstimate, estimate_noise
 from jaxcal.errors import InputError, InputWarning
@@ -57,6 +58,16 @@ def require_ripple_resolved(spectrum: RawSpectrum, measured: MeasuredReflection)
             f"{measured.name} is undersampled: it has a point every {step:.3g} MHz, but "
             f"{spectrum.name} ripples every {1 / delay:.3g} MHz; measure it on a finer grid"
         )
+
+
+def warn_of_interference(spectrum: RawSpectrum) -> bool:
+    """Name any channels with interference, and say whether there were some."""
+    values = np.where(spectrum.used, spectrum.values, np.nan)
+    found = find_interference(spectrum.freq, values, spectrum.variance)
+    if found.any():
+        finding = interference_warning(spectrum.freq, found)
+        warnings.warn(f"{spectrum.name}: {finding}", InputWarning, stacklevel=2)
+    return bool(found.any())
 
 
 def estimated_noise(

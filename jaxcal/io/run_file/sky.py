@@ -20,7 +20,7 @@ from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use
-from jaxcal.io.run_file.checks import require_ripple_resolved
+from jaxcal.io.run_file.checks import require_ripple_resolved, warn_of_interference
 from jaxcal.io.run_file.front_end import FrontEnd, load_front_end
 from jaxcal.io.run_file.schema import SkyKeys
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
@@ -139,6 +139,7 @@ def _in_band(
 def _bins(spectrum: RawSpectrum, size: int) -> Binned:
     """What is fitted, with infinite variance where it is flagged."""
     if size == 1 and spectrum.variance is not None:
+        warn_of_interference(spectrum)
         variance = np.where(spectrum.used, spectrum.variance, np.inf)
         return Binned(spectrum.freq, spectrum.values, variance)
     return binned_sky(spectrum, size)

@@ -20,7 +20,12 @@ from jaxcal.io.run_file.channels import (
     channel_noise,
     in_use,
 )
-from jaxcal.io.run_file.checks import blamed_on, require_ripple_resolved, shortfall
+from jaxcal.io.run_file.checks import (
+    blamed_on,
+    require_ripple_resolved,
+    shortfall,
+    warn_of_interference,
+)
 from jaxcal.io.run_file.front_end import load_front_end, load_temperature
 from jaxcal.io.run_file.schema import BandKeys, SourceKeys
 
@@ -56,7 +61,8 @@ def load_sources(
             sources.append(_source(name, keys, binned, measured, band, files))
         if error_understatement(band.bin, correlation) > TOLERATED_UNDERSTATEMENT:
             understated[name] = correlation
-        if (bias := curvature_bias(binned, band.bin)) > LARGEST_BINNING_BIAS:
+        bias = 0.0 if warn_of_interference(spectrum) else curvature_bias(binned, band.bin)
+        if bias > LARGEST_BINNING_BIAS:
             warnings.warn(
                 f"source {name!r}: bins of {band.bin} channels flatten its ripple, which could "
                 f"bias the fit by {bias:.1f}σ; lower band.bin",
