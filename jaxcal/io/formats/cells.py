@@ -8,15 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.io.formats.units import parse_unit
 
 # A spreadsheet's errors, such as #DIV/0! and #N/A, are faulty cells and not comments.
 COMMENT = re.compile(r'[\t"]*(?:#(?!N/A|[A-Z/0]+[!?])|!|%|//|```)')
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?|inf|infinity)", re.I)
 _TIME = re.compile(
     r"\d{1,4}[-/:._]\w{1,3}[-/:._]\d|\d{1,2}:\d\d|\d\d? [A-Z][a-z]+ \d|[A-Z][a-z]+ \d\d?,? \d{4}"
+    r"|[A-Z][a-z]{2},? [A-Z][a-z]{2} +\d|[A-Z][a-z]{2}, \d\d? [A-Z]|\d{8}[T_ -]\d{4}"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_ERROR = re.compile(
+    r"(?i)[-+*?]{1,9}|#[a-z/0]+[!?]|[-+]?(?:[ts]\.)?(?:over|under)\w*|open\w*|short|err\w{0,9}|"
+    r"fault|fail\w*|time ?out|o\.?l\.?|invalid|no (?:data|sensor|probe)|disconnected|burnout"
+)
+_WITH_UNIT = re.compile(r"([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?) ?(\D{1,12})")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -24,7 +31,7 @@ def splitter(delimiter: str) -> Callable[[str], list[str]]:
     """A function that cuts a line into cells. A space stands for any white space."""
 
     def split(line: str) -> list[str]:
-        if '"' in line:
+        if '"' in line and len(line) < csv.field_size_limit():
             spaced = line.replace("\t", " ").strip() if delimiter == " " else line
             return next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
         return line.split(None if delimiter == " " else delimiter)
@@ -40,6 +47,19 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or is one of the usual ways to say so."""
     return cell.casefold() in _MISSING
+
+
+def is_error(cell: str) -> bool:
+    """Whether a cell is what a meter writes when it has no reading, such as OPEN."""
+    return not is_missing(cell) and _ERROR.fullmatch(cell) is not None
+
+
+def with_unit(cell: str) -> tuple[float, str] | None:
+    """The number and the unit in a cell such as "22.5 °C"."""
+    match = _WITH_UNIT.fullmatch(cell[:60])
+    if match is None or parse_unit(match[2]) is None:
+        return None
+    return float(match[1].replace(",", ".")), match[2]
 
 
 def is_time(cell: str) -> bool:

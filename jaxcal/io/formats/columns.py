@@ -77,7 +77,8 @@ class Table:
 
     `names` is empty without a header. `lines` holds each row's line number, and `text` the first
     cell, if any, that is not a number in each column: such a column is refused only if it is used.
-    `cells` has those columns whole, and `preamble` the lines above the numbers.
+    `cells` has those columns whole, and `preamble` the lines above the numbers. `units` are
+    those written in or beside a column's cells.
     """
 
     path: Path
@@ -87,12 +88,17 @@ class Table:
     text: dict[int, tuple[int, str]] = field(default_factory=dict)
     cells: dict[int, list[str]] = field(default_factory=dict)
     preamble: tuple[str, ...] = ()
+    units: dict[int, str] = field(default_factory=dict)
     freq_column: Column | None = None
 
     @cached_property
     def headings(self) -> tuple[Heading, ...]:
         """What each column's name says, which is nothing without a header."""
-        return parse_headings(self.names or [""] * self.width)
+        headings = parse_headings(self.names or [""] * self.width)
+        return tuple(
+            parse_heading(heading.text, self.units[i]) if i in self.units else heading
+            for i, heading in enumerate(headings)
+        )
 
     def label(self, index: int) -> str:
         """A column, for a message."""
@@ -169,6 +175,7 @@ class Table:
             for i, heading in enumerate(self.headings)
             if i != self.freq_index and (i > 0 or not counter)
             if heading.quantity not in ("frequency", "time", "counter") or heading.name == "i"
+            if heading.kind != "frequency"
         ]
 
     def freq(self, unit: str | None = None) -> np.ndarray:

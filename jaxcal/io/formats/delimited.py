@@ -1,6 +1,5 @@
 """Tables of numbers in text, as instruments, scripts and spreadsheets write them."""
 
-import csv
 import re
 from collections import Counter
 from pathlib import Path
@@ -9,10 +8,20 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.io.formats.cells import COMMENT, is_missing, is_number, is_time, splitter, to_numbers
+from jaxcal.io.formats.cells import (
+    COMMENT,
+    is_error,
+    is_missing,
+    is_number,
+    is_time,
+    splitter,
+    to_numbers,
+    with_unit,
+)
 from jaxcal.io.formats.columns import Table
 from jaxcal.io.formats.headers import column_names
 from jaxcal.io.formats.text import read_text
+from jaxcal.io.formats.units import parse_unit
 
 _Line = tuple[int, str]
 
@@ -24,15 +33,21 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _MAX_PREAMBLE = 10_000
 
 
-def read_table(path: Path, log: bool = False) -> Table:
-    """Read a table. The rows of a `log` may start with dates and times, or be single numbers."""
-    text = read_text(path)
+def read_table(path: Path) -> Table:
+    """Read a file's table."""
+    return table_in(read_text(path), path)
+
+
+def table_in(text: str, path: Path, log: bool = False) -> Table:
+    """A text's table. The rows of a `log` may start with dates and times, or be single numbers."""
     if not text.isascii():
         text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ")
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     stripped = enumerate((line.strip(" ") for line in text.split("\n")), 1)
     lines = between_marks([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
     start, delimiter = _first_row(lines, path, log)
+    while log and start and _is_empty_reading(lines[start - 1][1], delimiter):
+        start -= 1
     preamble = [line for _, line in lines[:start]]
     repeats = set(preamble)  # headers come again where files were joined
     rows = [
@@ -44,10 +59,9 @@ def read_table(path: Path, log: bool = False) -> Table:
     split = splitter(delimiter)
     check_limit(len(split(rows[0][1])), MAX_COLUMNS, "columns", str(path))
     numbers = np.array([number for number, _ in rows])
-    try:
-        cells = [split(line) for _, line in rows]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}") from None
+    cells = [split(line) for _, line in rows]
+    if log:
+        _fill_empty_readings(cells)
     if _LABELLED.match(rows[0][1]):
         names, cells = _unlabel(cells, numbers, path)
     else:
@@ -95,8 +109,8 @@ def _first_row(lines: list[_Line], path: Path, log: bool) -> tuple[int, str]:
                 # Tabs that only align columns are white space.
                 aligned = delimiter == "\t" and (not cells[0] or _has_spaced_numbers(cells))
                 return index, " " if aligned else delimiter
-        if log and is_number(line.strip()):
-            return index, " "
+        if log and (is_number(line.strip()) or with_unit(line.strip())):
+            return index, " " if is_number(line.strip()) else "|"
     raise InputError(
         f"{path} holds no table: no line has "
         + ("a temperature" if log else "a frequency followed by numbers")
@@ -111,18 +125,34 @@ def _has_spaced_numbers(cells: list[str]) -> bool:
 def _is_row(cells: list[str], log: bool) -> bool:
     numbers = sum(map(is_number, cells))
     blanks = sum(map(is_missing, cells))
-    if log and (times := sum(map(is_time, cells))):
-        return numbers > 0 or times > 1 or (times + blanks == len(cells) and all(cells))
+    if log and any(map(is_time, cells)):
+        return numbers > 0 or any(map(with_unit, cells))
+    numbers += sum(with_unit(cell) is not None for cell in cells[1:]) if log else 0
     if is_number(cells[0]):
         return numbers + blanks > 1 and 2 * (numbers + blanks) >= len(cells)
     return numbers > 1 and 2 * numbers > len(cells) - blanks
+
+
+def _is_empty_reading(line: str, delimiter: str) -> bool:
+    first, *rest = (cell.strip() for cell in splitter(delimiter)(line) or [""])
+    is_empty = all(is_time(cell) or is_missing(cell) or is_error(cell) for cell in rest)
+    return is_empty and (is_time(first) or is_error(first) or (is_number(first) and bool(rest)))
+
+
+def _fill_empty_readings(cells: list[list[str]]) -> None:
+    """A row that is only a date and a time may have lost its empty fields."""
+    width = max(map(len, cells))
+    for row in cells:
+        if len(row) < width and all(is_time(cell.strip()) for cell in row):
+            row += [""] * (width - len(row))
 
 
 def _refuse_summaries(cells: list[list[str]], numbers: np.ndarray, path: Path) -> None:
     """A log's first column is not used, so a row such as "Total" would pass for a reading."""
     if is_time(cells[0][0].strip()) or is_number(cells[0][0].strip()):
         for number, row in zip(numbers, cells, strict=True):
-            if row[0].strip()[:1].isalpha() and not (is_time(row[0]) or is_missing(row[0])):
+            is_word = row[0].strip()[:1].isalpha() and not (len(row) == 1 and is_error(row[0]))
+            if is_word and not (is_time(row[0]) or is_missing(row[0])):
                 raise InputError(f"{path}, line {number}: {row[0][:40]!r} does not start a reading")
 
 
@@ -160,7 +190,8 @@ def _unlabel(
         if first[i].casefold().startswith("s11"):
             places |= {f"{first[i]}_real": i + 1, f"{first[i]}_imag": i + 2}
         else:
-            places[first[i]] = i + 1
+            unit = "".join(first[i + 2 : i + 3]) if i + 2 not in labels else ""
+            places[first[i] + (f" [{unit}]" if parse_unit(unit) else "")] = i + 1
     needed = max(places.values(), default=0)
     for number, row in zip(numbers, cells, strict=True):
         if len(row) <= needed or any(row[i] != first[i] for i in labels):

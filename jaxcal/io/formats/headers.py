@@ -5,18 +5,29 @@ from pathlib import Path
 
 from jaxcal.errors import InputError
 from jaxcal.io.formats.cells import COMMENT, is_number, splitter
-from jaxcal.io.formats.columns import bare, unit_in
+from jaxcal.io.formats.columns import bare
+from jaxcal.io.formats.headings import parse_heading
+from jaxcal.io.formats.units import parse_unit
 
-_UNIT = re.compile(r"[\[(]?(|-|1|[kmg]?hz|k|k\^?2|°?[cf]|deg\w*|rad|db|s|ohms?)[\])]?", re.I)
+# Campbell Scientific's loggers put these under their headings.
+_CAMPBELL = "ts|rn|avg|smp"
+# What a row of units may hold besides units.
+_QUALIFIER = re.compile(
+    r"(?i)[\[(]?(|-+|1|deg\w*|a\.?u\.?|arb.*|none|n/a|\w+less|lin\w*|bool\w*|utc.*"
+    rf"|{_CAMPBELL}"
+    r"|[ymdhs:/. -]{8,})[\])]?"
+)
 _FREQUENCY_SYMBOLS = ("f", "nu", "ν", "v", "x", "stimulus")
+_LEAD = re.compile(r"(?i)^\t*(?:[#!%]+|//)? *(?:(?:columns?|cols|fields|format) *[:=] *)?")
 
 
 def _headings(line: str, widths: range, delimiter: str) -> tuple[str, ...]:
     """A line's fields, if some way of splitting it gives one for each column."""
-    line = re.sub(r"^\t*(?:[#!%]+|//) *", "", line)
+    if COMMENT.match(line) or not line.startswith("\t"):
+        line = re.sub(r"^DATA (?=Freq)", "", _LEAD.sub("", line))  # DATA is a FieldFox's
     ways = [splitter(mark)(line) for mark in (delimiter, ",", ";", "\t") if mark != " "]
     ways.append(re.findall(r"[^\s,;(\[]+(?:\s*(?:\(.*?\)|\[.*?\]))*|\(.*?\)|\[.*?\]", line))
-    ways.append(re.split(r"\s{2,}", line))
+    ways += [re.split(r"\s{2,}", line), _joined(ways[-1])]
     for way in ways:
         names = [name.strip().strip("\"'#").strip() for name in way]
         while len(names) > widths.start and not names[-1]:
@@ -26,20 +37,69 @@ def _headings(line: str, widths: range, delimiter: str) -> tuple[str, ...]:
     return ()
 
 
+def _joined(words: list[str]) -> list[str]:
+    """Words that only spaces part, with each unit joined to its name: "Freq MHz", "S11 dB"."""
+    names: list[str] = []
+    for word in words:
+        last = parse_heading(names[-1] if names else "")
+        is_unit = parse_unit(word) is not None or word in ("/", "in")
+        is_part = last.port and not last.form and parse_heading(word).form
+        if names and (is_unit or is_part or word.startswith("/")) and not last.unit:
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _qualifies(lower: tuple[str, ...], upper: tuple[str, ...]) -> bool:
+    """Whether a row gives the units, or the parts, of the columns that the row above names."""
+    if all(_QUALIFIER.fullmatch(cell) or parse_unit(cell) for cell in lower):
+        return True
+    axes = ("frequency", "time")
+    return (
+        parse_heading(upper[0]).quantity in axes
+        and all(
+            _QUALIFIER.fullmatch(cell)
+            or parse_unit(cell)
+            or (parse_heading(cell).form and not parse_heading(cell).port)
+            for cell in lower
+        )
+        and not any(map(is_number, upper))
+    )
+
+
+def _merged(upper: tuple[str, ...], lower: tuple[str, ...]) -> tuple[str, ...]:
+    names: list[str] = []
+    for i, (name, unit) in enumerate(zip(upper, lower + ("",) * len(upper), strict=False)):
+        if not name and i and parse_heading(upper[i - 1]).port:
+            name = upper[i - 1]  # a spreadsheet's merged cell
+        is_stated = unit and not re.fullmatch(_CAMPBELL, unit, re.IGNORECASE)
+        names.append(f"{name} [{unit.strip('[]()')}]" if is_stated else name)
+    return tuple(names)
+
+
+def _names_a_frequency(names: tuple[str, ...]) -> bool:
+    headings = [parse_heading(name) for name in names]
+    found = [i for i, heading in enumerate(headings) if heading.quantity == "frequency"]
+    # A title may mention one too, but its other words are no columns' names.
+    return bool(found) and (found[0] < 2 or all(h.quantity or h.unit for h in headings[: found[0]]))
+
+
 def column_names(
     preamble: list[str], widths: range, delimiter: str, path: Path, log: bool
 ) -> tuple[str, ...]:
     """The column names: the last line above the numbers that fits them, with any row of units."""
     fitting = [names for line in preamble[-50:] if (names := _headings(line, widths, delimiter))]
-    if len(fitting) > 1 and all(_UNIT.fullmatch(name) for name in fitting[-1]):
-        *fitting, names, units = fitting
-        merged = zip(names, units + ("",) * len(names), strict=False)
-        fitting.append(tuple(f"{n} [{u.strip('[]()')}]" if u else n for n, u in merged))
+    for _ in range(2):
+        if len(fitting) > 1 and _qualifies(fitting[-1], fitting[-2]):
+            above = fitting[-3:-2] and _qualifies(fitting[-2], fitting[-3])
+            at = -3 if above else -2
+            fitting[at:] = [_merged(fitting[at], fitting[at + 1]), *(fitting[-1:] if above else [])]
     last = preamble[-1] if preamble else ""
     nearest = _headings(last, widths, delimiter)
     has_numbers = any(map(is_number, nearest))
     for names in reversed(fitting):
-        if not log and any(bare(name).startswith("freq") or unit_in(name) for name in names[:2]):
+        if not log and _names_a_frequency(names):
             if has_numbers and names != nearest and not COMMENT.match(last):
                 raise InputError(f"{path}: the row {last[:80]!r} is not all numbers")
             return names
@@ -52,4 +112,8 @@ def column_names(
         return ()
     # A title may have as many words as there are columns, but is not cut up as they are.
     delimited = delimiter != " " and len(splitter(delimiter)(last)) >= widths.start
-    return fitting[-1] if log or delimited or bare(nearest[0]) in _FREQUENCY_SYMBOLS else ()
+    is_first = bare(nearest[0]) in _FREQUENCY_SYMBOLS or parse_heading(nearest[0]).quantity in (
+        "counter",
+        "time",
+    )
+    return fitting[-1] if log or delimited or is_first else ()

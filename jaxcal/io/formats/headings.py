@@ -58,6 +58,7 @@ _RUN_TOGETHER = re.compile(r"^(f|nu|freqs?|frequency)([kmg]?hz)$|^(temp|temperat
 # Outside brackets these are more often names than units, as in p_ns and t_min.
 _ALSO_NAMES = {"ns", "min", "ma", "m", "mu", "pa", "oc", "np", "rh", "v2", "uk", "fw", "pw", "hr"}
 _CHANNEL_WORDS = {"input", "channel", "chan", "ch", "port", "type"}
+_POWER_WORDS = {"p", "p0", "p1", "p2", "source", "load", "noise", "level"}
 _WIDTHS = {"width", "bandwidth", "bw", "rbw", "vbw", "resolution", "step", "delta", "df", "span"}
 
 
@@ -175,9 +176,9 @@ def _unit_among(words: list[str]) -> tuple[Unit | None, list[str], bool]:
         if i == len(words) - 1 and (rest or word in "ck"):
             if rest and rest[-1] in _CHANNEL_WORDS:
                 return None, words, word in "cf"
-            if word in "cfk" or (word in "sh" and rest == ["t"]) or _quantity(rest, None) in (
-                "power", "other", "time",
-            ):  # fmt: skip
+            is_named = _quantity(rest, None) in ("power", "other", "time")
+            is_watts = word == "w" and not _POWER_WORDS.isdisjoint(rest)
+            if word in "cfk" or (word in "sh" and rest == ["t"]) or is_named or is_watts:
                 return unit, [other for other in rest if other != "in"], word in "cfk"
     return None, words, False
 

@@ -59,9 +59,10 @@ def _is_frequency(row: Row | None) -> bool:
     return row is not None and parse_heading(row.label).quantity == "frequency"
 
 
-def _is_axis(row: Row, path: Path) -> bool:
-    if _is_frequency(row):
-        return True
+def _is_axis(row: Row, path: Path, is_first: bool) -> bool:
+    """Whether a row is labelled as frequencies, or is the first to be evenly spaced."""
+    if _is_frequency(row) or not is_first:
+        return _is_frequency(row)
     if not all(map(is_number, row.cells)) or row.cells[:2] in (["0", "1"], ["1", "2"]):
         return False
     with np.errstate(all="ignore"):
@@ -83,7 +84,7 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
                 raise InputError(f"{path}, line {number}: this row of values is cut short")
             if is_values or (len(others) > 200 and not rows):
                 return None
-        elif not rows and not _is_frequency(axis) and _is_axis(row, path):
+        elif not rows and not _is_frequency(axis) and _is_axis(row, path, axis is None):
             axis = row
         elif not row.is_comment and (axis is None or row.cells != axis.cells):
             if axis is not None and _is_frequency(row):

@@ -1,7 +1,7 @@
 """The temperature log of EDGES-3: entries of a heading, a date and one line for each sensor."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,7 @@ def sensor_readings(
             year, day, hour, minute, second = map(int, heading.groups())
             since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second)
             try:
-                times.append(datetime(year, 1, 1) + since)
+                times.append(datetime(year, 1, 1, tzinfo=UTC) + since)
             except (ValueError, OverflowError):
                 raise InputError(f"{path}: there is no day {day} of {year}") from None
             readings.append(float(entry[str(sensor)]))

@@ -9,9 +9,10 @@ import numpy as np
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.formats.columns import Column
+from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.curves import column_at
+from jaxcal.io.formats.understanding import note
+from jaxcal.io.readers.curves import curve_at
 from jaxcal.io.readers.keys import CalibrationFile, validate
 from jaxcal.io.readers.tables import open_table, unflagged_rows
 from jaxcal.model.bases import legendre
@@ -84,7 +85,12 @@ def load_calibration(
     columns = keys.columns or (_SPECAL if is_specal else Curves._fields)
     if len(columns) != 5:
         raise InputError(f"{table.path}: a calibration's columns are {', '.join(Curves._fields)}")
-    curves = Curves(*(column_at(table, keys, table[name], freq, band) for name in columns))
+    used = [table.index(name) for name in columns]
+    knots, rows = unflagged_rows(table, keys, used)
+    curves = Curves(
+        *(curve_at(knots, _kelvin(table, i)[rows], freq, band, table.path) for i in used)
+    )
+    note(table.path, f"calibration: {', '.join(map(table.label, used))}")
     if is_specal:
         if keys.t_load is None or keys.t_ns is None:
             raise InputError(
@@ -96,3 +102,10 @@ def load_calibration(
         raise InputError(f"{table.path} is in kelvin already: leave out t_load and t_ns")
     require(curves.t_ns > 0, curves.t_ns, freq, f"{table.path}: T_NS", "positive")
     return curves
+
+
+def _kelvin(table: Table, index: int) -> np.ndarray:
+    unit = None if table.headings[index].lone_letter else table.headings[index].unit
+    if unit and (unit.kind != "temperature" or unit.offset):
+        raise InputError(f"{table.path}: {table.label(index)} must be in kelvin, not {unit.symbol}")
+    return unit.convert(table[index]) if unit else table[index]

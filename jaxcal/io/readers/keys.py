@@ -1,6 +1,7 @@
 """The keys that describe one file, in a run file or as a reader's options."""
 
 import os
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -32,6 +33,10 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, str) and (not value or "\0" in value):
         raise ValueError(f"{value!r} is not a file's path")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _as_iso(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime) else value
 
 
 def _known_unit(text: str) -> str:
@@ -152,14 +157,17 @@ class CableFile(ComplexFile):
     transmission: Literal["one_way", "product"] | None = None
 
 
-class TemperatureFile(_File):
-    """A log of temperatures, of which the mean is taken."""
+class TemperatureFile(AgainstFrequency):
+    """A log of temperatures, of which the mean is taken, or a temperature against frequency."""
 
     file: FilePath
-    unit: Annotated[Literal["k", "c", "f"], _AnyCase] | None = None
+    unit: Annotated[Literal["k", "mk", "c", "f"], _AnyCase] | None = None
+    sensor: Column | None = None
     skip: Annotated[int, Field(ge=0)] = 0
-    start: str | None = None
-    stop: str | None = None
+    start: Annotated[str, BeforeValidator(_as_iso)] | None = None
+    stop: Annotated[str, BeforeValidator(_as_iso)] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], _AnyCase] | None = None
+    time_zone: str | None = None
 
 
 _Table = TypeVar("_Table", bound=Keys)

@@ -10,7 +10,7 @@ from jaxcal.io.formats.columns import Table, rising
 from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.formats.flags import flag_columns, row_weights
-from jaxcal.io.readers.keys import AgainstFrequency, CurveFile
+from jaxcal.io.readers.keys import AgainstFrequency
 
 
 def open_table(name: str, keys: AgainstFrequency, files: Files) -> Table:
@@ -33,7 +33,9 @@ def value_columns(table: Table, keys: AgainstFrequency) -> list[int]:
     return chosen
 
 
-def unflagged(table: Table, keys: CurveFile, used: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def unflagged(
+    table: Table, keys: AgainstFrequency, used: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies that are not flagged, in the file's order, and their rows."""
     freq, weights = table.freq(keys.freq_unit), row_weights(table, keys.weights, keys.flags, used)
     rows = np.arange(freq.size) if weights is None else np.flatnonzero(weights > 0)
@@ -43,7 +45,7 @@ def unflagged(table: Table, keys: CurveFile, used: Sequence[int]) -> tuple[np.nd
 
 
 def unflagged_rows(
-    table: Table, keys: CurveFile, used: Sequence[int] = ()
+    table: Table, keys: AgainstFrequency, used: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rising frequencies that are not flagged, and their rows."""
     freq, rows = unflagged(table, keys, used)

@@ -1,138 +1,214 @@
-"""The mean temperature in a log."""
+"""A temperature from a file: the mean of a log, or a curve against frequency."""
 
-import re
-import warnings
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from jaxcal.errors import InputError, InputWarning
+from jaxcal.data._coerce import require
+from jaxcal.data.grids import Band
+from jaxcal.errors import InputError
 from jaxcal.io.formats.array_files import open_arrays
-from jaxcal.io.formats.columns import Table, words
-from jaxcal.io.formats.delimited import read_table
+from jaxcal.io.formats.columns import Table, rising, to_mhz, unit_in
 from jaxcal.io.formats.files import Files, holds_arrays
+from jaxcal.io.formats.flags import row_weights
+from jaxcal.io.formats.headings import parse_heading
+from jaxcal.io.formats.logs import read_log, warn_of_errors
 from jaxcal.io.formats.sensor_log import is_sensor_log, sensor_readings
 from jaxcal.io.formats.text import read_text
+from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.formats.units import CELSIUS, Unit
+from jaxcal.io.readers.curves import curve_at
 from jaxcal.io.readers.keys import TemperatureFile
-
-_UNITS = {
-    "k": {"k", "kelvin"},
-    "c": {"c", "degc", "celsius", "centigrade"},
-    "f": {"f", "degf", "fahrenheit"},
-}
-_NOT_TEMPERATURES = re.compile(r"time|date|index|unnamed|^[jm]+d$|^(t )?(s|sec|seconds|min|h)$")
-_ISO_TIME = re.compile(
-    r"(\d{4}-\d\d-\d\d)[T\s,;\"]+(\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)"
+from jaxcal.io.readers.log_columns import (
+    column_unit,
+    sensor_rows,
+    temperature_column,
+    temperature_unit,
 )
+from jaxcal.io.readers.log_faults import without_faults
+from jaxcal.io.readers.log_times import in_window, row_times
+from jaxcal.io.readers.tables import unflagged_rows
+
 _STEADY_KELVIN = 2.0
+_ARRAY_NAMES = ("temperature", "temperatures", "tempave", "temp")
+# A noise source's excess noise ratio is against this.
+_ENR_KELVIN = 290.0
 
 
-def mean_temperature(keys: TemperatureFile, files: Files) -> float:
-    """The mean of a log's readings, in kelvin. Missing readings are left out."""
+def temperature_at(
+    keys: TemperatureFile, files: Files, freq: np.ndarray, band: Band
+) -> float | np.ndarray:
+    """Kelvin at `freq` if the file gives it against frequency, or else the mean of its log."""
     path = files.path(keys.file)
     if keys.columns and len(keys.columns) > 1:
         raise InputError(f"{path}: a temperature is one column, not {len(keys.columns)}")
-    readings, stated = _readings(keys, files)
+    curve = _array_curve(path, keys) if holds_arrays(path) else _table_curve(keys, files, band)
+    if curve is None:
+        return mean_temperature(keys, files)
+    if keys.skip or keys.start or keys.stop:
+        raise InputError(f"{path} is against frequency, so skip, start and stop do not apply")
+    kelvin = curve_at(*curve, freq, band, path)
+    require(kelvin > 0, kelvin, freq, f"{path}: the temperature", "positive")
+    note(path, f"a temperature against frequency: {kelvin.min():.2f} to {kelvin.max():.2f} K")
+    return kelvin
+
+
+def mean_temperature(keys: TemperatureFile, files: Files) -> float:
+    """The mean of a log's readings, in kelvin. Missing, flagged and faulty ones are left out."""
+    path = files.path(keys.file)
+    readings, unit = _readings(keys, files)
     readings = readings[keys.skip :]
     readings = readings[~np.isnan(readings)]
     if readings.size == 0:
         raise InputError(
             f"{path} has no readings" + f" after the first {keys.skip}" * (keys.skip > 0)
         )
-    unit = keys.unit or _unit(stated)
-    celsius = (readings - 32) / 1.8 if unit == "f" else readings
-    kelvin = celsius + 273.15 if unit in ("c", "f") else readings
-    if not np.all((kelvin > 0) & np.isfinite(kelvin)):
+    kelvin = without_faults(readings, unit, path)
+    if kelvin.min() <= 0:
         raise InputError(
-            f"{path}: a reading of {readings[np.argmin((kelvin > 0) & np.isfinite(kelvin))]:g} "
-            f'{(unit or "k").upper()} is impossible; remove it, or for Celsius give unit = "C"'
+            f"{path}: a reading of {(kelvin.min() - unit.offset) / unit.scale:g} {unit.symbol} is "
+            'impossible; remove it, or for Celsius give unit = "C"'
         )
-    if kelvin.std() > _STEADY_KELVIN:
-        warnings.warn(
-            f"{path}: the temperature runs from {kelvin.min():.1f} to {kelvin.max():.1f} K, and "
-            "its mean is used; `skip`, or `start` and `stop`, choose a part",
-            InputWarning,
-            stacklevel=2,
+    if kelvin.std() > _STEADY_KELVIN or np.ptp(kelvin) > 10 * _STEADY_KELVIN:
+        doubt(
+            path,
+            f"the temperature runs from {kelvin.min():.1f} to {kelvin.max():.1f} K, and its mean "
+            "is used; `skip`, or `start` and `stop`, choose a part",
         )
+    note(path, f"the mean of {kelvin.size} reading(s) in {unit.symbol}: {kelvin.mean():.2f} K")
     return float(kelvin.mean())
 
 
-def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, str]:
-    """The readings from `start` to `stop`, and the heading that may state their unit."""
+def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
+    """One sensor's readings from `start` to `stop`, NaN where flagged, and their unit."""
     path = files.path(keys.file)
     windowed = keys.start is not None or keys.stop is not None
-    times: list[datetime] = []
     if holds_arrays(path):
-        readings, stated = _from_arrays(path, keys)
-    elif is_sensor_log(text := files.parse(keys.file, read_text)):
-        readings, times = sensor_readings(text, keys.columns[0] if keys.columns else None, path)
-        stated = "C"
-    else:
-        table = files.parse(keys.file, _read_log)
-        readings, stated = _from_table(table, keys)
         if windowed:
-            lines = text.split("\n")
-            times = [_time_in(lines[n - 1], f"{path}, line {n}") for n in table.lines]
-    if not windowed:
-        return readings, stated
-    if not times:
-        raise InputError(f"{path}: start and stop apply to text logs only")
-    start = _time_in(keys.start, f"{path}: start") if keys.start else datetime.min
-    stop = _time_in(keys.stop, f"{path}: stop") if keys.stop else datetime.max
-    inside = np.array([start <= time <= stop for time in times])
-    if not inside.any():
-        raise InputError(
-            f"{path} has no readings from start to stop: it runs from {min(times)} to {max(times)}"
-        )
-    return readings[inside], stated
+            raise InputError(f"{path}: start and stop apply to text logs only")
+        return _from_arrays(path, keys)
+    if is_sensor_log(text := files.parse(keys.file, read_text)):
+        sensor = keys.columns[0] if keys.columns else keys.sensor
+        readings, times = sensor_readings(text, sensor, path)
+        note(path, f"an EDGES-3 sensor log: sensor {sensor}")
+        unit = temperature_unit(parse_heading(""), readings, keys, CELSIUS, str(path))
+        return readings[in_window(times, keys, path)] if windowed else readings, unit
+    table = files.parse(keys.file, read_log)
+    rows, sensors, by_columns = sensor_rows(table, keys)
+    if keys.columns and not by_columns:
+        index = table.index(keys.columns[0])
+    else:
+        taken = [] if sensors is None else [*range(sensors if table.names else 0, sensors + 1)]
+        index = temperature_column(table, keys, taken)
+    note(path, f"temperature: {table.label(index)}")
+    warn_of_errors(table, index)
+    readings = table[index]
+    if (weights := row_weights(table, keys.weights, keys.flags, [index])) is not None:
+        readings = np.where(weights > 0, readings, np.nan)
+    if windowed:
+        rows = rows & in_window(row_times(table, text.split("\n"), keys), keys, path)
+    # EDGES-3 also saves single entries of its log, without their heading.
+    is_coded = sensors == 0 and not table.names and 100 <= table.values[0, 0] < 200
+    return readings[rows], column_unit(table, index, keys, is_coded)
 
 
-def _time_in(text: str, what: str) -> datetime:
-    """The ISO date and time in some text; in UTC, if it states a time zone."""
-    match = _ISO_TIME.search(text)
-    try:
-        time = datetime.fromisoformat(f"{match[1]}T{match[2]}" if match else "")
-    except ValueError:
-        raise InputError(
-            f"{what}: expected a date and time such as 2022-11-12 08:59:25 in {text[:60]!r}"
-        ) from None
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+def _table_curve(
+    keys: TemperatureFile, files: Files, band: Band
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Frequencies and kelvin, unless the table is a log."""
+    if is_sensor_log(files.parse(keys.file, read_text)):
+        return None
+    table = replace(files.parse(keys.file, read_log), freq_column=keys.freq_column)
+    if keys.freq_column is None and keys.freq_unit is None and not _has_frequencies(table):
+        if not table.names and not keys.columns and _might_be_frequencies(table, band):
+            doubt(
+                table.path,
+                "it has no header, and is averaged as a log; if its first column is the frequency "
+                "give freq_column = 0, and if not, columns = [1]",
+            )
+        return None
+    enr = [i for i, heading in enumerate(table.headings) if "enr" in heading.words]
+    enr = [i for i in enr if table.headings[i].quantity is None]
+    if keys.columns:
+        index = table.index(keys.columns[0])
+    else:
+        index = enr[0] if len(enr) == 1 else temperature_column(table, keys, [table.freq_index])
+    knots, rows = unflagged_rows(table, keys, [index])
+    if index in enr and table.headings[index].kind == "decibel":
+        note(table.path, f"temperature: 290 K × (1 + ENR), from {table.label(index)}")
+        with np.errstate(over="ignore"):
+            return knots, _ENR_KELVIN * (1 + 10 ** (table[index][rows] / 10))
+    if index in enr:
+        raise InputError(f"{table.path}: head an excess noise ratio with its unit, as 'ENR (dB)'")
+    unit = column_unit(table, index, keys, False)
+    note(table.path, f"temperature: {table.label(index)}, in {unit.symbol}")
+    return knots, unit.convert(table[index][rows])
 
 
-def _read_log(path: Path) -> Table:
-    return read_table(path, log=True)
+def _has_frequencies(table: Table) -> bool:
+    """Whether a column of frequencies varies, and is no mere part of a log."""
+    varying = [
+        (i, heading)
+        for i, heading in enumerate(table.headings)
+        if len(set(table.cells.get(i) or table.values[:, i].tolist())) > 1
+    ]
+    first = next((each for each in varying if each[1].quantity in ("time", "frequency")), None)
+    # F, after other columns, is Fahrenheit.
+    return bool(
+        first and first[1].quantity == "frequency" and (first[1].text != "F" or not first[0])
+    )
 
 
-def _unit(heading: str) -> str | None:
-    last = words(heading.replace("℃", " c").replace("º", " "))[-1:]
-    return next((unit for unit, names in _UNITS.items() if names & set(last)), None)
+def _might_be_frequencies(table: Table, band: Band) -> bool:
+    first = table.values[:, 0]
+    if table.width < 2 or first.size < 3 or not np.all(np.diff(first) > 0) or first[0] <= 0:
+        return False
+    freq = to_mhz(first, None, table.path)
+    return bool(
+        band[0] / 10 < freq[0] <= band[0] * 1.01 and band[1] * 0.99 <= freq[-1] < 10 * band[1]
+    )
 
 
-def _from_arrays(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, str]:
+def _array_curve(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, np.ndarray] | None:
+    readings, unit = _from_arrays(path, keys)
     with open_arrays(path) as file:
-        usual = ("temperature", "temperatures", "tempave", "temp")
+        name = file.find(("freqmhz", "freq", "freqs", "frequency", "frequencies", "freqhz"))
+        if name is None or readings.size < 2 or (freq := file[name].ravel()).size != readings.size:
+            return None
+        freq = to_mhz(freq, keys.freq_unit or file.unit(name) or unit_in(name), path)
+    order = rising(freq, path)
+    order = order[~np.isnan(readings[order])]
+    return freq[order], unit.convert(readings[order])
+
+
+def _from_arrays(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
+    with open_arrays(path) as file:
+        usual = [stem + unit for stem in _ARRAY_NAMES for unit in ("", "k", "c")]
         name = file.named(keys.columns[0]) if keys.columns else file.find(usual)
         if name is None:
             raise InputError(f"{path} has no array named temperature; choose with `columns`")
-        return file[name].ravel(), file.unit(name) or name
-
-
-def _from_table(table: Table, keys: TemperatureFile) -> tuple[np.ndarray, str]:
-    if keys.columns:
-        choices = [table.index(keys.columns[0])]
-    elif table.names:
-        headings = {i: " ".join(words(name)) for i, name in enumerate(table.names)}
-        choices = [i for i, name in headings.items() if name and not _NOT_TEMPERATURES.search(name)]
-        named = [i for i in choices if "temp" in headings[i] or _unit(table.names[i])]
-        choices = named or choices
-    else:
-        choices = [i for i in range(min(1, table.width - 1), table.width) if i not in table.text]
-        choices = choices or [table.width - 1]
-    if len(choices) != 1:
-        raise InputError(
-            f"{table.path}: cannot tell which of its columns ({table.listing}) "
-            "is the temperature; "
-            "give `columns`"
+        readings = np.array(file[name].squeeze())
+        heading = parse_heading(name.rsplit("/")[-1], file.unit(name))
+        near = file.beside(name)
+        for given, usual_names, is_bad in (
+            (keys.flags, ("flags", "flag"), True),
+            (keys.weights, ("weights", "weight", "valid"), False),
+        ):
+            marks = near.find(usual_names) if given is None else file.named(given)
+            if marks is not None and (set_ := file[marks].squeeze() != 0).shape == readings.shape:
+                readings[set_ == is_bad] = np.nan
+                note(path, f"{np.sum(set_ == is_bad)} of {set_.size} readings flagged by {marks}")
+            elif given is not None:
+                raise InputError(f"{path}: {marks} has another shape than {name}")
+    if readings.ndim > 1 and readings.size:
+        sensors = np.moveaxis(readings, np.argmin(readings.shape), 0).reshape(
+            min(readings.shape), -1
         )
-    return table[choices[0]], table.heading(choices[0])
+        if np.ptp(np.ma.masked_invalid(sensors).mean(axis=1)) > _STEADY_KELVIN:
+            raise InputError(
+                f"{path}: {name} has shape {readings.shape}, and seems to hold several sensors; "
+                "save each as an array of its own"
+            )
+    note(path, f"temperature: {name}")
+    return readings.ravel(), temperature_unit(heading, readings, keys, None, f"{path}: {name}")

@@ -51,9 +51,9 @@ def _measured(found: _Parameters, raw: _Parameters, keys: CableFile, path: Path)
             ]
             if not keys.symmetric:
                 raise InputError(
-                    f"{path}: {' and '.join(gone).upper()} are all zero, as a one-path analyser "
-                    "writes them; measure both ways, or if the two-port is the same from either "
-                    "end, give symmetric = true"
+                    f"{path}: {' and '.join(map(str.upper, gone))} are all zero, as a one-path "
+                    "analyser writes them; measure both ways, or if the two-port is the same from "
+                    "either end, give symmetric = true"
                 )
             return {name.replace("s12", "s21"): found[name] for name in raw if name not in gone}
     return found

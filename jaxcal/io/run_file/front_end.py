@@ -15,7 +15,7 @@ from jaxcal.io.formats.files import Files
 from jaxcal.io.readers.cables import cable_gain
 from jaxcal.io.readers.curves import load_factor
 from jaxcal.io.readers.keys import CurveFile, ReflectionFile, TemperatureFile
-from jaxcal.io.readers.temperatures import mean_temperature
+from jaxcal.io.readers.temperatures import temperature_at
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import PathKeys
 from jaxcal.io.run_file.sweep_keys import SweepKeys
@@ -27,14 +27,16 @@ class FrontEnd(NamedTuple):
     s11: np.ndarray
     s11_modes: np.ndarray | None
     loss: np.ndarray | float | None
-    loss_temperature: float | None
+    loss_temperature: np.ndarray | float | None
 
 
-def load_temperature(keys: float | TemperatureFile, files: Files) -> float:
-    """A temperature in kelvin, given as it is or as a log."""
+def load_temperature(
+    keys: float | TemperatureFile, files: Files, freq: np.ndarray, band: Band
+) -> np.ndarray | float:
+    """A temperature in kelvin, given as it is, as a log or against frequency."""
     if not isinstance(keys, TemperatureFile):
         return keys
-    return mean_temperature(keys, files)
+    return temperature_at(keys, files, freq, band)
 
 
 def load_front_end(
@@ -59,7 +61,7 @@ def load_front_end(
         loss = None
     if loss is None or keys.loss_temperature is None:
         return FrontEnd(s11, modes, None, None)
-    return FrontEnd(s11, modes, loss, load_temperature(keys.loss_temperature, files))
+    return FrontEnd(s11, modes, loss, load_temperature(keys.loss_temperature, files, freq, band))
 
 
 def _checked_loss(loss: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:

@@ -97,7 +97,9 @@ def uncalibrated_sky(
         reflections = front.s11, receiver.s11_at(freq)
         loss = 1.0 if front.loss is None else front.loss
         received = apply_loss(
-            np.where(spectrum.used, q, 0) * beam, loss, front.loss_temperature or 0
+            np.where(spectrum.used, q, 0) * beam,
+            loss,
+            0 if front.loss_temperature is None else front.loss_temperature,
         )
         q_per_kelvin = loss * beam / gain_and_offset(curves, *reflections)[0]
         kelvin, q = q, np.asarray(decalibrate(received, curves, *reflections))

@@ -101,7 +101,7 @@ def _source(
         keys.role or ("cable" if np.median(abs(front.s11)) > _CABLE_REFLECTION else "load"),
         *binned,
         front.s11,
-        load_temperature(keys.temperature, files),
+        load_temperature(keys.temperature, files, freq, band.ends),
         loss=front.loss,
         loss_temperature=front.loss_temperature,
         s11_modes=front.s11_modes,

@@ -18,17 +18,6 @@ PER_MHZ = {"Hz": 1e6, "kHz": 1e3, "MHz": 1, "GHz": 1e-3}
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "latin-1"]
 
 
-@pytest.fixture(scope="module")
-def save(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("text")
-
-    def write(content, name="file.csv"):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return folder / name
-
-    return write
-
-
 @st.composite
 def as_people_save_it(draw, names, rows):
     unit = draw(st.sampled_from(list(PER_MHZ)))
