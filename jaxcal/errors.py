@@ -38,3 +38,10 @@ def suggestion(unknown: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(unknown, names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(names)}"
+
+
+def some_of(names: Iterable[str], most: int = 6) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -24,8 +24,8 @@ def fingerprint(
     parts = {
         # The table names the files, so a copy of the same data in another folder still matches.
         "input files": list(input_hashes.values()),
-        # Sources are fitted in the order given; the order of any other keys means nothing.
-        "settings": [table, list(table.get("sources", ()))],
+        # Spectra are fitted in the order given; the order of any other keys means nothing.
+        "settings": [table, [*table.get("sources", ()), *table.get("skies", ())]],
         "method": method,
         "seed": int(seed),
         "software versions": [metadata.version(package) for package in _PACKAGES],

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +17,8 @@ Unit = Literal["q", "K", "power"] | None
 
 # Kelvin, at about 1 MHz.
 _HOTTEST_SKY = 1e8
+
+_OF_SAMPLES = ("sample_weights", "sample_variance", "sample_model")
 
 # Names that columns and datasets go by, without case or punctuation.
 Q_NAMES = ("q", "qmean", "meanq", "ratio")
@@ -40,6 +42,7 @@ class RawSpectrum:
         variance: Of `values`; None if the file has none.
         weights: Zero flags a channel; None if the file has none.
         samples: [time, channel], NaN where flagged, if `values` is their mean.
+        sample_weights, sample_variance, sample_model: [time, channel], where the file has them.
     """
 
     name: str
@@ -49,6 +52,9 @@ class RawSpectrum:
     weights: np.ndarray | None = None
     samples: np.ndarray | None = None
     unit: Unit = None
+    sample_weights: np.ndarray | None = None
+    sample_variance: np.ndarray | None = None
+    sample_model: np.ndarray | None = None
 
     def __repr__(self) -> str:
         words = [describe_grid(self.freq), f"{(~self.used).sum()} flagged"]
@@ -58,7 +64,7 @@ class RawSpectrum:
         return f"RawSpectrum({self.name}: {', '.join(words)})"
 
     def _channels(self, index: np.ndarray) -> "RawSpectrum":
-        arrays = ("freq", "values", "variance", "weights", "samples")
+        arrays = ("freq", "values", "variance", "weights", "samples", *_OF_SAMPLES)
         present = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
         return replace(self, **{name: array[..., index] for name, array in present.items()})
 
@@ -78,13 +84,11 @@ class RawSpectrum:
         if self.unit == "q":
             raise InputError(f"{self.name} holds q, not kelvin: leave out t_load and t_ns")
         self._refuse_power(_HOTTEST_SKY)
-        return replace(
-            self,
-            values=(self.values - t_load) / t_ns,
-            variance=None if self.variance is None else self.variance / t_ns**2,
-            samples=None if self.samples is None else (self.samples - t_load) / t_ns,
-            unit="q",
-        )
+        changes: dict[str, Any] = {}
+        for name in ("values", "samples", "sample_model", "variance", "sample_variance"):
+            if (array := getattr(self, name)) is not None:
+                changes[name] = array / t_ns**2 if "variance" in name else (array - t_load) / t_ns
+        return replace(self, unit="q", **changes)
 
     def within(self, band: Band) -> "RawSpectrum":
         """The channels in the band, checked. Flagged ones and the rest may hold anything."""

@@ -1,6 +1,7 @@
 """Reduces spectra taken at many times to their mean and its variance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,10 @@ def from_samples(
         if not np.all(variance[used] > 0):
             raise InputError(f"{name}: the variance of an unflagged sample must be positive")
     weight = np.where(used, weight, 0)
+    stated = variance
+    if variance is not None and variance.ndim == 1:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            stated = np.where(used, variance * weight.sum(axis=0) / weight, np.inf)
     try:
         average = average_over_time(samples, weight, model=model)
     except InputError as error:
@@ -44,9 +49,29 @@ def from_samples(
         scatter[order] = _steadied(average.sample_variance[order], average.n_samples[order])
         variance = np.where(average.n_samples > 0, scatter / total, np.inf)
     seen = (average.n_samples > 0).astype(float)
-    return RawSpectrum(
-        name, freq, average.mean, variance, seen, np.where(used, samples, np.nan), unit
-    )
+    kept = np.where(used, samples, np.nan)
+    uneven = None if weights is None else weight
+    return RawSpectrum(name, freq, average.mean, variance, seen, kept, unit, uneven, stated, model)
+
+
+def in_groups(whole: RawSpectrum, count: int) -> Iterator[RawSpectrum]:
+    """The means of `count` consecutive groups of a spectrum's time samples.
+
+    The sky changes with time, so a group's scatter counts as its noise only about a model that
+    the file gives. Without that, or a stated variance, the group has no variance.
+    """
+    assert whole.samples is not None
+    for rows in np.array_split(np.arange(len(whole.samples)), count):
+        samples = whole.samples[rows]
+        weights, variance, model = (
+            None if array is None else array[rows]
+            for array in (whole.sample_weights, whole.sample_variance, whole.sample_model)
+        )
+        if not np.isfinite(samples).any():
+            yield RawSpectrum(whole.name, whole.freq, samples[0], weights=0 * whole.freq)
+            continue
+        group = from_samples(whole.name, whole.freq, samples, weights, whole.unit, variance, model)
+        yield replace(group, variance=None) if variance is None and model is None else group
 
 
 def _steadied(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.run_file.checks import blamed_on, estimated_noise, warn_of_interference
+from jaxcal.io.run_file.schema import Treatment
 
 TOLERATED_UNDERSTATEMENT = 1.15
 LARGEST_BINNING_BIAS = 2.0
@@ -53,7 +54,7 @@ def channel_noise(
     return variance, () if noiseless or not estimate.resolved else estimate.correlation
 
 
-def binned_sky(spectrum: RawSpectrum, size: int) -> Binned:
+def binned_sky(spectrum: RawSpectrum, size: int, treatment: Treatment) -> Binned:
     """The sky in bins of `size` channels. Its noise is estimated if it has no variance."""
     with blamed_on(spectrum.name):
         variance, correlation = channel_noise(spectrum)
@@ -61,14 +62,15 @@ def binned_sky(spectrum: RawSpectrum, size: int) -> Binned:
         if np.all(binned.variance == np.inf):
             raise InputError("every whole bin in the band is flagged")
     doubts = []
-    if (factor := error_understatement(size, correlation)) > TOLERATED_UNDERSTATEMENT:
+    factor = error_understatement(size, correlation)
+    if factor > TOLERATED_UNDERSTATEMENT and not treatment.infers_noise:
         doubts.append(
             f"its channels are correlated ({correlation[0]:.2f} at lag 1), and so are bins of "
             f"{size}, which the fit takes as independent: its errors are about {factor:.2f} "
-            "times too small; raise sky.bin"
+            "times too small; raise sky.bin, or infer the noise"
         )
-    bias = 0.0 if warn_of_interference(spectrum) else _flattening(spectrum, binned, size)
-    if bias > LARGEST_BINNING_BIAS:
+    flattened = not warn_of_interference(spectrum) and treatment.at_centres
+    if flattened and (bias := _flattening(spectrum, binned, size)) > LARGEST_BINNING_BIAS:
         doubts.append(
             f"bins of {size} channels flatten its structure, which could bias the fit by "
             f"{bias:.1f}σ; lower sky.bin"

@@ -9,19 +9,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcal.data import CalibratedSky, Corrections, Observation, Sky
+from jaxcal.data import Corrections, Observation
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
-from jaxcal.data.observation import RECEIVER, SKY
+from jaxcal.data.observation import RECEIVER
 from jaxcal.errors import InputWarning
 from jaxcal.io.formats.files import sha256
 from jaxcal.io.formats.understanding import recording
-from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.bench import Bench
-from jaxcal.io.run_file.checks import blamed_on, shortfall
+from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.front_end import load_receiver
-from jaxcal.io.run_file.schema import RunKeys
-from jaxcal.io.run_file.sky import calibrated_sky, uncalibrated_sky
+from jaxcal.io.run_file.schema import RunKeys, SkyKeys
+from jaxcal.io.run_file.skies import load_skies
 from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
@@ -50,7 +49,8 @@ def load_inputs(keys: RunKeys, folder: Path) -> Inputs:
     """Read the data, unless the same keys were just read from files with the same content."""
     identity = (
         folder.resolve(),
-        keys.model_dump_json(exclude={"model", "priors", "sampler", "systematics"}),
+        keys.model_dump_json(exclude={"model", "priors", "sampler", "systematics"})
+        + str(keys.treatment),
     )
     with _lock:
         inputs = _recent.pop(identity, None)
@@ -73,8 +73,8 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     files = Bench(folder, keys)
     with warnings.catch_warnings(record=True) as caught, recording() as notes:
         warnings.simplefilter("always", InputWarning)
-        observation, time_samples = _observe(keys, files)
-        entries = _reflection_keys(keys, observation)
+        observation, time_samples, skies = _observe(keys, files)
+        entries = _reflection_keys(keys, skies, observation)
         warn_of_uncorrected(observation, entries, files)
     sweeps = {name: files.sweep(entry) for name, entry in entries.items()}
     messages = []
@@ -92,18 +92,20 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     return Inputs(observation, time_samples, doubts, files.hashes, paths, readings, corrections)
 
 
-def _reflection_keys(keys: RunKeys, observation: Observation) -> dict[str, SweepKeys]:
+def _reflection_keys(
+    keys: RunKeys, skies: dict[str, SkyKeys], observation: Observation
+) -> dict[str, SweepKeys]:
     """The entry that gave each part of the observation its reflection."""
     if observation.receiver is None:
         return {}
-    tables: dict[str, Any] = {RECEIVER: keys.receiver, SKY: keys.sky} | keys.sources
+    tables: dict[str, Any] = {RECEIVER: keys.receiver} | skies | keys.sources
     entries = {name: getattr(table, "s11", None) for name, table in tables.items()}
     return {name: entry for name, entry in entries.items() if isinstance(entry, SweepKeys)}
 
 
-def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples]:
+def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples, dict[str, SkyKeys]]:
     band = keys.band.ends
-    sources, spectra = load_sources(keys.sources, keys.band, files)
+    sources, spectra = load_sources(keys.sources, keys.band, files, keys.treatment.at_centres)
     receiver, receiver_name = None, ""
     if sources and keys.receiver is not None:
         with blamed_on("receiver.s11"):
@@ -111,21 +113,10 @@ def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples]:
             for source in sources:
                 needed = np.asarray(source.freq[unflagged(source)])
                 require_cover(np.asarray(receiver.freq), needed, receiver_name)
-    sky: Sky | CalibratedSky | None = None
-    if keys.sky is not None:
-        with blamed_on(SKY):
-            whole = load_spectrum(keys.sky.spectrum, files)
-            if receiver is None:
-                sky, spectra[SKY] = calibrated_sky(keys.sky, whole, band, keys.band.excluded)
-            else:
-                sky, spectra[SKY] = uncalibrated_sky(
-                    keys.sky, whole, band, receiver, files, receiver_name, keys.band.excluded
-                )
-        if finding := shortfall(spectra[SKY], band):
-            warnings.warn(finding, InputWarning, stacklevel=2)
+    skies, sky_spectra, sky_keys = load_skies(keys, receiver, receiver_name, files)
     samples = {
         name: (spectrum.freq, spectrum.samples)
-        for name, spectrum in spectra.items()
+        for name, spectrum in (spectra | sky_spectra).items()
         if spectrum.samples is not None and len(spectrum.samples) > 1
     }
-    return Observation(receiver, sources, sky, band), samples
+    return Observation(receiver, sources, skies, band), samples, sky_keys

@@ -1,13 +1,13 @@
 """The keys of a run file, and what each may hold."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
     Field,
     model_validator,
 )
 
-from jaxcal.data.limits import MAX_CHANNELS, MAX_LAGS, MAX_SOURCES
+from jaxcal.data.limits import MAX_CHANNELS, MAX_LAGS, MAX_SKIES, MAX_SOURCES
 from jaxcal.io.readers.keys import (
     CableFile,
     CalibrationFile,
@@ -17,7 +17,17 @@ from jaxcal.io.readers.keys import (
     SpectrumFile,
     TemperatureFile,
 )
+from jaxcal.io.run_file.shared_keys import with_shared_sky
 from jaxcal.io.run_file.sweep_keys import BenchKeys, SweepKeys
+
+_Hour = Annotated[float, Field(ge=-24, le=48)]
+
+
+class Treatment(NamedTuple):
+    """Whether the fit keeps to the bins' centres, and infers the correlation of a sky's noise."""
+
+    at_centres: bool = False
+    infers_noise: bool = False
 
 
 class BandKeys(Keys):
@@ -91,7 +101,7 @@ class SourceKeys(PathKeys):
 
 
 class SkyKeys(PathKeys):
-    """`[sky]`."""
+    """`[sky]` or `[skies.NAME]`."""
 
     spectrum: SpectrumFile
     s11: SweepKeys | None = None
@@ -100,6 +110,8 @@ class SkyKeys(PathKeys):
     bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     sigma_q: Positive | None = None
     sigma_k: Positive | None = None
+    groups: Literal["each"] | Annotated[int, Field(ge=1, le=MAX_SKIES)] | None = None
+    lst_hours: _Hour | Annotated[list[_Hour], Field(min_length=2, max_length=2)] | None = None
 
     @model_validator(mode="after")
     def _one_noise(self) -> Self:
@@ -118,14 +130,26 @@ class RunKeys(BenchKeys):
         default_factory=dict
     )
     sky: SkyKeys | None = None
+    skies: Annotated[dict[str, SkyKeys], Field(max_length=MAX_SKIES)] = Field(default_factory=dict)
     model: dict[str, Any] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
     sampler: dict[str, Any] = Field(default_factory=dict)
     systematics: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _share_the_sky(cls, table: Any) -> Any:
+        return with_shared_sky(table, SkyKeys.model_fields)
+
+    @property
+    def treatment(self) -> Treatment:
+        """What the model's keys mean for the data."""
+        model = self.model
+        return Treatment(model.get("convention") == "paper", model.get("noise") == "inferred")
+
     @model_validator(mode="after")
     def _something_to_fit(self) -> Self:
-        if not self.sources and self.sky is None:
+        if not self.sources and self.sky is None and not self.skies:
             raise ValueError("there is nothing to fit: add [sources.NAME] tables, [sky] or both")
         if self.sources and self.receiver is None:
             raise ValueError("receiver.s11 is missing, and the sources need it")

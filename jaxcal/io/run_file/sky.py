@@ -1,4 +1,4 @@
-"""Builds the sky that a run file's `[sky]` table describes."""
+"""Builds one sky from its spectrum and the keys of its table."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,19 +13,17 @@ from jaxcal.data.binning import Binned
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.readers.calibrations import load_calibration
-from jaxcal.io.readers.curves import load_factor
-from jaxcal.io.readers.keys import CurveFile, validate
+from jaxcal.io.readers.keys import validate
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.antenna import Antenna
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use
 from jaxcal.io.run_file.checks import require_ripple_resolved, warn_of_interference
-from jaxcal.io.run_file.front_end import FrontEnd, load_front_end
-from jaxcal.io.run_file.schema import SkyKeys
+from jaxcal.io.run_file.nodes import binned_inputs
+from jaxcal.io.run_file.schema import SkyKeys, Treatment
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
 
-_BEAM_NAMES = ("beam correction", "beamcorrection", "bmcorr", "beamcorr")
 _NEED_SOURCES = ("s11", "loss", "cable", "beam_correction", "calibrated_with")
 
 
@@ -34,19 +32,33 @@ def read_sky(
 ) -> Sky:
     """Read an antenna's spectrum inside the band. `table` has the keys of a run file's `[sky]`."""
     keys, files = validate(SkyKeys, dict(table), "the sky"), Bench(folder)
-    spectrum = load_spectrum(keys.spectrum, files)
-    return uncalibrated_sky(keys, spectrum, band, receiver, files)[0]
+    if keys.groups is not None:
+        raise InputError("the sky: read_sky gives one sky, so takes no groups; use read_run")
+    whole = load_spectrum(keys.spectrum, files)
+    antenna = Antenna(keys, whole.freq, band, files)
+    part, name = in_band(keys, whole, band), "the receiver's reflection"
+    return uncalibrated_sky(keys, part, antenna, receiver, name, Treatment())[0]
+
+
+def in_band(
+    keys: SkyKeys, whole: RawSpectrum, band: Band, excluded: Sequence[Band] = ()
+) -> RawSpectrum:
+    """A stated sigma replaces the file's variance, of which only the flags are kept."""
+    if whole.variance is not None and (keys.sigma_q or keys.sigma_k):
+        whole = replace(whole, variance=np.where(whole.variance == np.inf, np.inf, 1.0))
+    return in_use(whole, band, excluded)
 
 
 def calibrated_sky(
-    keys: SkyKeys, whole: RawSpectrum, band: Band, excluded: Sequence[Band] = ()
+    keys: SkyKeys, spectrum: RawSpectrum, treatment: Treatment
 ) -> tuple[CalibratedSky, RawSpectrum]:
-    """A spectrum in kelvin, to be fitted as it is, and the file's part in the band."""
+    """A spectrum in kelvin, to be fitted as it is, and its channels."""
     if keys.sigma_q is not None:
         raise InputError("with no sources the spectrum is in kelvin: give sigma_k, not sigma_q")
-    if whole.unit == "q":
+    if spectrum.unit == "q":
         raise InputError(
-            f"{whole.name} is uncalibrated; with no sources the spectrum must be calibrated kelvin"
+            f"{spectrum.name} is uncalibrated; with no sources the spectrum must be calibrated "
+            "kelvin"
         )
     if unused := [f"sky.{key}" for key in _NEED_SOURCES if getattr(keys, key) is not None]:
         warnings.warn(
@@ -54,57 +66,33 @@ def calibrated_sky(
             InputWarning,
             stacklevel=2,
         )
-    spectrum = _in_band(keys, whole, band, excluded)
     if keys.sigma_k is not None:
         spectrum = replace(spectrum, variance=np.where(spectrum.used, keys.sigma_k**2, np.inf))
-    return CalibratedSky(*_bins(spectrum, keys.bin)), spectrum
+    binned = _bins(spectrum, keys.bin, treatment)
+    inputs = binned_inputs(lambda _: {}, spectrum, binned, keys.bin, treatment.at_centres)
+    return CalibratedSky(*binned, **inputs), spectrum
 
 
 def uncalibrated_sky(
     keys: SkyKeys,
-    whole: RawSpectrum,
-    band: Band,
+    spectrum: RawSpectrum,
+    antenna: Antenna,
     receiver: Receiver,
-    files: Bench,
-    receiver_name: str = "the receiver's reflection",
-    excluded: Sequence[Band] = (),
+    receiver_name: str,
+    treatment: Treatment,
 ) -> tuple[Sky, RawSpectrum]:
-    """The antenna's q, and its spectrum in the band with any time samples as q too."""
-    if keys.s11 is None:
-        raise InputError("sky.s11 is missing: calibration needs the antenna's reflection")
-    spectrum = _in_band(keys, whole, band, excluded)
+    """The antenna's q, and its channels with any time samples as q too."""
     freq = needed_frequencies(spectrum.freq, spectrum.used)
     require_cover(np.asarray(receiver.freq), freq, receiver_name)
-    measured = files.reflection(keys.s11)._snapped_to(whole.freq)
-    require_ripple_resolved(spectrum, measured)
-    s11_keys = keys.s11
-
-    def antenna_at(freq: np.ndarray) -> tuple[FrontEnd, Any]:
-        beam: Any = 1.0 if keys.beam_correction is None else keys.beam_correction
-        if isinstance(beam, CurveFile):
-            beam = load_factor(beam, files, freq, band, _BEAM_NAMES)
-        return load_front_end(keys, s11_keys, measured, files, freq, band), beam
-
-    front, beam = antenna_at(freq)
+    require_ripple_resolved(spectrum, antenna.reflection)
     q, variance, samples = spectrum.values, spectrum.variance, spectrum.samples
     if keys.calibrated_with is None:
         spectrum._require_q()
         q_per_kelvin = None if keys.spectrum.t_ns is None else 1 / keys.spectrum.t_ns
     else:
-        if spectrum.unit == "q":
-            raise InputError(f"{spectrum.name} holds q, not kelvin: leave out calibrated_with")
-        curves = load_calibration(keys.calibrated_with, files, freq, band)
-        reflections = front.s11, receiver.s11_at(freq)
-        loss = 1.0 if front.loss is None else front.loss
-        received = apply_loss(
-            np.where(spectrum.used, q, 0) * beam,
-            loss,
-            0 if front.loss_temperature is None else front.loss_temperature,
-        )
-        q_per_kelvin = loss * beam / gain_and_offset(curves, *reflections)[0]
-        kelvin, q = q, np.asarray(decalibrate(received, curves, *reflections))
+        q, q_per_kelvin = _decalibrated(spectrum, freq, antenna, receiver)
         variance = None if variance is None else variance * q_per_kelvin**2
-        samples = None if samples is None else q + (samples - kelvin) * q_per_kelvin
+        samples = None if samples is None else q + (samples - spectrum.values) * q_per_kelvin
     if keys.sigma_q is not None:
         variance = np.full(q.size, keys.sigma_q**2)
     elif keys.sigma_k is not None:
@@ -115,33 +103,32 @@ def uncalibrated_sky(
     spectrum = replace(
         spectrum, values=q, variance=variance, weights=weights, samples=samples, unit="q"
     )
-    binned = _bins(spectrum, keys.bin)
-    if keys.bin > 1:
-        front, beam = antenna_at(needed_frequencies(binned.freq, binned.variance != np.inf))
-    sky = Sky(
-        *binned,
-        front.s11,
-        loss=front.loss,
-        loss_temperature=front.loss_temperature,
-        beam_correction=beam,
-        s11_modes=front.s11_modes,
-    )
-    return sky, spectrum
+    binned = _bins(spectrum, keys.bin, treatment)
+    inputs = binned_inputs(antenna.at, spectrum, binned, keys.bin, treatment.at_centres)
+    return Sky(*binned, **inputs), spectrum
 
 
-def _in_band(
-    keys: SkyKeys, whole: RawSpectrum, band: Band, excluded: Sequence[Band]
-) -> RawSpectrum:
-    """A stated sigma replaces the file's variance, of which only the flags are kept."""
-    if whole.variance is not None and (keys.sigma_q or keys.sigma_k):
-        whole = replace(whole, variance=np.where(whole.variance == np.inf, np.inf, 1.0))
-    return in_use(whole, band, excluded)
+def _decalibrated(
+    spectrum: RawSpectrum, freq: np.ndarray, antenna: Antenna, receiver: Receiver
+) -> tuple[np.ndarray, Any]:
+    """The q that a calibrated spectrum came from, and its change per kelvin."""
+    if spectrum.unit == "q":
+        raise InputError(f"{spectrum.name} holds q, not kelvin: leave out calibrated_with")
+    inputs, curves = antenna.at(freq), antenna.calibrated_with(freq)
+    assert curves is not None
+    reflections = inputs["s11"], receiver.s11_at(freq)
+    loss, beam = 1.0 if inputs["loss"] is None else inputs["loss"], inputs["beam_correction"]
+    kelvin = np.where(spectrum.used, spectrum.values, 0)
+    room = 0 if inputs["loss_temperature"] is None else inputs["loss_temperature"]
+    received = apply_loss(kelvin * beam, loss, room)
+    q = np.asarray(decalibrate(received, curves, *reflections))
+    return q, loss * beam / gain_and_offset(curves, *reflections)[0]
 
 
-def _bins(spectrum: RawSpectrum, size: int) -> Binned:
+def _bins(spectrum: RawSpectrum, size: int, treatment: Treatment) -> Binned:
     """What is fitted, with infinite variance where it is flagged."""
     if size == 1 and spectrum.variance is not None:
         warn_of_interference(spectrum)
         variance = np.where(spectrum.used, spectrum.variance, np.inf)
         return Binned(spectrum.freq, spectrum.values, variance)
-    return binned_sky(spectrum, size)
+    return binned_sky(spectrum, size, treatment)

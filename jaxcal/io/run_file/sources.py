@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from jaxcal.data import Source
-from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_understatement
-from jaxcal.data.grids import Band, needed_frequencies, snap_grids
+from jaxcal.data.binning import bin_spectrum, curvature_bias, error_understatement
+from jaxcal.data.grids import Band, snap_grids
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.files import Files
@@ -27,6 +29,7 @@ from jaxcal.io.run_file.checks import (
     warn_of_interference,
 )
 from jaxcal.io.run_file.front_end import load_front_end, load_temperature
+from jaxcal.io.run_file.nodes import binned_inputs
 from jaxcal.io.run_file.schema import BandKeys, SourceKeys
 
 # Without a role, a source that reflects more than this is a cable.
@@ -34,7 +37,7 @@ _CABLE_REFLECTION = 0.3
 
 
 def load_sources(
-    tables: dict[str, SourceKeys], band: BandKeys, files: Bench
+    tables: dict[str, SourceKeys], band: BandKeys, files: Bench, at_centres: bool
 ) -> tuple[list[Source], dict[str, RawSpectrum]]:
     """The binned sources, and their unbinned spectra in the band."""
     whole = {}
@@ -58,11 +61,15 @@ def load_sources(
                     raise InputError("every whole bin in the band is flagged")
             measured = files.reflection(keys.s11)._snapped_to(grid)
             require_ripple_resolved(spectrum, measured)
-            sources.append(_source(name, keys, binned, measured, band, files))
+            inputs_at = partial(_inputs, keys, measured, band.ends, files)
+            inputs = binned_inputs(inputs_at, spectrum, binned, band.bin, at_centres)
+            reflects = np.median(abs(inputs["s11"])) > _CABLE_REFLECTION
+            role = keys.role or ("cable" if reflects else "load")
+            sources.append(Source(name, role, *binned, **inputs))
         if error_understatement(band.bin, correlation) > TOLERATED_UNDERSTATEMENT:
             understated[name] = correlation
-        bias = 0.0 if warn_of_interference(spectrum) else curvature_bias(binned, band.bin)
-        if bias > LARGEST_BINNING_BIAS:
+        flattened = not warn_of_interference(spectrum) and at_centres
+        if flattened and (bias := curvature_bias(binned, band.bin)) > LARGEST_BINNING_BIAS:
             warnings.warn(
                 f"source {name!r}: bins of {band.bin} channels flatten its ripple, which could "
                 f"bias the fit by {bias:.1f}σ; lower band.bin",
@@ -86,26 +93,11 @@ def _check_cover(sources: list[Source], spectra: dict[str, RawSpectrum], band: B
             warnings.warn(finding, InputWarning, stacklevel=2)
 
 
-def _source(
-    name: str,
-    keys: SourceKeys,
-    binned: Binned,
-    measured: MeasuredReflection,
-    band: BandKeys,
-    files: Files,
-) -> Source:
-    freq = needed_frequencies(binned.freq, binned.variance != np.inf)
-    front = load_front_end(keys, keys.s11, measured, files, freq, band.ends)
-    return Source(
-        name,
-        keys.role or ("cable" if np.median(abs(front.s11)) > _CABLE_REFLECTION else "load"),
-        *binned,
-        front.s11,
-        load_temperature(keys.temperature, files, freq, band.ends),
-        loss=front.loss,
-        loss_temperature=front.loss_temperature,
-        s11_modes=front.s11_modes,
-    )
+def _inputs(
+    keys: SourceKeys, measured: MeasuredReflection, band: Band, files: Files, freq: np.ndarray
+) -> dict[str, Any]:
+    front = load_front_end(keys, keys.s11, measured, files, freq, band)
+    return front._asdict() | {"temperature": load_temperature(keys.temperature, files, freq, band)}
 
 
 def _warn_of_correlated_bins(correlations: dict[str, tuple[float, ...]], size: int) -> None:

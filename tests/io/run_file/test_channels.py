@@ -62,4 +62,7 @@ def test_a_sky_in_kelvin_is_binned_and_a_stated_sigma_is_of_one_channel(run_file
     np.testing.assert_allclose(sky.variance, np.full(250, 1e-4))
     np.testing.assert_allclose(sky.temperature, kelvin.reshape(-1, 16).mean(axis=1))
     with pytest.warns(InputWarning, match="lower sky.bin"):
-        read_run(run_file, keys | {"sky.bin": 100, "band.exclude_mhz": [[55.3, 56]]})
+        read_run(
+            run_file,
+            keys | {"model.convention": "paper", "sky.bin": 100, "band.exclude_mhz": [[55.3, 56]]},
+        )

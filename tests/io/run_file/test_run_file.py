@@ -181,7 +181,7 @@ def test_estimated_noise_gives_bins_their_true_variance(run_file, tmp_path):
     expected = sigma**2 / 16 * (1 + 2 * (2 / 3 * 15 + 1 / 6 * 14) / 16)
     assert variance.mean() == pytest.approx(expected, rel=0.15)
     with pytest.warns(InputWarning, match="flatten its ripple"):
-        read_run(run_file, {"band.bin": 128})
+        read_run(run_file, {"model.convention": "paper", "band.bin": 128})
 
 
 def test_a_cable_at_its_own_temperature(run_file, tmp_path):

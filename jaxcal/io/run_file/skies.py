@@ -1,0 +1,115 @@
+"""Builds every sky of a run file: its `[sky]` or `[skies.NAME]` tables, and their groups."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcal.data import Receiver, grids
+from jaxcal.data.limits import MAX_SKIES, check_limit
+from jaxcal.data.observation import SKY, AnySky
+from jaxcal.data.variance import MIN_CHANNELS
+from jaxcal.errors import InputError, InputWarning, some_of
+from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.readers.time_samples import in_groups
+from jaxcal.io.run_file.antenna import KEYS, Antenna
+from jaxcal.io.run_file.bench import Bench
+from jaxcal.io.run_file.checks import blamed_on, shortfall
+from jaxcal.io.run_file.schema import BandKeys, RunKeys, SkyKeys
+from jaxcal.io.run_file.sky import calibrated_sky, in_band, uncalibrated_sky
+
+
+def load_skies(
+    keys: RunKeys, receiver: Receiver | None, receiver_name: str, files: Bench
+) -> tuple[dict[str, AnySky], dict[str, RawSpectrum], dict[str, SkyKeys]]:
+    """By each sky's name: the sky, its unbinned spectrum in the band, and its keys."""
+    skies: dict[str, AnySky] = {}
+    spectra, tables, band = {}, {}, keys.band.ends
+    antennas: dict[tuple[str, bytes], Antenna] = {}
+    with _condensed_warnings():
+        for where, name, table, whole in _spectra(keys, files):
+            with blamed_on(where):
+                part = in_band(table, whole, band, keys.band.excluded)
+                if receiver is None:
+                    skies[name], spectra[name] = calibrated_sky(table, part, keys.treatment)
+                else:
+                    shared = table.model_dump_json(include=KEYS), whole.freq.tobytes()
+                    if shared not in antennas:
+                        antennas[shared] = Antenna(table, whole.freq, band, files)
+                    skies[name], spectra[name] = uncalibrated_sky(
+                        table, part, antennas[shared], receiver, receiver_name, keys.treatment
+                    )
+            tables[name] = table
+            if finding := shortfall(part, band):
+                warnings.warn(finding, InputWarning, stacklevel=2)
+    return skies, spectra, tables
+
+
+def _spectra(keys: RunKeys, files: Bench) -> Iterator[tuple[str, str, SkyKeys, RawSpectrum]]:
+    """Where in the run file each sky comes from, its name, its keys and its whole spectrum."""
+    tables = keys.skies or ({} if keys.sky is None else {SKY: keys.sky})
+    names: set[str] = set()
+    for name, table in tables.items():
+        where = f"skies.{name}" if keys.skies else SKY
+        with blamed_on(where):
+            whole = load_spectrum(table.spectrum, files)
+            groups = _groups(name, table, whole, keys.band) if table.groups else {name: whole}
+            if twice := names & set(groups):
+                raise InputError(f"the name {min(twice)!r} is used twice; rename a sky")
+        names.update(groups)
+        yield from ((where, each, table, spectrum) for each, spectrum in groups.items())
+
+
+def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dict[str, RawSpectrum]:
+    """The groups that have enough channels to fit. The others keep their numbers free."""
+    if whole.samples is None:
+        raise InputError(f"groups needs time samples, but {whole.name} holds one spectrum")
+    count = keys.groups if isinstance(keys.groups, int) else len(whole.samples)
+    if count > len(whole.samples):
+        raise InputError(f"groups is {count}, but {whole.name} has {len(whole.samples)} samples")
+    check_limit(count, MAX_SKIES, "groups", whole.name)
+    wanted = grids.in_band(whole.freq, band.ends)
+    for ends in band.excluded:
+        wanted &= ~grids.in_band(whole.freq, ends)
+    groups = {
+        f"{name}.{number}": replace(group, name=f"{whole.name} ({name}.{number})")
+        for number, group in enumerate(in_groups(whole, count))
+    }
+    channels = {each: int(np.sum(group.used & wanted)) for each, group in groups.items()}
+    most = max(channels.values())
+    least = max(1, min(MIN_CHANNELS * keys.bin, most // 2), MIN_CHANNELS * (most >= MIN_CHANNELS))
+    if not most:
+        raise InputError(f"{whole.name} has no unflagged channel in the band")
+    if sparse := [each for each in groups if channels[each] < least]:
+        warnings.warn(
+            f"{whole.name}: left out, for having under {least} unflagged channels in the band: "
+            + ", ".join(sparse),
+            InputWarning,
+            stacklevel=2,
+        )
+    return {each: group for each, group in groups.items() if each not in sparse}
+
+
+@contextmanager
+def _condensed_warnings() -> Iterator[None]:
+    """Of the warnings that differ only in their file and numbers, give one and name the rest."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield
+    alike: dict[str, list[str]] = {}
+    for warning in caught:
+        if not issubclass(warning.category, InputWarning):
+            warnings.warn(warning.message, stacklevel=2)
+            continue
+        text = str(warning.message)
+        finding = "" if "left out" in text else text.partition(": ")[2]
+        alike.setdefault(re.sub(r"[-\d.,]+ ?", "", finding) or text, []).append(text)
+    for texts in alike.values():
+        first, *rest = dict.fromkeys(texts)
+        others = [re.sub(r"^.* \((.*)\)$", r"\1", text.partition(": ")[0]) for text in rest]
+        for text in [f"{first} (likewise {some_of(others)})"] if len(rest) > 2 else [first, *rest]:
+            warnings.warn(text, InputWarning, stacklevel=2)
