@@ -1,7 +1,7 @@
 """What every method returns. It holds NumPy arrays and plain values only, so it can be stored."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
+
+if TYPE_CHECKING:
+    from jaxcal.inference.analysis.held_out import HeldOut
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,13 @@ class Result:
         return {name: float(np.nanmean(self.residuals(name) ** 2)) for name in self.predicted}
 
     @property
+    def held_out(self) -> dict[str, "HeldOut"]:
+        """Each validation source's offset from its thermometer, its rms about that, and noise."""
+        from jaxcal.inference.analysis.held_out import held_out
+
+        return held_out(self)
+
+    @property
     def parameters(self) -> dict[str, dict[str, float | None]]:
         """q16, q50 and q84 of each sampled parameter. A point estimate has only q50."""
         table: dict[str, dict[str, float | None]] = {}
@@ -148,4 +158,5 @@ class Result:
             lines.append(f"  {name} = {row['q50']:.6g}{interval}")
         fits = ", ".join(f"{name} {value:.2f}" for name, value in self.chi2_per_bin.items())
         lines.append(f"  χ² per bin: {fits}")
+        lines += [f"  Held out: {name} is {figures}" for name, figures in self.held_out.items()]
         return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])

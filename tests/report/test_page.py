@@ -41,9 +41,9 @@ def page(joint):
 
 
 def test_a_joint_fit_has_every_section(page):
-    figures = ["calibration", "residuals", "signal", "corner"]
+    figures = ["calibration", "residuals", "held_out", "signal", "corner"]
     assert list(sections(page)) == ["verdict", *figures, "budget", *ENDING]
-    assert [sections(page)[name].count("<svg") for name in figures] == [5, 6, 1, 1]
+    assert [sections(page)[name].count("<svg") for name in figures] == [5, 6, 0, 1, 1]
     assert not re.search(r"\b(nan|inf|None)\b", page)
 
 
@@ -68,9 +68,13 @@ def test_the_budgets_total_leaves_out_assumed_inputs(page):
 @pytest.mark.parametrize(
     ("kind", "expected", "caveat"),
     [
-        (results.iterative, ["calibration", "residuals"], "point estimate"),
+        (results.iterative, ["calibration", "residuals", "held_out"], "point estimate"),
         (results.in_kelvin, ["residuals", "signal", "corner"], "no calibration error"),
-        (results.without_signal, ["calibration", "residuals", "corner", "budget"], "ln Z = 1234"),
+        (
+            results.without_signal,
+            ["calibration", "residuals", "held_out", "corner", "budget"],
+            "ln Z = 1234",
+        ),
     ],
 )
 def test_other_kinds_of_result_show_what_they_have(joint, kind, expected, caveat):

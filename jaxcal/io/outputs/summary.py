@@ -1,6 +1,7 @@
 """`summary.json`: the numbers of a fit, for scripts."""
 
 import json
+from dataclasses import asdict
 
 from jaxcal.inference.result import Result
 from jaxcal.io.formats.plain import plain
@@ -19,6 +20,7 @@ def summary_json(result: Result) -> str:
         "coefficients": result.coefficients,
         "best_fit": result.best_fit,
         "chi2_per_bin": result.chi2_per_bin,
+        "held_out": {name: asdict(figures) for name, figures in result.held_out.items()},
         "warnings": result.warnings,
         "diagnostics": result.diagnostics,
         "n_evaluations": result.n_evaluations,
