@@ -101,3 +101,25 @@ def test_acq_files(real_data):
     assert len(read_spectrum(real_data / "formats/three_cycles.acq").samples) == 3
     with pytest.warns(InputWarning, match="truncated"):
         assert read_spectrum(real_data / "formats/one_cycle.acq").variance is None
+
+
+def test_reach_keeps_a_long_row_for_each_switch_position(real_data):
+    names = {"source": "source", "load": "load", "noise_source": "noise"}
+    files = {key: real_data / f"reach/hot/psd_{name}.txt" for key, name in names.items()}
+    spectrum = read_spectrum(files, first_mhz=50)
+    source, load, noise = (np.loadtxt(path, delimiter=",") for path in files.values())
+    np.testing.assert_allclose(spectrum.freq, 50 + np.arange(12288) * 200 / 16384)
+    np.testing.assert_allclose(spectrum.values, (source - load) / (noise - load))
+
+
+def test_every_sweep_of_edges3_is_read(real_data):
+    paths = sorted((real_data / "edges3-2022/sweeps").glob("*.s1p"))
+    assert len(paths) == 12
+    for path in paths:
+        rows = [line.split() for line in path.read_text().splitlines() if line[:1].isdigit()]
+        hertz, decibels, degrees = np.array(rows, dtype=float).T
+        found = read_reflection(path)
+        np.testing.assert_allclose(found.freq, hertz / 1e6)
+        np.testing.assert_allclose(
+            found.s11, 10 ** (decibels / 20) * np.exp(1j * np.deg2rad(degrees))
+        )
