@@ -92,10 +92,22 @@ class Channels:
         if value is None:
             has_modes = isinstance(s11, SmoothedReflection) or getattr(s11, "repeats", ())
             return s11.modes_at(self._needed()) if has_modes else None
-        modes = as_array(value, f"{self.owner}: s11_modes", dtype=complex)
+        return self._columns("s11_modes", value, complex)
+
+    def real_modes(self, name: str, value: Any) -> Array | None:
+        if value is None:
+            return None
+        modes = self._columns(name, value, float)
+        xp = namespace(modes, self.used)
+        modes = xp.where(self.used[:, None], modes, 0.0)
+        size = xp.abs(modes).sum(axis=1)
+        require(xp.isfinite(size), size, self.freq, f"{self.owner}: {name}", "finite")
+        return modes
+
+    def _columns(self, name: str, value: Any, dtype: type) -> Array:
+        modes = as_array(value, f"{self.owner}: {name}", dtype=dtype)
         if modes.ndim != 2 or len(modes) != self.freq.size:
             raise InputError(
-                f"{self.owner}: s11_modes must have shape ({self.freq.size}, modes), "
-                f"not {modes.shape}"
+                f"{self.owner}: {name} must have shape ({self.freq.size}, modes), not {modes.shape}"
             )
         return modes

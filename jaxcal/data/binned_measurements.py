@@ -45,7 +45,16 @@ def bin_measurement(
             offsets[name] = interpolated(values, nodes) - centres[name][:, None]
     if (modes := getattr(spectrum, "s11_modes", None)) is not None:
         centres["s11_modes"] = interpolated(modes, binned.freq)
+    if (errors := getattr(spectrum, "calibration_modes", None)) is not None:
+        centres["calibration_modes"] = bin_columns(freq, errors, used, size)
     return changed(spectrum, bins=Bins(shares, offsets), **centres)
+
+
+def bin_columns(freq: np.ndarray, columns: np.ndarray, used: np.ndarray, size: int) -> np.ndarray:
+    """The mean of each column over each bin's unflagged channels; zero in a flagged bin."""
+    variance = np.where(used, 1.0, np.inf)
+    means = [bin_spectrum(freq, column, variance, size).values for column in columns.T]
+    return np.nan_to_num(np.column_stack(means))
 
 
 def bin_nodes(

@@ -175,12 +175,17 @@ class Sky(eqx.Module):
 
 
 class CalibratedSky(eqx.Module):
-    """A sky spectrum in kelvin, which is fitted as it is."""
+    """A sky spectrum in kelvin, which is fitted as it is.
+
+    Its calibration's error, if known, is `calibration_modes @ z` kelvin, as `apply` gives it. z is
+    standard normal and the same for every sky, and a fit integrates it out.
+    """
 
     freq: Array
     temperature: Array
     variance: Array
     bins: Bins | None
+    calibration_modes: Array | None
 
     sees_sky: ClassVar[bool] = True
 
@@ -192,11 +197,13 @@ class CalibratedSky(eqx.Module):
         *,
         weights: Any = 1.0,
         bins: Bins | None = None,
+        calibration_modes: Any = None,
     ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, temperature), "K2")
         self.freq, self.variance = channels.freq, channels.variance
         self.temperature = channels.finite("temperature", temperature, "K")
         self.bins = bins
+        self.calibration_modes = channels.real_modes("calibration_modes", calibration_modes)
 
     def front_end(self) -> FrontEnd:
         """Nothing lies between the sky and this spectrum."""

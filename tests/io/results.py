@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
+from jaxcal.data.bins import Bins
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import ErrorBudget, Result
+from jaxcal.inference.result import Detection, ErrorBudget, Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
 
@@ -67,6 +68,10 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
     def reflection(*shape):
         return rng.uniform(-0.2, 0.2, shape) + 1j * rng.uniform(-0.2, 0.2, shape)
 
+    def bins(*inputs):
+        offsets = {name: rng.normal(0, 1e-3, (channels, 2)) for name in sorted(["freq", *inputs])}
+        return None if "bins" in without else Bins(np.full((channels, 2), 0.5), offsets)
+
     def spectrum():
         weights = np.arange(channels) != 1
         return {
@@ -78,6 +83,7 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
             "loss_temperature": 300 * positive(),
             "weights": weights,
             "s11_modes": None if "modes" in without else reflection(channels, 2),
+            "bins": bins("s11", "temperature", "loss", "loss_temperature", "beam_correction"),
         }
 
     def calibration(*shape):
@@ -91,10 +97,14 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         for index, name in enumerate(names)
     ]
     if sky == "kelvin":
-        observation = Observation(sky=CalibratedSky(freq, 2000 * positive(), positive()))
+        modes = None if "modes" in without else rng.normal(size=(channels, 3))
+        parts = {"bins": bins(), "calibration_modes": modes}
+        observation = Observation(sky=CalibratedSky(freq, 2000 * positive(), positive(), **parts))
         without = (*without, "calibration", "calibration_draws", "receiver_draws")
     else:
         antenna = Sky(beam_correction=positive(), **spectrum()) if sky else None
+        if sky == "many":
+            antenna = {f"day/{11 - n}": Sky(**spectrum()) for n in range(12)}
         modes = None if "modes" in without else reflection(7, 3)
         receiver = Receiver(np.linspace(55, 125, 7), reflection(7), modes)
         observation = Observation(receiver, sources, antenna, BAND)
@@ -105,6 +115,7 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         "signal": positive(),
         "signal_draws": rng.normal(size=(draws, channels)),
         "foreground": positive(),
+        "detection": Detection(7.25, 0.25, 0.61, (0.4, 0.5, 0.55)),
         "log_evidence": -12.5,
         "log_evidence_error": 0.125,
         "budget": ErrorBudget(
@@ -123,6 +134,10 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         posterior=nested_posterior(rng),
         best_fit={"nu0": -0.5, "A": 0.01},
         predicted={name: positive() for name in observation.spectra},
+        foregrounds={name: positive() for name in observation.skies},
+        noise_factor={name: rng.uniform(1, 2) for name in observation.spectra},
+        noise_correlation={name: rng.uniform() for name in observation.skies},
+        fitted_terms={name: rng.uniform() for name in observation.spectra},
         signal_names=("A", "nu0"),
         warnings=tuple(f"{name} looks odd" for name in names),
         coefficients={"echo.size_0": {"q16": -1e-3, "q50": 0.1 + 0.2, "q84": 0.5}},

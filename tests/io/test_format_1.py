@@ -19,6 +19,8 @@ def contents(value, where="result"):
     """Every leaf by its path. An array stands as its shape and a sum that depends on its order."""
     if dataclasses.is_dataclass(value):
         parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, jaxcal.Observation):
+            parts["sky"] = value.sky
     elif isinstance(value, dict):
         parts = value
     elif isinstance(value, list | tuple):

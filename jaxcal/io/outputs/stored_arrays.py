@@ -1,6 +1,7 @@
 """The two kinds of entry in `result.h5`: arrays of numbers, and JSON. Both carry checksums."""
 
 import json
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -69,3 +70,16 @@ def read_numbers(group: h5py.Group) -> dict[str, float]:
         name: int(value) if whole else float(value)
         for name, value, whole in zip(*columns, strict=True)
     }
+
+
+def write_named(parent: h5py.Group, name: str, arrays: Mapping[str, Any]) -> None:
+    """Arrays under names of any kind, in order."""
+    group = parent.create_group(name)
+    write_json(group, "names", list(arrays))
+    write_arrays(group, {str(index): array for index, array in enumerate(arrays.values())})
+
+
+def read_named(group: h5py.Group) -> dict[str, Any]:
+    """What `write_named` wrote."""
+    names = read_json(group, "names")
+    return {name: read_array(group, str(index)) for index, name in enumerate(names)}

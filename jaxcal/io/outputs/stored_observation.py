@@ -5,18 +5,22 @@ from typing import Any
 import h5py
 
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
+from jaxcal.data.bins import Bins
+from jaxcal.data.observation import SKY, AnySky
 from jaxcal.io.outputs.stored_arrays import (
     has,
     read_array,
     read_json,
+    read_named,
     read_optional,
     write_arrays,
     write_json,
+    write_named,
 )
 
 
 def write_observation(group: h5py.Group, observation: Observation) -> None:
-    """Sources are numbered, so that any name and their order survive."""
+    """Sources and skies are numbered, so that any name and their order survive."""
     write_arrays(group, {"band": observation.band})
     if (receiver := observation.receiver) is not None:
         arrays = {"freq": receiver.freq, "s11": receiver.s11, "s11_modes": receiver.s11_modes}
@@ -26,13 +30,32 @@ def write_observation(group: h5py.Group, observation: Observation) -> None:
         entry = sources.create_group(str(index))
         write_json(entry, "about", {"name": source.name, "role": source.role})
         write_arrays(entry, _uncalibrated(source) | {"temperature": source.temperature})
-    sky = observation.sky
+        _write_bins(entry, source.bins)
+    skies = group.create_group("skies")
+    write_json(skies, "names", list(observation.skies))
+    for index, sky in enumerate(observation.skies.values()):
+        _write_sky(skies.create_group(str(index)), sky)
+
+
+def _write_sky(entry: h5py.Group, sky: AnySky) -> None:
     if isinstance(sky, Sky):
         arrays = _uncalibrated(sky) | {"beam_correction": sky.beam_correction}
-        write_arrays(group.create_group("sky"), arrays)
-    elif sky is not None:
-        arrays = {"freq": sky.freq, "temperature": sky.temperature, "variance": sky.variance}
-        write_arrays(group.create_group("calibrated_sky"), arrays)
+    else:
+        arrays = {
+            "freq": sky.freq,
+            "temperature": sky.temperature,
+            "variance": sky.variance,
+            "calibration_modes": sky.calibration_modes,
+        }
+    write_arrays(entry, arrays)
+    _write_bins(entry, sky.bins)
+
+
+def _write_bins(parent: h5py.Group, bins: Bins | None) -> None:
+    if bins is not None:
+        group = parent.create_group("bins")
+        write_arrays(group, {"shares": bins.shares})
+        write_named(group, "offsets", bins.offsets)
 
 
 def _uncalibrated(spectrum: Source | Sky) -> dict[str, Any]:
@@ -47,11 +70,11 @@ def _uncalibrated(spectrum: Source | Sky) -> dict[str, Any]:
     }
 
 
-def read_observation(group: h5py.Group) -> Observation:
+def read_observation(group: h5py.Group, version: int) -> Observation:
     """What `write_observation` wrote, checked as any new observation is."""
     receiver = _read_receiver(group["receiver"]) if has(group, "receiver") else None
     sources = [_read_source(group[f"sources/{index}"]) for index in range(len(group["sources"]))]
-    return Observation(receiver, sources, _read_sky(group), read_array(group, "band"))
+    return Observation(receiver, sources, _read_skies(group, version), read_array(group, "band"))
 
 
 def _read_receiver(entry: h5py.Group) -> Receiver:
@@ -70,19 +93,31 @@ def _read_source(entry: h5py.Group) -> Source:
     )
 
 
-def _read_sky(group: h5py.Group) -> Sky | CalibratedSky | None:
-    if has(group, "sky"):
-        entry = group["sky"]
+def _read_skies(group: h5py.Group, version: int) -> dict[str, AnySky]:
+    if version == 1:
+        key = "sky" if has(group, "sky") else "calibrated_sky"
+        return {SKY: _read_sky(group[key])} if has(group, key) else {}
+    names = read_json(group["skies"], "names")
+    return {name: _read_sky(group[f"skies/{index}"]) for index, name in enumerate(names)}
+
+
+def _read_sky(entry: h5py.Group) -> AnySky:
+    if has(entry, "q"):
         beam_correction = read_array(entry, "beam_correction")
         return Sky(beam_correction=beam_correction, **_read_uncalibrated(entry))
-    if has(group, "calibrated_sky"):
-        entry = group["calibrated_sky"]
-        return CalibratedSky(
-            freq=read_array(entry, "freq"),
-            temperature=read_array(entry, "temperature"),
-            variance=read_array(entry, "variance"),
-        )
-    return None
+    return CalibratedSky(
+        freq=read_array(entry, "freq"),
+        temperature=read_array(entry, "temperature"),
+        variance=read_array(entry, "variance"),
+        bins=_read_bins(entry),
+        calibration_modes=read_optional(entry, "calibration_modes"),
+    )
+
+
+def _read_bins(parent: h5py.Group) -> Bins | None:
+    if not has(parent, "bins"):
+        return None
+    return Bins(read_array(parent["bins"], "shares"), read_named(parent["bins/offsets"]))
 
 
 def _read_uncalibrated(entry: h5py.Group) -> dict[str, Any]:
@@ -94,4 +129,5 @@ def _read_uncalibrated(entry: h5py.Group) -> dict[str, Any]:
         s11_modes=read_optional(entry, "s11_modes"),
         loss=read_array(entry, "loss"),
         loss_temperature=read_array(entry, "loss_temperature"),
+        bins=_read_bins(entry),
     )

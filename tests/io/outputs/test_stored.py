@@ -27,10 +27,10 @@ def stored(tmp_path):
     seed=st.integers(0, 2**63 - 1),
     names=st.lists(NAMES, min_size=1, max_size=4, unique=True),
     channels=st.integers(3, 40),
-    sky=st.sampled_from(["raw", "kelvin", None]),
-    without=st.sets(st.sampled_from([*OPTIONAL, "modes"])),
+    sky=st.sampled_from(["raw", "kelvin", "many", None]),
+    without=st.sets(st.sampled_from([*OPTIONAL, "modes", "bins"])),
 )
-@example(0, ["z/a", ".", "Kälte 冷", "a\0b", "names", *"9876543"], 5, "raw", set())
+@example(0, ["z/a", ".", "Kälte 冷", "a\0b", "names", *"9876543"], 5, "many", set())
 def test_a_result_round_trips(tmp_path_factory, seed, names, channels, sky, without):
     result = made_up_result(seed, names, channels, sky, without)
     path = tmp_path_factory.mktemp("stored") / "result.h5"
@@ -63,8 +63,8 @@ def test_chains_and_a_fit_with_no_sampled_parameter_round_trip(tmp_path, names):
 
 def test_a_later_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["format"] = 2
-    with pytest.raises(InputError, match=r"result\.h5 has format 2.*upgrade"):
+        file.attrs["format"] = 3
+    with pytest.raises(InputError, match=r"result\.h5 has format 3.*upgrade"):
         read_result(stored)
 
 

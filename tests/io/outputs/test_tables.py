@@ -32,7 +32,14 @@ def test_summary_is_strict_json():
     assert summary["diagnostics"] == {"r_hat": None, "effective_samples": 41.5, "divergences": 2}
     assert (summary["format"], summary["log_evidence"], summary["n_evaluations"]) == (1, -12.5, 7)
     assert list(summary["parameters"]["A"]) == ["q16", "q50", "q84"]
-    assert list(summary["chi2_per_bin"]) == ["cold", "hot", "sky"]
+    assert list(summary["chi2_per_bin"]) == list(summary["noise_factor"]) == ["cold", "hot", "sky"]
+    assert summary["detection"] == {
+        "log_bayes_factor": 7.25,
+        "log_bayes_factor_error": 0.25,
+        "upper_limit": 0.61,
+        "depth": [0.4, 0.5, 0.55],
+    }
+    assert json.loads(summary_json(made_up_result(without=["detection"])))["detection"] is None
 
 
 def test_calibration_is_the_mean_and_sd_of_the_draws():

@@ -1,0 +1,117 @@
+"""The parts of a result in `result.h5`. The quoted names are the format: they must not change."""
+
+import h5py
+
+from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.result import Detection, ErrorBudget
+from jaxcal.io.outputs.stored_arrays import (
+    has,
+    read_array,
+    read_json,
+    read_optional,
+    write_arrays,
+    write_json,
+)
+from jaxcal.model.calibration import Calibration
+from jaxcal.physics import Curves
+
+
+def write_posterior(group: h5py.Group, posterior: Posterior) -> None:
+    """The samples and their weights."""
+    write_json(group, "names", posterior.names)
+    arrays = {
+        "values": posterior.values,
+        "weights": posterior.weights,
+        "log_likelihood": posterior.log_likelihood,
+        "log_likelihood_birth": posterior.log_likelihood_birth,
+        "chain": posterior.chain,
+    }
+    write_arrays(group, arrays)
+
+
+def read_posterior(group: h5py.Group) -> Posterior:
+    """What `write_posterior` wrote."""
+    return Posterior(
+        names=tuple(read_json(group, "names")),
+        values=read_array(group, "values"),
+        weights=read_array(group, "weights"),
+        log_likelihood=read_array(group, "log_likelihood"),
+        log_likelihood_birth=read_optional(group, "log_likelihood_birth"),
+        chain=read_optional(group, "chain"),
+    )
+
+
+def write_calibration(parent: h5py.Group, name: str, calibration: Calibration | None) -> None:
+    """Nothing is written for None."""
+    if calibration is None:
+        return
+    terms = calibration.coefficients
+    arrays = {
+        "band": calibration.band,
+        "t_ns": terms.t_ns,
+        "t_load": terms.t_load,
+        "t_unc": terms.t_unc,
+        "t_cos": terms.t_cos,
+        "t_sin": terms.t_sin,
+    }
+    write_arrays(parent.create_group(name), arrays)
+
+
+def read_calibration(parent: h5py.Group, name: str) -> Calibration | None:
+    """What `write_calibration` wrote."""
+    if not has(parent, name):
+        return None
+    group = parent[name]
+    low, high = read_array(group, "band").tolist()
+    terms = Curves(
+        t_ns=read_array(group, "t_ns"),
+        t_load=read_array(group, "t_load"),
+        t_unc=read_array(group, "t_unc"),
+        t_cos=read_array(group, "t_cos"),
+        t_sin=read_array(group, "t_sin"),
+    )
+    return Calibration(coefficients=terms, band=(low, high))
+
+
+def write_budget(group: h5py.Group, budget: ErrorBudget) -> None:
+    """The error budget."""
+    write_json(group, "inputs", budget.inputs)
+    write_json(group, "parameter_names", budget.parameter_names)
+    arrays = {
+        "assumed": budget.assumed,
+        "freq": budget.freq,
+        "spectrum": budget.spectrum,
+        "signal": budget.signal,
+        "parameters": budget.parameters,
+    }
+    write_arrays(group, arrays)
+
+
+def read_budget(group: h5py.Group) -> ErrorBudget:
+    """What `write_budget` wrote."""
+    return ErrorBudget(
+        inputs=tuple(read_json(group, "inputs")),
+        assumed=read_array(group, "assumed"),
+        freq=read_array(group, "freq"),
+        spectrum=read_array(group, "spectrum"),
+        signal=read_array(group, "signal"),
+        parameter_names=tuple(read_json(group, "parameter_names")),
+        parameters=read_array(group, "parameters"),
+    )
+
+
+def write_detection(group: h5py.Group, detection: Detection) -> None:
+    """Whether there is a signal."""
+    arrays = {
+        "log_bayes_factor": [detection.log_bayes_factor, detection.log_bayes_factor_error],
+        "upper_limit": [detection.upper_limit],
+        "depth": detection.depth,
+    }
+    write_arrays(group, arrays)
+
+
+def read_detection(group: h5py.Group) -> Detection:
+    """What `write_detection` wrote."""
+    value, error = read_array(group, "log_bayes_factor").tolist()
+    low, median, high = read_array(group, "depth").tolist()
+    return Detection(value, error, read_array(group, "upper_limit").item(), (low, median, high))
