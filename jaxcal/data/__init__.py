@@ -7,10 +7,14 @@ from jaxcal.data.analyser.sweeps import Analyser, Sweep
 from jaxcal.data.averaging import TimeAverage, average_over_time
 from jaxcal.data.binned_measurements import bin_measurement
 from jaxcal.data.binning import Binned, bin_spectrum
+from jaxcal.data.drift.beam import Beam
+from jaxcal.data.drift.sky_map import SkyMap
+from jaxcal.data.drift.view import Site, View, antenna_temperature, beam_factor
 from jaxcal.data.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
 from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.simulation.drift_scan import DriftScan, made_up_scan
 from jaxcal.data.simulation.instrument import Instrument, ReflectionSpec, SourceSpec
 from jaxcal.data.simulation.observe import Simulation, simulate
 from jaxcal.data.simulation.presets import mid_band_instrument
@@ -20,9 +24,11 @@ from jaxcal.data.variance import NoiseEstimate, estimate_noise
 
 __all__ = [
     "Analyser",
+    "Beam",
     "Binned",
     "CalibratedSky",
     "Corrections",
+    "DriftScan",
     "Filtered",
     "FilteredNoise",
     "Instrument",
@@ -34,18 +40,24 @@ __all__ = [
     "ReflectionSpec",
     "Removed",
     "Simulation",
+    "Site",
     "Sky",
+    "SkyMap",
     "SmoothedReflection",
     "Source",
     "SourceSpec",
     "Sweep",
     "TimeAverage",
+    "View",
+    "antenna_temperature",
     "average_over_time",
+    "beam_factor",
     "bin_measurement",
     "bin_spectrum",
     "estimate_noise",
     "filter_spectrum",
     "filtered_noise",
+    "made_up_scan",
     "mid_band_instrument",
     "noise",
     "simulate",

@@ -1,6 +1,7 @@
 """Pure functions of arrays. They work under `jit`, `vmap` and `grad`, and on NumPy arrays too."""
 
 from jaxcal.physics.beam import beam_correction
+from jaxcal.physics.emulator import Emulator
 from jaxcal.physics.foregrounds import linlog, linphys, polynomial
 from jaxcal.physics.kits import Kit, solve_standards
 from jaxcal.physics.lines import Line
@@ -15,14 +16,17 @@ from jaxcal.physics.noise_waves import (
     three_position_ratio,
 )
 from jaxcal.physics.recalibration import recalibrate
+from jaxcal.physics.signal_basis import SignalBasis, principal_signals
 from jaxcal.physics.signals import flattened_gaussian, gaussian
 from jaxcal.physics.two_port import TwoPort, available_gain, cascade, de_embed, embed, total_loss
 
 __all__ = [
     "Coupling",
     "Curves",
+    "Emulator",
     "Kit",
     "Line",
+    "SignalBasis",
     "TwoPort",
     "apply_loss",
     "available_gain",
@@ -39,6 +43,7 @@ __all__ = [
     "linlog",
     "linphys",
     "polynomial",
+    "principal_signals",
     "recalibrate",
     "remove_loss",
     "solve_standards",

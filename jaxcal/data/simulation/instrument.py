@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal._arrays import Array
 from jaxcal.data.measurements import Role
+from jaxcal.data.simulation.drift_scan import DriftScan
 from jaxcal.errors import InputError, suggestion
 from jaxcal.physics import flattened_gaussian, linlog
 
@@ -71,6 +72,7 @@ class Instrument:
         sky_channels: The sky's bins; 0 leaves the sky out.
         sky_sigma_k: The noise in each of them, in kelvin of the calibrated sky.
         foreground, foreground_coefficients: A basis `(freq, terms)` and its weights in kelvin.
+        drift_scan: Many skies from a beam and a map, in place of that foreground and correction.
         signal, signal_parameters: A function `(freq, **parameters)`, or None for no signal.
         receiver_s11_error, antenna_s11_error: As `SourceSpec.s11_error`.
         priors: Ranges for a fit, where the default ones would not suit this instrument.
@@ -97,6 +99,7 @@ class Instrument:
     beam_correction: Polynomial = (1.0, -0.004, 0.002, 0.0005)
     foreground: Callable[[Array, int], Array] = linlog
     foreground_coefficients: Sequence[float] = (1750.0, -95.0, -40.0, 25.0, -12.0)
+    drift_scan: DriftScan | None = None
     signal: Callable[..., Array] | None = flattened_gaussian
     signal_parameters: Mapping[str, float] = field(
         default_factory=lambda: {"A": 0.5, "nu0": 78.0, "w": 19.0, "tau": 7.0}

@@ -49,7 +49,9 @@ class Simulation:
         return _curves(self.instrument, np.asarray(freq, dtype=float))
 
     def foreground(self, freq: Array) -> np.ndarray:
-        """The true foreground in kelvin."""
+        """The true foreground in kelvin; for a drift scan, a row for each sky."""
+        if (scan := self.instrument.drift_scan) is not None:
+            return np.stack(list(scan.foregrounds(freq).values()))
         return _foreground(self.instrument, np.asarray(freq, dtype=float))
 
     def signal(self, freq: Array) -> np.ndarray:
@@ -69,7 +71,7 @@ def simulate(instrument: Instrument = _DEFAULT, seed: int = 0, *, noise: bool = 
     observation = Observation(
         Receiver(grid, _reflection(instrument, instrument.receiver_s11, grid)),
         [_source(instrument, *pair) for pair in zip(instrument.sources, rngs, strict=True)],
-        _sky(instrument, sky_rng) if instrument.sky_channels else None,
+        _skies(instrument, sky_rng) if instrument.sky_channels else None,
         instrument.band,
     )
     return Simulation(observation, instrument, seed, noise)
@@ -95,13 +97,26 @@ def _source(instrument: Instrument, spec: SourceSpec, rng: np.random.Generator |
     )
 
 
-def _sky(instrument: Instrument, rng: np.random.Generator | None) -> Sky:
+def _skies(instrument: Instrument, rng: np.random.Generator | None) -> Sky | dict[str, Sky]:
     freq = _bin_centres(instrument.band, instrument.sky_channels)
+    if instrument.drift_scan is None:
+        beam = _polynomial(instrument, instrument.beam_correction, freq)
+        return _sky(instrument, freq, _foreground(instrument, freq), beam, rng)
+    seen = instrument.drift_scan.foregrounds(freq)
+    return {name: _sky(instrument, freq, kelvin, 1.0, rng) for name, kelvin in seen.items()}
+
+
+def _sky(
+    instrument: Instrument,
+    freq: np.ndarray,
+    foreground: Array,
+    beam: Array | float,
+    rng: np.random.Generator | None,
+) -> Sky:
     s11 = _reflection(instrument, instrument.antenna_s11, freq)
     loss = _polynomial(instrument, instrument.antenna_loss, freq)
-    beam = _polynomial(instrument, instrument.beam_correction, freq)
     gain, offset = _true_response(instrument, freq, s11, instrument.antenna_s11_error)
-    sky = beam * (_foreground(instrument, freq) + _signal(instrument, freq))
+    sky = beam * (foreground + _signal(instrument, freq))
     received = apply_loss(sky, loss, instrument.antenna_loss_temperature)
     sigma_q = instrument.sky_sigma_k * beam * loss / gain
     return Sky(

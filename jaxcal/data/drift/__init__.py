@@ -1,0 +1,1 @@
+"""What an antenna sees as the sky drifts through its beam."""
