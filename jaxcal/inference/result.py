@@ -13,6 +13,10 @@ from jaxcal.model.calibration import Calibration
 if TYPE_CHECKING:
     from jaxcal.inference.analysis.held_out import HeldOut
 
+# Odds of 20 and of 150 to 1.
+_MODERATE, _STRONG = 3.0, 5.0
+_MOST_SKIES_PRINTED = 6
+
 
 @dataclass(frozen=True)
 class Detection:
@@ -28,6 +32,25 @@ class Detection:
     log_bayes_factor_error: float
     upper_limit: float
     depth: tuple[float, float, float]
+
+    @property
+    def found(self) -> bool:
+        """Whether the odds on a signal exceed 20 to 1, and ln B is clear of its own error."""
+        return self.log_bayes_factor > max(_MODERATE, 2 * self.log_bayes_factor_error)
+
+    def __str__(self) -> str:
+        odds = f"ln B = {self.log_bayes_factor:.1f} ± {max(self.log_bayes_factor_error, 0.1):.1f}"
+        odds = odds.replace("-", "−") + " for a signal against none"
+        if not self.found:
+            return (
+                f"No signal is detected ({odds}). Any signal of this shape is under "
+                f"{self.upper_limit:.3g} K deep, with 95% probability."
+            )
+        low, median, high = self.depth
+        return (
+            f"There is {'strong' if self.log_bayes_factor > _STRONG else 'moderate'} evidence for "
+            f"a signal, {median:.3g} K deep (68%: {low:.3g} to {high:.3g} K; {odds})."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,13 +173,26 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        lines = [f"Result of {self.method}, {self.seconds:.1f} s"]
+        lines = [] if self.detection is None else [str(self.detection)]
+        lines.append(f"Result of {self.method}, {self.seconds:.1f} s")
+        unfounded = () if self.detection is None or self.detection.found else self.signal_names
         if self.log_evidence is not None:
             lines.append(f"  ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
         for name, row in self.parameters.items():
             interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
-            lines.append(f"  {name} = {row['q50']:.6g}{interval}")
-        fits = ", ".join(f"{name} {value:.2f}" for name, value in self.chi2_per_bin.items())
-        lines.append(f"  χ² per bin: {fits}")
+            if name not in unfounded:
+                lines.append(f"  {name} = {row['q50']:.6g}{interval}")
+        lines.append(f"  χ² per bin: {self._by_spectrum(self.chi2_per_bin)}")
+        if any(abs(factor - 1) > 1e-9 for factor in self.noise_factor.values()):
+            lines.append(f"  Noise over that stated: {self._by_spectrum(self.noise_factor)}")
         lines += [f"  Held out: {name} is {figures}" for name, figures in self.held_out.items()]
         return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])
+
+    def _by_spectrum(self, values: dict[str, float]) -> str:
+        skies = self.observation.skies.keys() & values.keys()
+        many = skies if len(skies) > _MOST_SKIES_PRINTED else set()
+        parts = [f"{name} {value:.2f}" for name, value in values.items() if name not in many]
+        if many:
+            low, median, high = np.quantile([values[name] for name in many], (0, 0.5, 1))
+            parts.append(f"{len(many)} skies {low:.2f} to {high:.2f} (median {median:.2f})")
+        return ", ".join(parts)
