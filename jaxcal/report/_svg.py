@@ -44,9 +44,11 @@ def page_style() -> Iterator[None]:
         yield
 
 
-def panel(width: float = 3.8, height: float = 2.2, bottom: float = _MARGINS[1]) -> Axes:
+def panel(
+    width: float = 3.8, height: float = 2.2, bottom: float = _MARGINS[1], right: float = _MARGINS[2]
+) -> Axes:
     """One axes on a figure of its own, so that the page can arrange panels to suit its width."""
-    left, _, right, top = _MARGINS
+    left, _, _, top = _MARGINS
     inner = width - left - right, height - bottom - top
     figure = Figure((width, height), dpi=_RASTER_DPI)
     ax = figure.add_axes((left / width, bottom / height, inner[0] / width, inner[1] / height))
@@ -79,7 +81,8 @@ def inline(ax: Axes, description: str) -> Markup:
     for line in ax.lines:
         line.set_rasterized(len(line.get_path()) > _MOST_VERTICES)
     for fill in ax.collections:
-        fill.set_rasterized(sum(map(len, fill.get_paths())) > _MOST_VERTICES)
+        if not fill.get_rasterized():
+            fill.set_rasterized(sum(map(len, fill.get_paths())) > _MOST_VERTICES)
     # Unlike savefig, this draws once.
     FigureCanvasSVG(figure).print_svg(
         stream, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))

@@ -1,24 +1,45 @@
 """What a fit shows, in words, and what it does not."""
 
-import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal.data.observation import SKY
-from jaxcal.inference.diagnosis import unexplained_chi2
+from jaxcal.errors import some_of
+from jaxcal.inference.analysis.verdict import (
+    CORRELATED,
+    EXPLAINED,
+    HIGH,
+    LOW,
+    UNEVEN,
+    Judged,
+)
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report._html import evidence_text, flattened, to_precision
 from jaxcal.report.plot._canvas import kelvin
 from jaxcal.report.plot._comparison import rms_by_input
 from jaxcal.report.plot._corner import unit_of
-from jaxcal.report.plot._residuals import fitted_names, noise_in_kelvin, rms
 
-# How often noise alone may put any of a fit's spectra outside the limits on χ².
-_FALSE_ALARMS = 0.01
-_MOST_NAMED = 6
-_EXPLAINED = "within the calibration's error"
+# For each fault, in order of gravity: the headline, and what it means.
+_FAULTS = {
+    HIGH: (
+        "The model does not fit {} to within the noise.",
+        "χ² per bin is too high for {}. Either the model misses something or the noise is "
+        "understated, so the values below may be biased and their errors too small.",
+    ),
+    CORRELATED: (
+        "The residuals of {} are correlated.",
+        "Neighbouring residuals of {} are more alike than the noise allows, so the errors below "
+        "may be too small.",
+    ),
+    UNEVEN: (
+        "The residuals of {} are uneven across the band.",
+        "The residuals of {} are larger in one part of the band than the noise allows.",
+    ),
+    LOW: (
+        "The residuals of {} are smaller than the stated noise.",
+        "χ² per bin is too low for {}. The noise may be overstated or correlated between bins.",
+    ),
+}
 
 _CAVEATS = {
     ("model.cables", "simulated"): (
@@ -37,76 +58,24 @@ _CAVEATS = {
 }
 
 
-class Fit(NamedTuple):
-    """How well one spectrum is fitted."""
-
-    name: str
-    role: str
-    bins: int
-    flagged: int
-    chi2: float
-    rms_kelvin: float
-    limit: float
-    unexplained_chi2: float
-
-    @property
-    def excess(self) -> float:
-        """How far χ² is above its mean, in standard deviations."""
-        return self._deviations(self.chi2)
-
-    @property
-    def judgement(self) -> str:
-        if not self.excess <= self.limit:
-            explained = self._deviations(self.unexplained_chi2) <= self.limit
-            return _EXPLAINED if explained else "above the noise"
-        return "below the noise" if self.excess < -self.limit else "consistent"
-
-    def _deviations(self, chi2: float) -> float:
-        """Wilson and Hilferty's form."""
-        variance = 2 / (9 * self.bins)
-        return (chi2 ** (1 / 3) - 1 + variance) / math.sqrt(variance)
-
-
 class Verdict(NamedTuple):
+    """`detection` comes first, where there is one; `headline` is about the residuals."""
+
+    detection: str
     headline: str
     good: bool
     findings: list[str]
     caveats: list[str]
 
 
-def fits(result: Result) -> list[Fit]:
-    names, chi2, table = fitted_names(result), result.chi2_per_bin, []
-    limit = NormalDist().inv_cdf(1 - _FALSE_ALARMS / (2 * len(names)))
-    for name in names:
-        noise = noise_in_kelvin(result, name)
-        bins = int(np.isfinite(noise).sum())
-        role = getattr(result.observation.spectra[name], "role", SKY)
-        size = rms(result.residuals(name) * noise)
-        left = unexplained_chi2(result, name) if role == "validation" else chi2[name]
-        table.append(Fit(name, role, bins, noise.size - bins, chi2[name], size, limit, left))
-    return table
-
-
-def verdict(result: Result, table: list[Fit]) -> Verdict:
-    high = [fit for fit in table if fit.judgement == "above the noise"]
-    low = [fit for fit in table if fit.judgement == "below the noise"]
-    findings = []
-    if high:
-        headline = f"The model does not fit {_count(high, table)} to within the noise."
-        findings.append(
-            f"χ² per bin is too high for {_named(high)}. Either the model misses something or the "
-            "noise is understated, so the values below may be biased and their errors too small."
-        )
-    elif low:
-        headline = f"The residuals of {_count(low, table)} are smaller than the stated noise."
-    else:
-        headline = "The residuals are consistent with the noise."
-    if low:
-        findings.append(
-            f"χ² per bin is too low for {_named(low)}. The noise may be overstated or correlated "
-            "between bins, or the model may be fitting it."
-        )
-    if explained := [fit for fit in table if fit.judgement == _EXPLAINED]:
+def verdict(result: Result, table: list[Judged]) -> Verdict:
+    headlines, findings = [], []
+    for fault, (heading, meaning) in _FAULTS.items():
+        if failed := [fit for fit in table if fit.judgement == fault]:
+            headlines.append(heading.format(_count(failed, table)))
+            findings.append(meaning.format(_named(failed)))
+    headline = headlines[0] if headlines else "The residuals are consistent with the noise."
+    if explained := [fit for fit in table if fit.judgement == EXPLAINED]:
         findings.append(
             f"The calibration misses {_named(explained)}, which it was not fitted to, by more than "
             "the noise but not by more than its own stated error."
@@ -114,29 +83,47 @@ def verdict(result: Result, table: list[Fit]) -> Verdict:
     if result.warnings:
         count = len(result.warnings)
         headline += " There is 1 warning." if count == 1 else f" There are {count} warnings."
-    if result.signal_names:
+    if result.signal_names and (result.detection is None or result.detection.found):
         values = ", ".join(_estimate(result, name) for name in result.signal_names)
         kind = "medians and 68% intervals" if len(result.posterior.weights) > 1 else "best fit"
         findings.append(f"Signal ({kind}): {values}.")
     if result.log_evidence is not None:
         findings.append(f"ln Z = {evidence_text(result.log_evidence, result.log_evidence_error)}.")
-    return Verdict(headline, not (high or low or result.warnings), findings, _caveats(result))
+    detection = "" if result.detection is None else str(result.detection)
+    good = not (headlines or result.warnings)
+    return Verdict(detection, headline, good, findings, _caveats(result))
 
 
 def _caveats(result: Result) -> list[str]:
     settings = flattened(result.settings)
     caveats = []
+    skies = result.observation.skies
+    sky_fitted = any(name in result.predicted for name in skies)
     if result.observation.sources:
         caveats += [text for (key, value), text in _CAVEATS.items() if settings.get(key) == value]
     if len(result.posterior.weights) == 1:
         caveats.append("This is a point estimate: it has no uncertainties and no evidence.")
-    if result.calibration is None:
+    if any(getattr(sky, "calibration_modes", None) is not None for sky in skies.values()):
+        caveats.append("The sky was calibrated earlier, and that calibration's error is included.")
+    elif result.calibration is None:
         caveats.append("The sky was given in kelvin, so no calibration error is included.")
-    elif SKY in result.predicted and settings.get("model.sky") == "isolated":
+    elif sky_fitted and settings.get("model.sky") == "isolated":
         caveats.append("The sky was fitted at one fixed calibration, whose error is not included.")
-    if result.observation.sky is not None and SKY not in result.predicted:
+    if skies and not sky_fitted:
         caveats.append("The sky spectrum was not fitted.")
-    if result.signal_names:
+    if settings.get("model.noise") == "inferred":
+        caveats.append(
+            "The noise was inferred, so χ² is near 1 by construction, and what the model misses "
+            "may have been counted as noise: see each spectrum's noise factor."
+        )
+    if result.detection is not None:
+        caveats.append(
+            "ln B and the depth hold for this foreground, these priors and these systematics. "
+            "A signal in the data need not be cosmological."
+        )
+        if settings.get("model.cables") == "inferred" and result.observation.sources:
+            caveats.append("ln B depends on how large the cables' errors are allowed to be.")
+    elif result.signal_names:
         caveats.append(
             "The signal's values assume that a signal of this shape is there. They are not a "
             "detection: compare ln Z with a fit that has none, and with other foregrounds."
@@ -174,11 +161,13 @@ def _estimate(result: Result, name: str) -> str:
     return f"{text} {unit_of(name)}".rstrip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def _count(some: list[Fit], table: list[Fit]) -> str:
-    return "the spectrum" if len(table) == 1 else f"{len(some)} of the {len(table)} spectra"
+def _count(some: list[Judged], table: list[Judged]) -> str:
+    failed, spectra = (sum(fit.role != "mean" for fit in fits) for fits in (some, table))
+    if not failed:
+        return some[0].name
+    return "the spectrum" if spectra == 1 else f"{failed} of the {spectra} spectra"
 
 
-def _named(some: list[Fit]) -> str:
-    worst = sorted(some, key=lambda fit: -abs(fit.excess))[:_MOST_NAMED]
-    text = ", ".join(f"{fit.name} ({fit.chi2:.2f})" for fit in worst)
-    return text if len(some) == len(worst) else f"{text} and {len(some) - len(worst)} more"
+def _named(some: list[Judged]) -> str:
+    worst = sorted(some, key=lambda fit: -abs(fit.excess))
+    return some_of(f"{fit.name} ({fit.chi2:.2f})" for fit in worst)

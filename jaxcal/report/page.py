@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from jaxcal.data.observation import SKY
+from jaxcal.inference.analysis.verdict import Judged, judge
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report import _html, _svg, _verdict, plot
 from jaxcal.report.plot._canvas import kelvin
 from jaxcal.report.plot._comparison import rms_by_input
 from jaxcal.report.plot._corner import unit_of, varies
+from jaxcal.report.plot._residuals import panel_names
+from jaxcal.report.plot.in_kelvin import (
+    FEW_SKIES,
+    fitted_skies,
+    mean_residual,
+    noise_in_kelvin,
+    rms,
+)
 
 _CORNER_SIZE = 6
 _OPEN_ROWS = 20
@@ -18,21 +28,27 @@ _OPEN_ROWS = 20
 
 def render(result: Result) -> str:
     """One self-contained HTML page, with no scripts, that opens with the verdict and warnings."""
-    fits = _verdict.fits(result)
+    fits = judge(result)
     shown = _corner_names(result)
     with _svg.page_style():
         figures = {
             "calibration": _calibration(result),
-            "residuals": _residuals(result, [fit.name for fit in fits]),
+            "residuals": _residuals(result, panel_names(result)),
+            "skies": _skies(result),
             "signal": _signal(result),
             "corner": _corner(result, shown),
         }
     parameters = _parameters(result)
+    rows, many = [_fit_row(result, fit) for fit in fits], len(fitted_skies(result)) > FEW_SKIES
+    inferred = any(abs(factor - 1) > 1e-9 for factor in result.noise_factor.values())
     settings = _html.flattened(result.settings)
     values = {
         "result": result,
         "verdict": _verdict.verdict(result, fits),
-        "fits": fits,
+        "fits": [row for row in rows if not (many and row["fit"].role == SKY)],
+        "sky_fits": [row for row in rows if many and row["fit"].role == SKY],
+        "noise_columns": ["Noise factor"] * inferred
+        + ["Correlation"] * bool(result.noise_correlation),
         "figures": figures,
         "corner_names": shown,
         "curve_errors": _curve_errors(result),
@@ -57,6 +73,30 @@ def _calibration(result: Result) -> list[Markup]:
 def _residuals(result: Result, names: list[str]) -> list[Markup]:
     axes = plot.residuals(result, signal=False, axes=[_svg.panel() for _ in names])
     return [_svg.inline(ax, f"Residuals of {name}") for ax, name in zip(axes, names, strict=True)]
+
+
+def _skies(result: Result) -> list[Markup]:
+    if len(fitted_skies(result)) < 2:
+        return []
+    axes = [
+        plot.waterfall(result, what, ax=_svg.panel(3.8, 3.0, right=0.72))
+        for what in ("data", "residuals", "sigma")
+    ]
+    axes.append(plot.sky_noise(result, ax=_svg.panel(3.8, 3.0)))
+    return [_svg.inline(ax, f"{ax.get_title('left')}, for all the skies") for ax in axes]
+
+
+def _fit_row(result: Result, fit: Judged) -> dict[str, Any]:
+    if fit.name in result.predicted:
+        pulls, noise = result.residuals(fit.name), noise_in_kelvin(result, fit.name)
+    else:
+        pulls, noise = mean_residual(result)[1:]
+    tables = {"Noise factor": result.noise_factor, "Correlation": result.noise_correlation}
+    row = {
+        title: f"{each[fit.name]:.2f}" if fit.name in each else "" for title, each in tables.items()
+    }
+    flagged = int(np.isnan(noise).sum())
+    return row | {"fit": fit, "rms": kelvin(rms(pulls * noise)), "flagged": flagged}
 
 
 def _signal(result: Result) -> Markup | None:

@@ -20,43 +20,62 @@ _SAME_DATA = (
     "model.signal",
     "model.likelihood",
     "model.variance",
+    "model.noise",
     "model.cable_variance_factor",
 )
 _SAME_DATA_TABLES = ("priors.", "systematics.", "sampler.")
+# An isolated fit's ln Z is that of the sky alone, at a calibration that only these leave as it is.
+_SKY_ONLY = (
+    "model.foreground",
+    "model.signal",
+    "model.likelihood",
+    "sampler.",
+    *(f"priors.{name}" for name in ("A", "nu0", "w", "tau", "foreground")),
+)
 # Odds of 20 to 1.
 _STRONG = 3.0
 
 
-def render_scan(rows: Rows, varied_keys: Sequence[str]) -> str:
+def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None) -> str:
     """One self-contained HTML page that compares the fits of a scan.
 
     Each row holds the varied keys, `log_evidence` and `log_evidence_error`. It may hold a list of
     `warnings`, and the `folder`, relative to the page, that holds its `report.html`. Fits are
-    ranked only against those that are known to have the same data.
+    ranked only against those that are known to have the same data. `fixed` holds the settings that
+    all share, of which `model.sky` and `model.convention` bear on that.
     """
     keys = list(varied_keys)
     scored = [row for row in rows if has_evidence(row)]
     apart = [key for key in keys if _may_change_data(key, scored)]
+    varying = [key for key in keys if len({_html.setting(row[key]) for row in scored}) > 1]
+
+    def group_of(row: Row) -> str:
+        settings = {**(fixed or {}), **row}
+        return _name(row, [k for k in varying if k in apart or _bars_comparison(k, settings)])
+
     groups: dict[str, list[Row]] = {}
     for row in sorted(scored, key=lambda row: -row["log_evidence"]):
-        groups.setdefault(_name(row, apart), []).append(row)
+        groups.setdefault(group_of(row), []).append(row)
     contests = {name: ranked for name, ranked in groups.items() if len(ranked) > 1}
     winners = {name: ranked[0] for name, ranked in contests.items()}
-    free = [key for key in keys if key not in apart]
-    findings = [_finding(name, ranked, free) for name, ranked in contests.items()]
+    findings = [_finding(name, ranked, keys) for name, ranked in contests.items()]
+    barred = [
+        k for k in varying if any(_bars_comparison(k, {**(fixed or {}), **r}) for r in scored)
+    ]
+    separate = list(dict.fromkeys(apart + barred))
     if len(findings) == 1:
         headline = findings.pop()
     elif findings:
-        headline = f"The fits are ranked separately for each value of {', '.join(apart)}."
+        headline = f"The fits are ranked separately for each value of {', '.join(separate)}."
     else:
         headline = "No two of these fits have evidences that are known to be comparable."
     values = {
         "keys": keys,
-        "rows": [_cells(row, keys, winners.get(_name(row, apart))) for row in rows],
+        "rows": [_cells(row, keys, winners.get(group_of(row))) for row in rows],
         "headline": headline,
         "findings": findings,
-        "caveats": _caveats(len(rows), len(scored), keys, apart),
-        "figure": _figure(scored, keys, apart, groups) if scored and keys else None,
+        "caveats": _caveats(len(rows), len(scored), keys, separate),
+        "figure": _figure(contests, keys) if contests and keys else None,
     }
     return _html.fill("scan.html", values)
 
@@ -66,6 +85,13 @@ def _may_change_data(key: str, rows: Rows) -> bool:
     if len(values) < 2 or key in _SAME_DATA or key.startswith(_SAME_DATA_TABLES):
         return False
     return key != "model.cables" or "simulated" in values
+
+
+def _bars_comparison(key: str, settings: Row) -> bool:
+    if settings.get("model.sky") == "isolated" and not key.startswith(_SKY_ONLY):
+        return True
+    # Flat priors have no normalisation, so each further term shifts ln Z by an arbitrary amount.
+    return settings.get("model.convention") == "paper" and key in (*_ORDERS, "model.foreground")
 
 
 def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
@@ -93,6 +119,7 @@ def _name(row: Row, keys: list[str]) -> str:
 
 def _finding(group: str, ranked: Rows, keys: list[str]) -> str:
     first, second = ranked[:2]
+    keys = _differing(ranked, keys) or keys
     lead = first["log_evidence"] - second["log_evidence"]
     error = sum((row.get("log_evidence_error") or 0) ** 2 for row in (first, second)) ** 0.5
     text = f"With {group}, the" if group else "The"
@@ -107,7 +134,8 @@ def _caveats(fits: int, scored: int, keys: list[str], apart: list[str]) -> list[
     if apart:
         caveats.append(
             f"Varying {', '.join(apart)} can change the data that are fitted, or how ln Z is "
-            "defined. Only evidences of the same data, in the same convention, can be compared."
+            "defined. Only evidences of the same data, in the same convention, can be compared. An "
+            "isolated fit's is that of the sky alone, so cannot judge the calibration."
         )
     if scored and any(key in _ORDERS for key in keys):
         caveats.append(
@@ -121,15 +149,18 @@ def _caveats(fits: int, scored: int, keys: list[str], apart: list[str]) -> list[
     return caveats
 
 
-def _figure(rows: Rows, keys: list[str], apart: list[str], groups: Mapping[str, Rows]) -> Markup:
-    free = [key for key in keys if key not in apart]
+def _differing(rows: Rows, keys: list[str]) -> list[str]:
+    return [key for key in keys if len({_html.setting(row[key]) for row in rows}) > 1]
+
+
+def _figure(contests: Mapping[str, Rows], keys: list[str]) -> Markup:
+    free = [key for ranked in contests.values() for key in _differing(ranked, keys)]
+    rows = [
+        {**row, "log_evidence": row["log_evidence"] - ranked[0]["log_evidence"]}
+        for ranked in contests.values()
+        for row in ranked
+    ]
     across = max(free or keys, key=lambda key: len({str(row[key]) for row in rows}))
-    if free:
-        highest = [groups[_name(row, apart)][0]["log_evidence"] for row in rows]
-        rows = [
-            {**row, "log_evidence": row["log_evidence"] - top}
-            for row, top in zip(rows, highest, strict=True)
-        ]
     numeric = all(isinstance(row[across], int | float) for row in rows)
     with _svg.page_style():
         ax = _svg.panel(5.6, 3.6, bottom=0.46 if numeric else 1.0)

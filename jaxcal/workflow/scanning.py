@@ -16,7 +16,7 @@ from jaxcal.io.outputs.atomic import require_replaceable, require_writable, writ
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
 from jaxcal.io.outputs.locks import claimed
 from jaxcal.io.outputs.tables import scan_csv
-from jaxcal.model import Model
+from jaxcal.model import Model, Settings
 from jaxcal.workflow import cluster, folder, grid
 from jaxcal.workflow.fitting import PreparedFit, prepare_fit
 
@@ -99,7 +99,7 @@ def scan(
             points.append(point)
         _run(points, out, scheduler, fit_reports, progress)
         rows = [point.row() for point in points]
-        _write(rows, keys, out)
+        _write(rows, keys, out, points[0].prepared.run.settings)
     if failed := [f"{grid.label(p.values)}: {p.failure}" for p in points if p.failure is not None]:
         heading = f"{len(failed)} of {len(points)} fits failed; the others are saved in {out}"
         raise InferenceError("\n  ".join([heading, *failed]))
@@ -194,7 +194,7 @@ def _reuse(point: _Point, report: bool) -> None:
         point.failure = str(error)
 
 
-def _write(rows: list[dict[str, Any]], keys: list[str], out: Path) -> None:
+def _write(rows: list[dict[str, Any]], keys: list[str], out: Path, settings: Settings) -> None:
     out.mkdir(parents=True, exist_ok=True)
     write_text(out / folder.SCAN_TABLE, scan_csv(rows, keys))
     from jaxcal.report import render_scan
@@ -203,4 +203,5 @@ def _write(rows: list[dict[str, Any]], keys: list[str], out: Path) -> None:
         row if (out / row["folder"] / folder.REPORT).exists() else row | {"folder": None}
         for row in rows
     ]
-    write_text(out / folder.REPORT, render_scan(linked, keys))
+    fixed = {"model.sky": settings.sky, "model.convention": settings.convention}
+    write_text(out / folder.REPORT, render_scan(linked, keys, fixed))

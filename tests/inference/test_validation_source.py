@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from jaxcal import Model, fit, simulate
-from jaxcal.report._verdict import fits, verdict
+from jaxcal.inference.analysis.verdict import judge
+from jaxcal.report._verdict import verdict
 from tests.instruments import LABORATORY, settings_for
 
 NAME = "antenna_simulator"
@@ -23,11 +24,11 @@ def test_a_miss_within_the_calibrations_error_is_no_fault():
     result = fit_with_quiet_validation(0.0)
     assert result.chi2_per_bin[NAME] > 5
     assert result.warnings == ()
-    judged = verdict(result, fits(result))
+    judged = verdict(result, judge(result))
     assert judged.good and "not by more than its own stated error" in judged.findings[0]
 
 
 def test_a_miss_beyond_it_is():
     result = fit_with_quiet_validation(20.0)
     assert [warning.split()[0] for warning in result.warnings] == [NAME]
-    assert "does not fit 1 of the 5" in verdict(result, fits(result)).headline
+    assert "does not fit 1 of the 5" in verdict(result, judge(result)).headline

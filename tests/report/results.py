@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxcal._arrays import changed
 from jaxcal.data import Instrument, simulate
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import Observation
@@ -128,3 +129,20 @@ def flagged(result, name, channels):
     variance, q = np.array(spectrum.variance), np.array(spectrum.q)
     variance[channels], q[channels] = np.inf, 1e6
     return replace(result, observation=result.observation.replace(name, variance=variance, q=q))
+
+
+def days(result, count=138, names=None):
+    """Day n is noise, but for a ripple of 3σ on day 7 and a flagged stretch on day 3."""
+    sky, rng = result.observation.sky, np.random.default_rng(1)
+    best, sigma, skies = result.predicted["sky"], np.sqrt(sky.variance), {}
+    for n, name in enumerate(names or [f"sky.{n}" for n in range(count)]):
+        pulls = rng.standard_normal(best.size) + 3 * (n == 7) * np.sin(sky.freq)
+        variance = np.where((n == 3) & (sky.freq > 90), np.inf, sky.variance)
+        skies[name] = changed(sky, q=best + sigma * pulls, variance=variance)
+    lab = laboratory(result)
+    return replace(
+        result,
+        observation=Observation(lab.observation.receiver, lab.observation.sources, skies),
+        predicted=lab.predicted | dict.fromkeys(skies, best),
+        foregrounds=dict.fromkeys(skies, result.foreground),
+    )

@@ -7,14 +7,14 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from scipy import stats
 
 from jaxcal.data import Instrument
-from jaxcal.inference import fit
+from jaxcal.inference import Detection, fit
+from jaxcal.inference.analysis.verdict import judge
 from jaxcal.io import read_run
 from jaxcal.report import render
 from jaxcal.report._html import to_precision
-from jaxcal.report._verdict import Fit, fits, verdict
+from jaxcal.report._verdict import verdict
 from tests.report import results
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -32,7 +32,7 @@ def rows(section):
 
 
 def judged(result):
-    return verdict(result, fits(result))
+    return verdict(result, judge(result))
 
 
 @pytest.fixture(scope="module")
@@ -134,11 +134,13 @@ def test_the_verdict_states_the_limits_of_the_model(joint, model, phrase):
     assert phrase not in " ".join(judged(joint).caveats)
 
 
-@pytest.mark.parametrize("bins", [20, 118, 5000])
-@pytest.mark.parametrize("sigmas", [-3, 3])
-def test_the_excess_of_chi2_matches_its_distribution(bins, sigmas):
-    chi2 = stats.chi2.ppf(stats.norm.cdf(sigmas), bins) / bins
-    assert Fit("", "", bins, 0, chi2, 0, 3, chi2).excess == pytest.approx(sigmas, abs=0.03)
+def test_the_verdict_gives_a_limit_and_no_depth_when_nothing_is_found(joint):
+    found, none = (
+        judged(replace(joint, detection=Detection(odds, 0.1, 0.53, (0.48, 0.5, 0.52))))
+        for odds in (3.5, 2.5)
+    )
+    assert "moderate evidence" in found.detection and "Signal (" in found.findings[0]
+    assert "under 0.53 K" in none.detection and "Signal (" not in " ".join(none.findings)
 
 
 @pytest.mark.parametrize(

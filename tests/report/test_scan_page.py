@@ -35,6 +35,23 @@ def test_evidences_of_different_data_are_not_ranked_together():
     assert "is at model.cables = inferred" in scan("model.cables", {"measured": 0, "inferred": 900})
 
 
+def test_an_isolated_fit_cannot_judge_the_calibration_nor_flat_priors_an_order():
+    rows = [
+        row({"model.sky": sky, "model.c_terms": terms}, float(terms))
+        for sky in ("joint", "isolated")
+        for terms in (5, 7)
+    ]
+    page = render_scan(rows, ["model.sky", "model.c_terms"])
+    assert page.count("highest ln Z is") == 1 and "With model.sky = joint, the" in page
+    for fixed, key, ranked in [
+        ({"model.sky": "isolated"}, "model.w_terms", False),
+        ({"model.sky": "isolated"}, "model.foreground_terms", True),
+        ({"model.convention": "paper"}, "model.foreground_terms", False),
+    ]:
+        page = render_scan([row({key: n}, float(n)) for n in (5, 7)], [key], fixed)
+        assert ("highest ln Z is" in page) == ("<svg" in page) == ranked
+
+
 def test_fits_without_evidence_are_listed_but_not_plotted():
     page = scan("model.c_terms", {5: None, 6: float("nan")})
     assert "2 of the 2 fits gave no evidence" in page and "<svg" not in page

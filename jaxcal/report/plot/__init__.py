@@ -7,6 +7,7 @@ from jaxcal.report.plot._inputs import gaussianity, losses, noise
 from jaxcal.report.plot._residuals import residuals
 from jaxcal.report.plot._signal import signal, signal_panels
 from jaxcal.report.plot._sky import recalibrated_sky
+from jaxcal.report.plot.skies import sky_noise, waterfall
 
 __all__ = [
     "budget",
@@ -21,4 +22,6 @@ __all__ = [
     "residuals",
     "signal",
     "signal_panels",
+    "sky_noise",
+    "waterfall",
 ]

@@ -8,13 +8,14 @@ import jax
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.data.measurements import CalibratedSky, Sky, Spectrum, unflagged
 from jaxcal.data.noise import AndersonDarling, anderson_darling
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
 from jaxcal.report.plot import _canvas, _text
 from jaxcal.report.plot._canvas import Layer, Panels
+from jaxcal.report.plot.in_kelvin import FEW_SKIES
 
 Data: TypeAlias = Result | Observation | Mapping[Any, Result | Observation]
 
@@ -27,9 +28,9 @@ def losses(data: Data, *, axes: Panels | None = None) -> np.ndarray:
     axes = _canvas.column(axes, 2, height=2.0)
     entries = []
     for each in overlaid:
-        sky = each.item.sky
-        for ax, values in zip(axes, (sky.loss, sky.beam_correction), strict=True):
-            (line,) = ax.plot(sky.freq, np.where(unflagged(sky), values, np.nan), **each.style)
+        for sky in each.item.skies.values():
+            for ax, values in zip(axes, (sky.loss, sky.beam_correction), strict=True):
+                (line,) = ax.plot(sky.freq, np.where(unflagged(sky), values, np.nan), **each.style)
         entries.append((line, each.label))
     _text.title(axes[0], "Loss")
     _canvas.label_values(axes[0], "Fraction passed")
@@ -51,16 +52,22 @@ def noise(data: Data, *, ax: Axes | None = None) -> Axes:
     if len(in_kelvin) > 1:
         raise InputError("the noise of a sky in kelvin cannot share an axis with noise in q")
     ax = _canvas.single(ax, height=4.4)
-    names = list(dict.fromkeys(name for each in overlaid for name in each.item.spectra))
+    names = list(dict.fromkeys(name for each in overlaid for name in _one_by_one(each.item)))
     entries = []
     for each, dashes in zip(overlaid, itertools.cycle(_canvas.DASHES)):
         prefix = f"{each.label}, " if each.label else ""
-        for name, spectrum in each.item.spectra.items():
+        for name, spectrum in _one_by_one(each.item).items():
             own = _canvas.layer(names.index(name), name, spectrum)
             variance = np.where(unflagged(spectrum), spectrum.variance, np.nan)
             style: dict[str, Any] = own.style | ({"linestyle": dashes} if each.label else {})
             (line,) = ax.plot(spectrum.freq, np.sqrt(variance), **style)
             entries.append((line, f"{prefix}{own.label}: {_of_mean(variance):.2e}"))
+        if len(skies := each.item.skies.values()) > FEW_SKIES:
+            for sky in skies:
+                sigma = np.sqrt(np.where(unflagged(sky), sky.variance, np.nan))
+                (line,) = ax.plot(sky.freq, sigma, color="#999999", lw=0.4, ls=dashes, zorder=1)
+            variance = np.concatenate([sky.variance[unflagged(sky)] for sky in skies])
+            entries.append((line, f"{prefix}{len(skies)} skies: {_of_mean(variance):.2e}"))
         fitted = [source for source in each.item.sources if source.role != "validation"]
         if len(fitted) > 1 and all(np.array_equal(s.freq, fitted[0].freq) for s in fitted):
             variances = np.array([np.where(unflagged(s), s.variance, np.nan) for s in fitted])
@@ -106,6 +113,12 @@ def gaussianity(samples: Any, *, ax: Axes | None = None) -> Axes:
     _canvas.label_values(ax, "Channels rejected [%]")
     _text.legend(ax, [*entries, (stars, "Gaussian noise")])
     return ax
+
+
+def _one_by_one(observation: Observation) -> dict[str, Spectrum]:
+    if len(observation.skies) <= FEW_SKIES:
+        return observation.spectra
+    return {source.name: source for source in observation.sources}
 
 
 def _of_mean(variance: np.ndarray, axis: int | None = None) -> np.ndarray:

@@ -5,14 +5,21 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcal import physics
-from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
+from jaxcal.inference.analysis.verdict import MEAN_OF_SKIES
 from jaxcal.inference.result import Result
 from jaxcal.report.plot import _canvas, _signal, _text
 from jaxcal.report.plot._bare import Calibrations, as_results
 from jaxcal.report.plot._canvas import Layer, Panels
+from jaxcal.report.plot.in_kelvin import (
+    FEW_SKIES,
+    fitted_names,
+    fitted_skies,
+    mean_residual,
+    noise_in_kelvin,
+    rms,
+)
 
 
 def residuals(
@@ -27,7 +34,8 @@ def residuals(
 
     Kelvin are those of the source itself, so with losses and the beam correction taken out. The
     grey band is ±1σ of the first result's noise. One more axes beneath holds the best signal,
-    if there is one and `signal` is true.
+    if there is one and `signal` is true. More than four skies share one axes, which holds their
+    weighted mean; `waterfall` shows each.
 
     A bare `Calibration` is drawn against `observation`, by default the first result's.
     It has residuals for the sources inside its band, and none for the sky.
@@ -35,52 +43,42 @@ def residuals(
     if unit not in ("K", "sigma"):
         raise InputError(f"there is no unit {unit!r}; {suggestion(str(unit), ['K', 'sigma'])}")
     overlaid = as_results(results, observation)
-    names = list(dict.fromkeys(name for each in overlaid for name in fitted_names(each.item)))
+    names = list(dict.fromkeys(name for each in overlaid for name in panel_names(each.item)))
     if not names:
         raise InputError("there is nothing to plot: no source lies inside the calibration's band")
     signals = [each for each in overlaid if signal and each.item.signal is not None]
     height = 1.7 + 0.12 * (len(overlaid) - 1)
     axes = _canvas.column(axes, len(names) + bool(signals), height)
     for ax, name in zip(axes, names, strict=False):
-        _draw(ax, name, [each for each in overlaid if name in each.item.predicted], unit)
+        _draw(ax, name, [each for each in overlaid if name in panel_names(each.item)], unit)
     if signals:
         for each in signals:
-            axes[-1].plot(each.item.observation.sky.freq, each.item.signal, **each.style)
+            axes[-1].plot(each.item.observation.sky_freq, each.item.signal, **each.style)
         _text.title(axes[-1], "Best signal")
         _canvas.label_values(axes[-1], _signal.LABEL)
     _canvas.label_frequency(axes)
     return axes
 
 
-def fitted_names(result: Result) -> list[str]:
-    """The spectra that have a prediction, in the observation's order."""
-    return [name for name in result.observation.spectra if name in result.predicted]
+def panel_names(result: Result) -> list[str]:
+    """What `residuals` gives an axes to."""
+    names, skies = fitted_names(result), fitted_skies(result)
+    if len(skies) <= FEW_SKIES:
+        return names
+    return [*names[: -len(skies)], MEAN_OF_SKIES]
 
 
-def noise_in_kelvin(result: Result, name: str) -> np.ndarray:
-    """One spectrum's noise as a temperature of the source itself; NaN where flagged."""
-    spectrum, receiver = result.observation.spectra[name], result.observation.receiver
-    used = np.asarray(unflagged(spectrum))
-    noise = np.where(used, np.sqrt(np.asarray(spectrum.variance)), np.nan)
-    if isinstance(spectrum, CalibratedSky):
-        return noise
-    assert result.calibration is not None and receiver is not None
-    freq, s11 = np.asarray(spectrum.freq)[used], np.asarray(spectrum.s11)[used]
-    gain, _ = physics.gain_and_offset(result.calibration.curves(freq), s11, receiver.s11_at(freq))
-    passed = spectrum.loss * (spectrum.beam_correction if isinstance(spectrum, Sky) else 1)
-    noise[used] *= np.abs(gain) / np.asarray(passed)[used]
-    return noise
-
-
-def rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.nanmean(values**2)))
+def _curves(result: Result, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if name not in result.predicted:
+        return mean_residual(result)
+    freq = np.asarray(result.observation[name].freq)
+    return freq, result.residuals(name), noise_in_kelvin(result, name)
 
 
 def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
     entries = []
     for each in overlaid:
-        freq = np.asarray(each.item.observation.spectra[name].freq)
-        sigmas, noise = each.item.residuals(name), noise_in_kelvin(each.item, name)
+        freq, sigmas, noise = _curves(each.item, name)
         scale = noise if unit == "K" else noise / noise
         if each is overlaid[0]:
             ax.fill_between(freq, -scale, scale, color="#dddddd", linewidth=0)
@@ -99,6 +97,6 @@ def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
         _text.legend(ax, entries, "upper right")
     else:
         _text.note(ax, entries[0][1])
-    role = getattr(overlaid[0].item.observation.spectra[name], "role", None)
+    role = getattr(overlaid[0].item.observation.spectra.get(name), "role", None)
     _text.title(ax, _text.shortened(name, 32) + (" (not fitted)" if role == "validation" else ""))
     _canvas.label_values(ax, "Residual [K]" if unit == "K" else "Residual [σ]")

@@ -58,7 +58,7 @@ def _draw(ax: Axes, overlaid: list[Layer]) -> None:
         result = each.item
         isolated = result.settings.get("model", {}).get("sky") == "isolated"
         edges = _canvas.edges_of(result.signal_draws)
-        freq = result.observation.sky.freq
+        freq = result.observation.sky_freq
         handle = _canvas.band(ax, each, freq, result.signal, edges, isolated and len(overlaid) > 1)
         evidence = "" if result.log_evidence is None else f"ln Z = {result.log_evidence:.1f}"
         entries.append((handle, ", ".join(filter(None, [each.label, evidence]))))

@@ -1,0 +1,117 @@
+"""Many skies at once: each is a row of an image, against frequency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from jaxcal.data.measurements import measured, unflagged
+from jaxcal.errors import InputError, suggestion
+from jaxcal.inference import apply
+from jaxcal.inference.result import Result
+from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot.in_kelvin import fitted_skies, noise_in_kelvin, on_one_grid
+
+_TITLES = {
+    "data": ("Data", "K"),
+    "residuals": ("Residuals", "K"),
+    "sigma": ("Residuals over the noise", "σ"),
+}
+_MOST_COLUMNS = 1024
+_MOST_LABELS = 8
+
+
+def waterfall(
+    result: Result,
+    what: Literal["data", "residuals", "sigma"] = "residuals",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Every sky against frequency, in their order, which is that of time for `sky.groups`.
+
+    `data` is calibrated by the best fit. `residuals` are in kelvin, and `sigma` in units of the
+    noise. Flagged channels are grey.
+    """
+    if what not in _TITLES:
+        raise InputError(f"there is no picture {what!r}; {suggestion(str(what), _TITLES)}")
+    names = _names(result)
+    freq, image = on_one_grid(result, {name: _row(result, name, what) for name in names})
+    step = -(-freq.size // _MOST_COLUMNS)
+    freq, image = freq[::step], image[:, ::step]
+    norm: Normalize
+    if what != "data":
+        limit = 4.0 if what == "sigma" else np.nanquantile(abs(image), 0.99)
+        norm = CenteredNorm(0.0, limit or 1.0)
+    else:
+        norm = LogNorm() if np.nanmin(image) > 0 else Normalize()
+    ax = _canvas.single(ax)
+    ax.set_facecolor("#bbbbbb")
+    colours = "viridis" if what == "data" else "RdBu_r"
+    rows = np.arange(len(names))
+    mesh = ax.pcolormesh(freq, rows, image, cmap=colours, norm=norm, rasterized=True)
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
+    bar.ax.set_title(_TITLES[what][1], fontsize="small")
+    if isinstance(norm, LogNorm):
+        _canvas.label_logarithmic(bar.ax.yaxis)
+    else:
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(_canvas.plain_number))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    _label_skies(ax.yaxis, names)
+    _text.title(ax, _TITLES[what][0])
+    _canvas.label_frequency([ax])
+    return ax
+
+
+def sky_noise(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The rms residual of each sky, and the rms of its noise as the fit has it, in kelvin."""
+    names = _names(result)
+    noise = [noise_in_kelvin(result, name) for name in names]
+    left = [result.residuals(name) * each for name, each in zip(names, noise, strict=True)]
+    ax = _canvas.single(ax)
+    rms = [[np.sqrt(np.nanmean(row**2)) for row in rows] for rows in (noise, left)]
+    (steps,) = ax.plot(rms[0], drawstyle="steps-mid", color="#aaaaaa", linewidth=1)
+    (dots,) = ax.plot(rms[1], ".", color=_canvas.COLOURS[0], markersize=4)
+    ax.set_ylim(0, 1.35 * np.max(rms))
+    _label_skies(ax.xaxis, names, 5)
+    _canvas.label_values(ax, "rms [K]")
+    _text.title(ax, "Each sky")
+    _text.legend(ax, [(dots, "residuals"), (steps, "noise")], "upper right")
+    return ax
+
+
+def _names(result: Result) -> list[str]:
+    if not isinstance(result, Result):
+        raise InputError(f"this figure needs one Result, not {type(result).__name__}")
+    if not (names := fitted_skies(result)):
+        raise InputError("there is nothing to plot: the result has no fitted sky")
+    return names
+
+
+def _row(result: Result, name: str, what: str) -> np.ndarray:
+    if what == "sigma":
+        return result.residuals(name)
+    left = result.residuals(name) * noise_in_kelvin(result, name)
+    if what == "residuals":
+        return left
+    sky = result.observation[name]
+    if result.calibration is None:
+        return np.where(unflagged(sky), measured(sky), np.nan)
+    return _calibrated(result, name)
+
+
+def _calibrated(result: Result, name: str) -> np.ndarray:
+    best = replace(result, calibration_draws=None, receiver_draws=None)
+    return apply(best, result.observation[name]).temperature
+
+
+def _label_skies(axis: Axis, names: Sequence[str], most: int = _MOST_LABELS) -> None:
+    ticks = MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(0, len(names) - 1)
+    places = sorted({int(tick) for tick in ticks if 0 <= tick < len(names)})
+    axis.set_ticks(places, [_text.shortened(names[place], 9) for place in places])
+    for text in axis.get_ticklabels():
+        _text.literal(text)

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from jaxcal import CalibratedSky, Observation, plot
+from jaxcal.errors import InputError
+from jaxcal.report import render
+from tests.report import results
+from tests.report.test_page import rows, sections
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+@pytest.fixture(scope="module")
+def days(joint):
+    return results.days(joint)
+
+
+def image(ax):
+    return ax.collections[0].get_array()
+
+
+def test_a_waterfall_has_each_sky_in_its_row(days):
+    pulls = image(plot.waterfall(days, "sigma"))
+    assert pulls.std(axis=1).argmax() == 7
+    assert set(np.nonzero(pulls.mask)[0]) == {3}
+    left = image(plot.waterfall(days, "data")) - (days.foreground + days.signal)[None, :]
+    np.testing.assert_allclose(left[7], image(plot.waterfall(days))[7], atol=1e-6)
+    with pytest.raises(InputError, match="no fitted sky"):
+        plot.waterfall(results.laboratory(days))
+
+
+def test_skies_on_other_grids_keep_their_frequencies(joint):
+    grids = {"low": np.arange(50.0, 71), "high": np.arange(60.0, 101, 2)}
+    skies = {name: CalibratedSky(freq, freq, 1.0) for name, freq in grids.items()}
+    result = replace(results.in_kelvin(joint), observation=Observation(sky=skies), predicted=grids)
+    shown, freq = image(plot.waterfall(result, "data")), np.linspace(50, 100, 21)
+    assert abs(shown - freq[None, :]).max() <= 1
+    np.testing.assert_array_equal(shown.mask, [freq > 71, freq < 59])
+
+
+def test_many_skies_share_one_panel_and_one_legend_entry(days):
+    *_, mean = plot.residuals(days, signal=False)
+    one = plot.sky_noise(days).lines[0].get_ydata()[0]
+    assert np.std(mean.lines[0].get_ydata()) == pytest.approx(one / 138**0.5, rel=0.2)
+    assert len(plot.noise(days).get_legend().get_texts()) == 7
+
+
+def test_the_page_stays_small_and_names_the_bad_day(days):
+    page = render(days)
+    found = sections(page)
+    assert len(page.encode()) < 1.5e6 and len(rows(found["residuals"])) == 7
+    assert found["skies"].count("<svg") == 4 and len(rows(found["skies"])) == 139
+    assert "too high for sky.7 (" in found["verdict"]
+
+
+def test_the_names_of_skies_stay_text(joint):
+    page = render(results.days(joint, names=results.HOSTILE))
+    assert "<script" not in page and "<img" not in page and "&lt;script" in page
