@@ -114,7 +114,9 @@ def _checked(
 
 def _filled(temperature: Array, directions: Array) -> Array:
     known = observed(np.asarray(temperature))
-    if not known.any() or np.median(temperature[known]) <= CMB_K:
+    if not known.any():
+        raise InputError("the map has no pixel with a positive temperature")
+    if np.median(temperature[known]) <= CMB_K:
         raise InputError("the map must be in kelvin and include the CMB, but is fainter than that")
     if not known.all():
         from scipy.spatial import KDTree
