@@ -123,14 +123,15 @@ def apply(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Calibrate a new spectrum with a finished fit, and give its errors."""
+    """Calibrate a new spectrum with a finished fit, and give its errors: correlated in an .h5."""
     from jaxcal.io.run_file.overrides import apply_overrides
     from jaxcal.workflow import apply_files, load
 
     sky = apply_overrides({"spectrum": str(spectrum), "s11": str(s11)}, antenna.sky_keys())
     changes = {key.removeprefix("sky."): value for key, value in parsed(overrides).items()}
     calibrated = apply_files(load(fit), apply_overrides(sky, changes), out, force=force)
-    print(f"{calibrated!r}\nSaved {out}")
+    print(f"{len(calibrated)} spectra" if isinstance(calibrated, dict) else repr(calibrated))
+    print(f"Saved {out}")
 
 
 def export(

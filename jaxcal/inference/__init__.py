@@ -1,6 +1,7 @@
 """Nested sampling, Laplace and NUTS, and the result that they share."""
 
-from jaxcal.inference.analysis.applying import CalibratedSpectrum, apply
+from jaxcal.inference.analysis.applying import apply
+from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
 from jaxcal.inference.budget import error_budget
 from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.fitting import METHODS, fit

@@ -7,33 +7,39 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcal.data.grids import in_band
+from jaxcal.data import Receiver
+from jaxcal.data.grids import Band, in_band
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.inference.analysis.applying import CalibratedSpectrum, apply, calibrated_range
+from jaxcal.inference.analysis.applying import apply
+from jaxcal.inference.analysis.calibration_draws import calibrated_range
 from jaxcal.inference.result import Result
-from jaxcal.io import read_sky, read_spectrum
+from jaxcal.io import read_sky
+from jaxcal.io.formats.files import Files
+from jaxcal.io.outputs.applied import write_applied
 from jaxcal.io.outputs.atomic import require_replaceable, write_text
 from jaxcal.io.outputs.specal import specal_text
 from jaxcal.io.outputs.tables import spectrum_csv
 from jaxcal.io.readers.keys import validate
-from jaxcal.io.run_file.schema import SkyKeys
+from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.io.run_file.bench import Bench
+from jaxcal.io.run_file.schema import RunKeys, SkyKeys
+from jaxcal.io.run_file.skies import load_skies
 
 
 def apply_files(
     result: Result, sky: Mapping[str, Any], out: str | os.PathLike[str], *, force: bool = False
-) -> CalibratedSpectrum:
-    """Calibrate a spectrum's file and write it as CSV, as `jaxcal apply` does.
+) -> Any:
+    """Calibrate a spectrum's file and write it, as `jaxcal apply` does.
 
     `sky` has the keys of a run file's `[sky]` table. Channels outside the calibration's range are
-    left out, with a warning.
+    left out, with a warning. An `out` that ends in `.h5` keeps the correlated errors, and any
+    other is CSV. Returns a `CalibratedSpectrum`, or with `groups` one for each by name.
     """
     out, band = Path(out), calibrated_range(result)
     require_replaceable(out, force)
-    keys = validate(SkyKeys, dict(sky), "the spectrum to calibrate").spectrum
-    spectrum = apply(result, read_sky(sky, band, result.observation["receiver"]))
-    whole = read_spectrum(
-        keys.file, columns=keys.columns, weights=keys.weights, freq_unit=keys.freq_unit
-    )
+    keys = validate(SkyKeys, dict(sky), "the spectrum to calibrate")
+    spectra = apply(result, _read(sky, keys, band, result.observation["receiver"]))
+    whole = load_spectrum(keys.spectrum, Files())
     if outside := int((whole.used & ~in_band(whole.freq, band)).sum()):
         warnings.warn(
             f"{whole.name}: {outside} channels are left out, because the calibration holds from "
@@ -47,8 +53,27 @@ def apply_files(
             InputWarning,
             stacklevel=2,
         )
-    _write(out, spectrum_csv(spectrum))
-    return spectrum
+    if out.suffix.lower() not in (".h5", ".hdf5"):
+        _write(out, spectrum_csv(spectra))
+        return spectra
+    if result.observation.skies and result.settings.get("model", {}).get("sky") != "isolated":
+        warnings.warn(
+            "this calibration was fitted jointly with a sky; if this is the same one, a fit to "
+            f"{out} counts it twice, so calibrate with the laboratory's sources alone",
+            InputWarning,
+            stacklevel=2,
+        )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_applied(spectra, out)
+    return spectra
+
+
+def _read(table: Mapping[str, Any], keys: SkyKeys, band: Band, receiver: Receiver) -> Any:
+    if keys.groups is None:
+        return read_sky(table, band, receiver)
+    run = {"band": {"min_mhz": band[0], "max_mhz": band[1]}, "sky": dict(table)}
+    run_keys = validate(RunKeys, run, "the spectrum to calibrate")
+    return load_skies(run_keys, receiver, "the receiver's reflection", Bench("."))[0]
 
 
 def export_specal(

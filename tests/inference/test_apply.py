@@ -1,9 +1,13 @@
 import dataclasses
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxcal._arrays import changed
 from jaxcal.data import Observation, Receiver, Sky
+from jaxcal.data.binned_measurements import bin_measurement
 from jaxcal.errors import InputError
 from jaxcal.inference import apply
 from jaxcal.model.calibration import Calibration
@@ -87,3 +91,58 @@ def test_it_never_extrapolates_but_flagged_channels_may_lie_anywhere():
 def test_a_result_with_no_calibration_is_refused():
     with pytest.raises(InputError, match="no calibration"):
         apply(made_up_result(sky="kelvin"), sky(1.0))
+
+
+def test_the_modes_give_the_covariance_within_and_between_skies():
+    fitted = made_up_result(draws=200, without=["receiver_draws"])
+    q = received()[0]
+    spectra = apply(fitted, {"a": sky(q), "b": sky(3 * q)})
+    draws = []
+    for n in range(200):
+        one = jax.tree.map(lambda terms, n=n: terms[n], fitted.calibration_draws)
+        one = dataclasses.replace(fitted, calibration=one, calibration_draws=None)
+        draws.append(np.r_[*(apply(one, sky(k * q)).temperature[::300] for k in (1, 3))])
+    modes = np.vstack([each.calibration_modes[::300] for each in spectra.values()])
+    covariance = np.cov(np.transpose(draws))
+    np.testing.assert_allclose(modes @ modes.T, covariance, atol=1e-3 * covariance.max())
+    assert modes.shape[1] == 12
+
+
+def test_the_modes_do_not_follow_the_noise():
+    fitted, q = result([0.0, 0.0]), received()[0]
+    terms = fitted.calibration_draws.coefficients._replace(t_ns=np.array([[999.0], [1001.0]]))
+    fitted = dataclasses.replace(fitted, calibration_draws=Calibration(terms, BAND))
+    noise = 1e-4 * np.random.default_rng(0).standard_normal(q.size)
+    flat = {"s11": 0 * S11, "loss": 1 + 0 * LOSS, "beam_correction": 1 + 0 * BEAM}
+    clean, noisy = (apply(fitted, changed(sky(TRUTH / 1000 + n), **flat)) for n in (0, noise))
+    moved = (noisy.calibration_modes - clean.calibration_modes)[:, 0]
+    assert moved.std() < 0.2 * (noisy.calibration_sd - clean.calibration_sd).std()
+
+
+def test_a_binned_sky_is_the_mean_that_its_bins_state():
+    spectrum = apply(result(), bin_measurement(sky(received()[0]), 50))
+    front = spectrum.as_sky().front_end()
+    mean = (front.shares * 2000 * (front.freq / 75) ** -2.5).sum(axis=1)
+    np.testing.assert_allclose(spectrum.temperature, mean, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_it_works_under_jit_vmap_and_grad():
+    fitted = made_up_result()
+    antenna = fitted.observation.sky
+    used = np.flatnonzero(np.isfinite(antenna.variance))
+
+    def figure(x):
+        scaled = ("s11", "loss", "loss_temperature", "beam_correction")
+        moved = {key: getattr(antenna, key) * x[n] for n, key in enumerate(scaled)}
+        moved |= {"q": antenna.q * x[4], "variance": antenna.variance + x[5] - 1}
+        spectrum = apply(fitted, changed(antenna, **moved))
+        columns = spectrum.temperature, spectrum.temperature_sd, spectrum.calibration_modes[:, 0]
+        return sum(column[used].sum() for column in columns)
+
+    point, steps = np.ones(6), 1e-6 * np.eye(6)
+    slopes = [(figure(point + step) - figure(point - step)) / 2e-6 for step in steps]
+    np.testing.assert_allclose(jax.jit(jax.grad(figure))(point), slopes, rtol=1e-5)
+    stacked = jax.tree.map(lambda array: jnp.stack([array, array]), antenna)
+    both = jax.jit(jax.vmap(lambda each: apply(fitted, each)))(stacked)
+    np.testing.assert_allclose(both.temperature[1], apply(fitted, antenna).temperature, rtol=1e-10)

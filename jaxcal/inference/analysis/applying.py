@@ -1,109 +1,157 @@
-"""Calibrates a new spectrum with a finished fit."""
+"""Calibrates new spectra with a finished fit."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any, NamedTuple, overload
 
+import jax
 import numpy as np
 
-from jaxcal._arrays import to_host
-from jaxcal.data.grids import describe_grid, lies_within
-from jaxcal.data.measurements import Receiver, Sky, unflagged
+from jaxcal._arrays import Array, is_traced, namespace, require_64_bits, to_host
+from jaxcal.data.bins import Bins, FrontEnd
+from jaxcal.data.grids import ROUNDING, Band, lies_within
+from jaxcal.data.measurements import Sky, unflagged
 from jaxcal.errors import InputError
+from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
+from jaxcal.inference.analysis.calibration_draws import (
+    calibrated_range,
+    calibration_samples,
+    mode_projection,
+)
 from jaxcal.inference.result import Result
-from jaxcal.model.calibration import Calibration
-from jaxcal.physics import Curves, gain_and_offset, remove_loss
+from jaxcal.model.bases import legendre
+from jaxcal.physics import gain_and_offset
 
-# Channels taken at once, which bounds the memory for draws × channels.
+# Frequencies taken at once, which bounds the memory for draws × channels.
 _BLOCK = 1024
+_SMOOTH_TERMS = 12
+_LARGEST_NOISE = 5.0
 
 
-@dataclass(frozen=True, eq=False)
-class CalibratedSpectrum:
-    """A spectrum in kelvin, with loss and beam removed. Flagged channels are NaN.
+class _Channels(NamedTuple):
+    """Of each channel. `scale_modes` are those of the fractional error of the gain."""
 
-    Attributes:
-        temperature: The mean over the calibration's posterior.
-        temperature_sd: The two parts below, in quadrature.
-        calibration_sd: From the calibration's posterior, so correlated between channels: averaging
-            does not reduce it. NaN for `iterative`, which has no posterior; the total omits it.
-        noise_sd: From the spectrum's own noise.
+    temperature: Array
+    calibration_sd: Array
+    gain: Array
+    shares: Array
+    modes: Array | None
+    scale_modes: Array | None
+
+
+@overload
+def apply(result: Result, sky: Sky) -> CalibratedSpectrum: ...
+@overload
+def apply(result: Result, sky: Mapping[str, Sky]) -> dict[str, CalibratedSpectrum]: ...
+def apply(result: Result, sky: Any) -> Any:
+    """Calibrate a sky, or each of a mapping of them, taking its reflection, loss and beam as exact.
+
+    T = (T0 q + T1 − (1 − L) T_loss) / (L b), for each posterior draw of T0 and T1. This works under
+    `jit`, `vmap` and `grad`, with the result closed over. A traced sky cannot be checked, so its
+    channels outside the calibration's range are NaN.
     """
+    projection, digest = mode_projection(result)
+    if not isinstance(sky, Mapping):
+        return _apply(result, sky, projection, digest)
+    spectra = {}
+    for name, each in sky.items():
+        try:
+            spectra[name] = _apply(result, each, projection, digest)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return spectra
 
-    freq: np.ndarray
-    temperature: np.ndarray
-    temperature_sd: np.ndarray
-    calibration_sd: np.ndarray
-    noise_sd: np.ndarray
 
-    def __repr__(self) -> str:
-        sd = np.nanmedian(self.temperature_sd)
-        return f"CalibratedSpectrum({describe_grid(self.freq)}, median sd {sd:.3g} K)"
-
-
-def apply(result: Result, sky: Sky) -> CalibratedSpectrum:
-    """Calibrate `sky`, whose reflection, loss and beam correction are taken as exact.
-
-    T = (T0 q + T1 − (1 − L) T_loss) / (L b), for each posterior draw of T0 and T1.
-    """
+def _apply(
+    result: Result, sky: Sky, projection: np.ndarray | None, digest: bytes
+) -> CalibratedSpectrum:
     if not isinstance(sky, Sky):
         raise InputError(f"apply needs an uncalibrated Sky, not a {type(sky).__name__}")
-    sky = to_host(sky)
-    freq, used = np.asarray(sky.freq), np.flatnonzero(unflagged(sky))
-    low, high = calibrated_range(result)
-    first, last = freq[used[0]], freq[used[-1]]
-    if not lies_within(freq[used], (low, high)):
-        raise InputError(
-            f"the spectrum spans {first:g} to {last:g} MHz, but the calibration holds from "
-            f"{low:g} to {high:g} MHz and is never extrapolated: cut or flag the other channels"
-        )
-    if np.any(abs(sky.s11[used]) >= 1):
-        raise InputError("an antenna with |s11| = 1 passes nothing, so cannot be calibrated")
-    columns = np.full((3, freq.size), np.nan)
-    for start in range(0, used.size, _BLOCK):
-        channels = used[start : start + _BLOCK]
-        columns[:, channels] = _calibrate(result, sky, channels)
-    temperature, calibration_sd, noise_sd = columns
-    sd = np.hypot(np.nan_to_num(calibration_sd), noise_sd)
-    return CalibratedSpectrum(freq, temperature, sd, calibration_sd, noise_sd)
-
-
-def _calibrate(result: Result, sky: Sky, channels: np.ndarray) -> np.ndarray:
-    curves, receiver_s11 = calibration_samples(result, np.asarray(sky.freq[channels]))
-    gain, offset = gain_and_offset(curves, sky.s11[channels], receiver_s11)
-    loss, beam = sky.loss[channels], sky.beam_correction[channels]
-    draws = (
-        remove_loss(gain * sky.q[channels] + offset, loss, sky.loss_temperature[channels]) / beam
+    if is_traced(sky):
+        require_64_bits()
+    sky, band = to_host(sky), calibrated_range(result)
+    _check(sky, band)
+    xp = namespace(sky)
+    inside = (sky.freq >= band[0] * (1 - ROUNDING)) & (sky.freq <= band[1] * (1 + ROUNDING))
+    used, front = unflagged(sky) & inside, sky.front_end()
+    # Harmless values in the other channels keep NaN out of the gradients.
+    front = front._replace(
+        freq=xp.where(used[:, None], front.freq, band[0]),
+        s11=xp.where(used[:, None], front.s11, 0),
     )
-    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.full(channels.size, np.nan)
-    noise = np.sqrt((gain**2).mean(axis=0) * sky.variance[channels]) / (loss * beam)
-    return np.stack([draws.mean(axis=0), spread, noise])
+    q, sigma = xp.where(used, sky.q, 0.0), xp.sqrt(xp.where(used, sky.variance, 1.0))
+    step = max(_BLOCK // front.shares.shape[1], 1)
+    blocks = [
+        _calibrate(result, *_sliced((front, q), slice(start, start + step)), projection)
+        for start in range(0, q.size, step)
+    ]
+    xp = namespace(blocks, sky)
+    found = jax.tree.map(lambda *parts: xp.concatenate(parts), *blocks)
+    noise, modes = found.gain * sigma, found.modes
+    if modes is not None:
+        # The gain multiplies the sky, not its noise: else a fit would lower it to lower χ².
+        scatter = _scatter(front.freq.mean(axis=1), found.temperature, noise, used, band)
+        modes = xp.where(used[:, None], modes - scatter[:, None] * found.scale_modes, np.nan)
+    total = noise if result.calibration_draws is None else xp.hypot(found.calibration_sd, noise)
+    columns = (found.temperature, total, found.calibration_sd, noise)
+    bins = None if sky.bins is None else Bins(found.shares, {"freq": sky.bins.offsets["freq"]})
+    temperature, total, spread, noise = (xp.where(used, column, np.nan) for column in columns)
+    return CalibratedSpectrum(sky.freq, temperature, total, spread, noise, modes, bins, digest)
 
 
-def calibrated_range(result: Result) -> tuple[float, float]:
-    """The frequencies between which both the curves and the receiver's reflection are known."""
-    calibration, receiver = _calibration(result)
-    low, high = calibration.band
-    return max(low, float(receiver.freq[0])), min(high, float(receiver.freq[-1]))
+def _check(sky: Sky, band: Band) -> None:
+    if is_traced(sky.freq, sky.variance):
+        return
+    used = unflagged(sky)
+    if not lies_within(freq := np.asarray(sky.freq[used]), band):
+        raise InputError(
+            f"the spectrum spans {freq[0]:g} to {freq[-1]:g} MHz, but the calibration holds from "
+            f"{band[0]:g} to {band[1]:g} MHz and is never extrapolated: cut or flag the other "
+            "channels"
+        )
+    if not is_traced(sky.s11) and np.any(abs(sky.s11[used]) >= 1):
+        raise InputError("an antenna with |s11| = 1 passes nothing, so cannot be calibrated")
 
 
-def calibration_samples(result: Result, freq: np.ndarray) -> tuple[Curves, np.ndarray]:
-    """The curves and the receiver's reflection at `freq`, with one row for each posterior draw.
-
-    Whatever has no posterior has a single row.
-    """
-    calibration, receiver = _calibration(result)
-    curves = Curves(*map(np.atleast_2d, calibration.curves(freq)))
-    s11 = np.atleast_2d(receiver.s11_at(freq))
-    if result.receiver_draws is not None:
-        from scipy.interpolate import CubicSpline
-
-        grid = np.linspace(receiver.freq[0], receiver.freq[-1], result.receiver_draws.shape[-1])
-        # The spline of the identity is the interpolation matrix, so no draw needs its own spline.
-        s11 = s11 + result.receiver_draws @ CubicSpline(grid, np.eye(grid.size))(freq).T
-    return curves, s11
+def _sliced(arrays: Any, channels: slice) -> Any:
+    return jax.tree.map(lambda array: array[channels], arrays)
 
 
-def _calibration(result: Result) -> tuple[Calibration, Receiver]:
-    if result.calibration is None or result.observation.receiver is None:
-        raise InputError("this result holds no calibration: it is a fit to a sky already in kelvin")
-    draws = result.calibration_draws
-    return to_host((result.calibration if draws is None else draws, result.observation.receiver))
+def _calibrate(
+    result: Result, front: FrontEnd, q: Array, projection: np.ndarray | None
+) -> _Channels:
+    """A bin's q is linear in the sky at its nodes, so it gives their mean with known weights."""
+    curves, receiver_s11 = calibration_samples(result, front.freq.ravel())
+    assert front.s11 is not None
+    gain, offset = (
+        each.reshape(-1, *front.shares.shape)
+        for each in gain_and_offset(curves, front.s11.reshape(1, -1), receiver_s11)
+    )
+    xp = namespace(gain, front, q)
+    weights = (front.shares * front.gain)[None] / gain
+    dark = (front.shares[None] * (front.known[None] - offset) / gain).sum(axis=-1)
+    kelvin_per_q = 1 / weights.sum(axis=-1)
+    draws = (q[None] - dark) * kelvin_per_q
+    mean, mean_gain = draws.mean(axis=0), kelvin_per_q.mean(axis=0)
+    modes = scale_modes = None
+    if projection is not None:
+        modes = (projection @ (draws - mean[None])).T
+        scale_modes = (projection @ (kelvin_per_q / mean_gain[None] - 1)).T
+    return _Channels(
+        mean,
+        draws.std(axis=0, ddof=1) if len(draws) > 1 else xp.full(q.size, np.nan),
+        xp.sqrt((kelvin_per_q**2).mean(axis=0)),
+        (weights * kelvin_per_q[..., None]).mean(axis=0),
+        modes,
+        scale_modes,
+    )
+
+
+def _scatter(freq: Array, kelvin: Array, noise: Array, used: Array, band: Band) -> Array:
+    """The spectrum less a smooth curve, as far as its noise can account for that."""
+    xp = namespace(freq, kelvin, noise, used)
+    x = xp.log(freq / band[0]) / np.log(band[1] / band[0])
+    basis = legendre(x, (0.0, 1.0), _SMOOTH_TERMS) * (used * freq**-2.5 / noise)[:, None]
+    normal, pulls = basis.T @ basis, used * kelvin / noise
+    normal = normal + 1e-14 * xp.trace(normal) * np.eye(_SMOOTH_TERMS)
+    left = pulls - basis @ xp.linalg.solve(normal, basis.T @ pulls)
+    return noise * xp.clip(left, -_LARGEST_NOISE, _LARGEST_NOISE)

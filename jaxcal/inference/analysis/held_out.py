@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxcal.data.measurements import Source, unflagged
-from jaxcal.inference.analysis.applying import calibration_samples
+from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.inference.result import Result
 from jaxcal.physics import gain_and_offset
 

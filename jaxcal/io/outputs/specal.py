@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcal.inference.analysis.applying import calibrated_range, calibration_samples
+from jaxcal.inference.analysis.calibration_draws import calibrated_range, calibration_samples
 from jaxcal.inference.result import Result
 
 _FREQUENCIES = 2001

@@ -1,14 +1,14 @@
 """The CSV outputs: calibration curves, chains, a calibrated spectrum and a scan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxcal.inference.analysis.applying import CalibratedSpectrum
+from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
 from jaxcal.inference.posterior import Posterior, live_counts
 from jaxcal.inference.result import Result
-from jaxcal.io.outputs.csv_text import columns_csv, csv_text
+from jaxcal.io.outputs.csv_text import csv_text
 from jaxcal.physics import Curves
 
 
@@ -51,15 +51,20 @@ def chains_csv(posterior: Posterior) -> str:
     return csv_text(header, zip(range(len(cells[0])), *cells, strict=True))
 
 
-def spectrum_csv(spectrum: CalibratedSpectrum) -> str:
-    """A calibrated spectrum in kelvin. A flagged channel has its frequency and nothing else."""
-    return columns_csv(
-        freq_mhz=spectrum.freq,
-        temperature=spectrum.temperature,
-        temperature_sd=spectrum.temperature_sd,
-        calibration_sd=spectrum.calibration_sd,
-        noise_sd=spectrum.noise_sd,
-    )
+def spectrum_csv(spectra: CalibratedSpectrum | Mapping[str, CalibratedSpectrum]) -> str:
+    """Calibrated spectra in kelvin. A flagged channel has its frequency and nothing else.
+
+    Several follow one another, with a first column that names the sky.
+    """
+    header = ["freq_mhz", "temperature", "temperature_sd", "calibration_sd", "noise_sd"]
+
+    def rows(spectrum: CalibratedSpectrum) -> list[list[float]]:
+        return np.column_stack([getattr(spectrum, key) for key in ("freq", *header[1:])]).tolist()
+
+    if isinstance(spectra, CalibratedSpectrum):
+        return csv_text(header, rows(spectra))
+    named = ([name, *row] for name, spectrum in spectra.items() for row in rows(spectrum))
+    return csv_text(["sky", *header], named)
 
 
 def scan_csv(rows: Sequence[dict[str, Any]], varied_keys: Sequence[str]) -> str:

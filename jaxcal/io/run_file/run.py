@@ -22,6 +22,7 @@ from jaxcal.io.run_file.overrides import apply_overrides
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.model import Model, Settings
 from jaxcal.model.systematics import Systematic, from_table
+from jaxcal.model.systematics.earlier_calibration import earlier_calibration
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +91,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         systematics = tuple(
             from_table(*entry, inputs.observation, corrections)
             for entry in keys.systematics.items()
-        )
+        ) + earlier_calibration(inputs.observation)
     for message in inputs.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     return Run(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +14,26 @@ from jaxcal.data.limits import MAX_SKIES, check_limit
 from jaxcal.data.observation import SKY, AnySky
 from jaxcal.data.variance import MIN_CHANNELS
 from jaxcal.errors import InputError, InputWarning, some_of
+from jaxcal.io.readers.applied import Applied, read_applied
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
 from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.readers.time_samples import in_groups
 from jaxcal.io.run_file.antenna import KEYS, Antenna
+from jaxcal.io.run_file.applied_skies import check_keys, with_modes
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, shortfall
 from jaxcal.io.run_file.schema import BandKeys, RunKeys, SkyKeys
 from jaxcal.io.run_file.sky import calibrated_sky, in_band, uncalibrated_sky
+
+
+class _Found(NamedTuple):
+    """One sky's whole spectrum, and `where` in the run file it comes from."""
+
+    where: str
+    name: str
+    keys: SkyKeys
+    whole: RawSpectrum
+    applied: Applied | None
 
 
 def load_skies(
@@ -31,11 +44,16 @@ def load_skies(
     spectra, tables, band = {}, {}, keys.band.ends
     antennas: dict[tuple[str, bytes], Antenna] = {}
     with _condensed_warnings():
-        for where, name, table, whole in _spectra(keys, files):
+        found = list(_spectra(keys, files, in_kelvin=receiver is None))
+        widths = {each.calibration: each.modes.shape[1] for *_, each in found if each}
+        for where, name, table, whole, applied in found:
             with blamed_on(where):
                 part = in_band(table, whole, band, keys.band.excluded)
                 if receiver is None:
-                    skies[name], spectra[name] = calibrated_sky(table, part, keys.treatment)
+                    sky, spectra[name] = calibrated_sky(table, part, keys.treatment)
+                    skies[name] = (
+                        with_modes(sky, part, table.bin, applied, widths) if applied else sky
+                    )
                 else:
                     shared = table.model_dump_json(include=KEYS), whole.freq.tobytes()
                     if shared not in antennas:
@@ -49,19 +67,33 @@ def load_skies(
     return skies, spectra, tables
 
 
-def _spectra(keys: RunKeys, files: Bench) -> Iterator[tuple[str, str, SkyKeys, RawSpectrum]]:
-    """Where in the run file each sky comes from, its name, its keys and its whole spectrum."""
+def _spectra(keys: RunKeys, files: Bench, in_kelvin: bool) -> Iterator[_Found]:
     tables = keys.skies or ({} if keys.sky is None else {SKY: keys.sky})
     names: set[str] = set()
     for name, table in tables.items():
         where = f"skies.{name}" if keys.skies else SKY
         with blamed_on(where):
-            whole = load_spectrum(table.spectrum, files)
-            groups = _groups(name, table, whole, keys.band) if table.groups else {name: whole}
+            if applied := _applied(name, table, files) if in_kelvin else {}:
+                groups = {each: part.spectrum for each, part in applied.items()}
+            else:
+                whole = load_spectrum(table.spectrum, files)
+                groups = _groups(name, table, whole, keys.band) if table.groups else {name: whole}
             if twice := names & set(groups):
                 raise InputError(f"the name {min(twice)!r} is used twice; rename a sky")
         names.update(groups)
-        yield from ((where, each, table, spectrum) for each, spectrum in groups.items())
+        for each, spectrum in groups.items():
+            yield _Found(where, each, table, spectrum, applied.get(each))
+
+
+def _applied(name: str, keys: SkyKeys, files: Bench) -> dict[str, Applied]:
+    """The skies in a file from `jaxcal apply`, by name; none for any other file."""
+    listed = [keys.spectrum.file] if isinstance(keys.spectrum.file, str) else keys.spectrum.file
+    if not listed or not (parts := files.parse(listed[0], read_applied)):
+        return {}
+    if len(listed) > 1:
+        raise InputError(f"{listed[0]} cannot be joined to other files; give each a [skies.NAME]")
+    check_keys(keys, next(iter(parts.values())))
+    return {name + suffix: part for suffix, part in parts.items()}
 
 
 def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dict[str, RawSpectrum]:

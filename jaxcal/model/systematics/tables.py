@@ -34,7 +34,7 @@ KINDS: dict[str, type[Systematic]] = {
     "noise": NoiseLevel,
     "outliers": Outliers,
 }
-_NOT_KEYS = ("sources", "priors", "name", "channels", "changes", "observation", "sweeps")
+_NOT_KEYS = ("sources", "modes", "priors", "name", "channels", "changes", "observation", "sweeps")
 
 
 def _options(cls: type[Systematic]) -> dict[str, Field]:

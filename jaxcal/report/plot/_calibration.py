@@ -9,7 +9,7 @@ from jaxcal.data.grids import lies_within
 from jaxcal.data.measurements import Sky, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.inference.analysis.applying import calibration_samples
+from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.report.plot import _canvas, _text

@@ -1,0 +1,49 @@
+"""Gives the skies that `jaxcal apply` calibrated the modes of their calibration's error."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+
+from jaxcal.data import CalibratedSky
+from jaxcal.data.binned_measurements import bin_columns
+from jaxcal.errors import InputError
+from jaxcal.io.readers.applied import Applied
+from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.run_file.schema import SkyKeys
+
+
+def check_keys(keys: SkyKeys, applied: Applied) -> None:
+    """Refuse what only `jaxcal apply` could have done."""
+    name = applied.spectrum.name
+    if keys.groups is not None:
+        raise InputError(f"{name} has its groups already; to choose them, apply --set groups=...")
+    if keys.bin > 1 and applied.bins is not None:
+        raise InputError(f"{name} is binned already; to change that, apply --set bin=...")
+    if given := [key for key in keys.spectrum.model_fields_set if key != "file"]:
+        raise InputError(f"{name} is from `jaxcal apply`, so takes no spectrum.{min(given)}")
+
+
+def with_modes(
+    sky: CalibratedSky,
+    channels: RawSpectrum,
+    size: int,
+    applied: Applied,
+    widths: Mapping[bytes, int],
+) -> CalibratedSky:
+    """`widths` has each calibration's number of modes; each calibration gets its own columns."""
+    rows = np.searchsorted(applied.spectrum.freq, channels.freq)
+    modes = np.where(channels.used[:, None], applied.modes[rows], 0.0)
+    if size > 1:
+        modes = bin_columns(channels.freq, modes, channels.used, size)
+    blocks = [
+        modes if calibration == applied.calibration else np.zeros((len(modes), width))
+        for calibration, width in widths.items()
+    ]
+    return CalibratedSky(
+        sky.freq,
+        sky.temperature,
+        sky.variance,
+        bins=sky.bins or jax.tree.map(lambda array: array[rows], applied.bins),
+        calibration_modes=np.hstack(blocks) if modes.any() else None,
+    )
