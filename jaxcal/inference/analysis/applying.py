@@ -80,10 +80,8 @@ def _apply(
     )
     q, sigma = xp.where(used, sky.q, 0.0), xp.sqrt(xp.where(used, sky.variance, 1.0))
     step = max(_BLOCK // front.shares.shape[1], 1)
-    blocks = [
-        _calibrate(result, *_sliced((front, q), slice(start, start + step)), projection)
-        for start in range(0, q.size, step)
-    ]
+    spans = [slice(start, start + step) for start in range(0, q.size, step)]
+    blocks = [_calibrate(result, _sliced(front, span), q[span], projection) for span in spans]
     xp = namespace(blocks, sky)
     found = jax.tree.map(lambda *parts: xp.concatenate(parts), *blocks)
     noise, modes = found.gain * sigma, found.modes

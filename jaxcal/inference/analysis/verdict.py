@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.data.noise.residuals import residual_correlation, residual_unevenness
 from jaxcal.data.observation import SKY
 from jaxcal.errors import some_of
@@ -96,7 +97,7 @@ def _judge_mean(result: Result, skies: list[str], chance: float) -> Judged:
 def _judge(
     name: str,
     role: str,
-    freq: np.ndarray,
+    freq: Array,
     pulls: np.ndarray,
     terms: float,
     smooth_terms: float,
@@ -138,7 +139,7 @@ def chi2_excess(chi2: float, freedom: float) -> float:
     return ((chi2 / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
 
 
-def _cause(role: str, freq: np.ndarray, pulls: np.ndarray, excess: float) -> str:
+def _cause(role: str, freq: Array, pulls: np.ndarray, excess: float) -> str:
     if excess < 0:
         return "its noise is overstated, or its channels are correlated"
     worst = int(np.nanargmax(np.abs(pulls)))

@@ -67,4 +67,4 @@ def _origin(
     if not isinstance(reference, Result):
         base = calibration_of(reference)
         reference = replace(result, calibration=base, calibration_draws=None, receiver_draws=None)
-    return apply(reference, antenna).temperature
+    return np.asarray(apply(reference, antenna).temperature)

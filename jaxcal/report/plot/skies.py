@@ -46,7 +46,7 @@ def waterfall(
     norm: Normalize
     if what != "data":
         limit = 4.0 if what == "sigma" else np.nanquantile(abs(image), 0.99)
-        norm = CenteredNorm(0.0, limit or 1.0)
+        norm = CenteredNorm(0.0, float(limit) or 1.0)
     else:
         norm = LogNorm() if np.nanmin(image) > 0 else Normalize()
     ax = _canvas.single(ax)
