@@ -150,11 +150,20 @@ def export(
     print(f"Saved {out}, relative to t_load = {t_load:g} K and t_ns = {t_ns:g} K")
 
 
-def simulate(*, out: Out, seed: Seed = 0, force: Force = False) -> None:
+def simulate(
+    *,
+    out: Out,
+    seed: Seed = 0,
+    force: Force = False,
+    drift_scan: Annotated[
+        bool,
+        Parameter(name="--drift-scan", help="Twelve skies through a day, with a beam and a map."),
+    ] = False,
+) -> None:
     """Write simulated data files, and a run file to start from."""
     from jaxcal.workflow.demonstration import write_example
 
-    _, run = write_example(out, seed, force)
+    _, run = write_example(out, seed, force, drift_scan)
     print(f"Saved {run} and its data files")
 
 

@@ -8,6 +8,8 @@ from jaxcal.data.averaging import TimeAverage, average_over_time
 from jaxcal.data.binned_measurements import bin_measurement
 from jaxcal.data.binning import Binned, bin_spectrum
 from jaxcal.data.drift.beam import Beam
+from jaxcal.data.drift.beam_errors import BeamErrors
+from jaxcal.data.drift.correction import beam_corrected
 from jaxcal.data.drift.sky_map import SkyMap
 from jaxcal.data.drift.view import Site, View, antenna_temperature, beam_factor
 from jaxcal.data.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
@@ -25,6 +27,7 @@ from jaxcal.data.variance import NoiseEstimate, estimate_noise
 __all__ = [
     "Analyser",
     "Beam",
+    "BeamErrors",
     "Binned",
     "CalibratedSky",
     "Corrections",
@@ -51,6 +54,7 @@ __all__ = [
     "View",
     "antenna_temperature",
     "average_over_time",
+    "beam_corrected",
     "beam_factor",
     "bin_measurement",
     "bin_spectrum",

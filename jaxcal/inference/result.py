@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
+from jaxcal.inference.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
 
@@ -108,6 +109,7 @@ class Result:
             `observation` holds the fitted variances.
         noise_correlation: The fitted correlation of neighbouring bins, where it is inferred.
         fitted_terms: The degrees of freedom that the fit spent on each spectrum.
+        map_correction: What the fit made of the map, for a foreground from one.
     """
 
     method: str
@@ -139,6 +141,7 @@ class Result:
     noise_factor: dict[str, float] = field(default_factory=dict)
     noise_correlation: dict[str, float] = field(default_factory=dict)
     fitted_terms: dict[str, float] = field(default_factory=dict)
+    map_correction: MapCorrection | None = None
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""

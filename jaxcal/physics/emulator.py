@@ -18,7 +18,7 @@ ACTIVATIONS: dict[str, Callable[[Any, Array], Array]] = {
     "relu": lambda xp, x: xp.maximum(x, 0),
     "sigmoid": lambda xp, x: (1 + xp.tanh(x / 2)) / 2,
     "softplus": lambda xp, x: xp.logaddexp(x, 0),
-    "softsign": lambda xp, x: x / (1 + abs(x)),
+    "softsign": lambda xp, x: x / (1 + xp.abs(x)),
     "elu": lambda xp, x: xp.maximum(x, 0) + xp.expm1(xp.minimum(x, 0)),
     "swish": lambda xp, x: x * (1 + xp.tanh(x / 2)) / 2,
 }

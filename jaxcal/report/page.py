@@ -35,6 +35,7 @@ def render(result: Result) -> str:
             "calibration": _calibration(result),
             "residuals": _residuals(result, panel_names(result)),
             "skies": _skies(result),
+            "map": _map(result),
             "signal": _signal(result),
             "corner": _corner(result, shown),
         }
@@ -84,6 +85,17 @@ def _skies(result: Result) -> list[Markup]:
     ]
     axes.append(plot.sky_noise(result, ax=_svg.panel(3.8, 3.0)))
     return [_svg.inline(ax, f"{ax.get_title('left')}, for all the skies") for ax in axes]
+
+
+def _map(result: Result) -> list[Markup]:
+    if result.map_correction is None:
+        return []
+    axes = [
+        plot.map_correction(result, what, error=error, ax=_svg.panel(3.8, 2.6, right=0.72))
+        for what in ("amplitude", "index")
+        for error in (False, True)
+    ]
+    return [_svg.inline(ax, f"{ax.get_title('left')}, on the sky") for ax in axes]
 
 
 def _fit_row(result: Result, fit: Judged) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcal.data import Simulation, simulate
+from jaxcal.data import Instrument, Simulation, made_up_scan, simulate
 from jaxcal.inference import Result
 from jaxcal.io import write_simulation
 from jaxcal.io.outputs.locks import claimed
@@ -14,11 +14,14 @@ from jaxcal.workflow.fitting import fit_run, require_seed
 
 
 def write_example(
-    out: str | os.PathLike[str], seed: int = 0, force: bool = False
+    out: str | os.PathLike[str], seed: int = 0, force: bool = False, drift_scan: bool = False
 ) -> tuple[Simulation, Path]:
     """Simulate the built-in instrument, and write its data files and run file."""
     require_seed(seed)
-    simulation = simulate(seed=seed)
+    instrument = (
+        Instrument(drift_scan=made_up_scan(), sky_sigma_k=0.05) if drift_scan else Instrument()
+    )
+    simulation = simulate(instrument, seed)
     return simulation, write_simulation(simulation, Path(out), force=force)
 
 

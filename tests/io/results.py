@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
 from jaxcal.data.bins import Bins
+from jaxcal.inference.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget, Result
 from jaxcal.model.calibration import Calibration
@@ -116,6 +117,12 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         "signal_draws": rng.normal(size=(draws, channels)),
         "foreground": positive(),
         "detection": Detection(7.25, 0.25, 0.61, (0.4, 0.5, 0.55)),
+        "map_correction": MapCorrection(
+            *np.linspace((0, -80), (350, 80), 20).T,
+            85.0,
+            *np.linspace(0.1, 0.2, 120).reshape(2, 3, 20),
+            np.arange(20) > 3,
+        ),
         "log_evidence": -12.5,
         "log_evidence_error": 0.125,
         "budget": ErrorBudget(

@@ -28,7 +28,7 @@ class MapModes(NamedTuple):
     """With standard normal coefficients, the modes after the templates make a field of rms 1.
 
     Attributes:
-        responses: For each view, [beam's frequency, mode], less the power law of `index`.
+        responses: For each view, [beam's frequency, mode], less the power law of index `beta`.
         mixtures: Each mode as a sum of the patterns, [pattern, mode].
         sizes: The signal-to-noise ratio of each mode after the templates, falling.
     """
@@ -38,13 +38,13 @@ class MapModes(NamedTuple):
     responses: tuple[np.ndarray, ...]
     mixtures: np.ndarray
     sizes: np.ndarray
-    index: float
+    beta: float
     centre_mhz: float
 
     def columns(self, view: int, freq: np.ndarray, order: int = 0) -> np.ndarray:
         """The kelvin that each mode of a_order adds to one view's spectrum: [freq, mode]."""
         x = freq / self.centre_mhz
-        spectral = x**-self.index * np.log(x) ** order
+        spectral = x**-self.beta * np.log(x) ** order
         to_channels = np.asarray(self.views[view].to_channels(freq))
         return (spectral[:, None] * to_channels) @ self.responses[view]
 

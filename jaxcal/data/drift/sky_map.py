@@ -106,8 +106,7 @@ def _checked(
         raise InputError(f"the map's {what} must have shape {shapes[0]}, but has {array.shape}")
     if not is_traced(array) and (wrong := ~((array >= limits[0]) & (array <= limits[1]))).any():
         raise InputError(
-            f"the map's {what} must be from {limits[0]:g} to {limits[1]:g}, "
-            f"not {array[wrong].flat[0]:g}"
+            f"the map's {what} must be from {limits[0]:g} to {limits[1]:g}, not {array[wrong][0]:g}"
         )
     return array
 

@@ -28,7 +28,7 @@ class Site(eqx.Module):
 
     def __init__(self, latitude_deg: Any, horizon: Any = None) -> None:
         latitude = self.latitude_deg = as_array(latitude_deg, "the latitude", "deg")
-        if latitude.shape or not (is_traced(latitude) or abs(latitude) <= 90):
+        if latitude.shape or not (is_traced(latitude) or np.abs(latitude) <= 90):
             raise InputError(f"the latitude must be from −90 to 90 degrees, not {latitude_deg!r}")
         self.horizon = None if horizon is None else _as_horizon(horizon)
 
@@ -141,7 +141,7 @@ def _as_horizon(horizon: Any) -> Horizon:
         )
     azimuth, elevation = parts
     if not is_traced(parts) and not (
-        azimuth.size and np.all(abs(azimuth) <= 720) and np.all(abs(elevation) < 80)
+        azimuth.size and np.all(np.abs(azimuth) <= 720) and np.all(np.abs(elevation) < 80)
     ):
         raise InputError("the horizon needs finite azimuths, and elevations below 80 degrees")
     return Horizon(azimuth, elevation)

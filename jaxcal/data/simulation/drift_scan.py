@@ -73,7 +73,7 @@ def made_up_scan(spectra: int = 12) -> DriftScan:
 def dipole_beam(height_m: float = 0.9, ground_m: float = 5.0) -> Beam:
     """A short north-south dipole over a ground plane of that radius, from 40 to 200 MHz."""
     freq, azimuth, elevation = np.arange(40, 201, 2.5), np.arange(0, 360, 10), np.arange(0, 91, 3)
-    north, _, up = np.moveaxis(unit_vectors(*np.meshgrid(azimuth, elevation, indexing="ij")), -1, 0)
+    north, _, up = unit_vectors(*np.meshgrid(azimuth, elevation)).T
     wavenumber = (2 * np.pi * freq / _METRES_MHZ)[:, None, None]
     edge = 1 + 0.02 * np.cos(wavenumber * ground_m * (1 - up**2))
     gain = (1 - north**2) * np.sin(wavenumber * height_m * up) ** 2 * edge

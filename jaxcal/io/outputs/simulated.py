@@ -13,8 +13,9 @@ from jaxcal._arrays import Array
 from jaxcal.data import Instrument, Simulation
 from jaxcal.data.measurements import Sky, Source
 from jaxcal.errors import InputWarning
-from jaxcal.io.outputs.atomic import require_vacant, write_text
+from jaxcal.io.outputs.atomic import replacing, require_vacant
 from jaxcal.io.outputs.csv_text import columns_csv
+from jaxcal.io.outputs.simulated_scan import Contents, add_scan
 
 RUN_FILE = "run.toml"
 TRUTH_FILE = "truth.json"
@@ -32,16 +33,21 @@ def write_simulation(simulation: Simulation, folder: str | Path, *, force: bool 
     files = _files(simulation)
     require_vacant(folder, files, force)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        write_text(folder / name, text)
+    for name, content in files.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content if isinstance(content, bytes) else _encoded(content))
     return folder / RUN_FILE
 
 
-def _files(simulation: Simulation) -> dict[str, str]:
-    """The text of each file by its name, with the run file last."""
+def _encoded(text: str) -> bytes:
+    return text.encode("utf-8", "backslashreplace")
+
+
+def _files(simulation: Simulation) -> Contents:
+    """The content of each file by its name, with the run file last."""
     observation, instrument = simulation.observation, simulation.instrument
     receiver = observation["receiver"]
-    files = {"receiver_s11.csv": _reflection_csv(receiver.freq, receiver.s11)}
+    files: Contents = {"receiver_s11.csv": _reflection_csv(receiver.freq, receiver.s11)}
     lines = [
         f"# A simulated radiometer (seed {simulation.seed}); the true values are in {TRUTH_FILE}.",
         "# Paths are relative to this file. Frequencies are in MHz and temperatures in kelvin.",
@@ -66,7 +72,10 @@ def _files(simulation: Simulation) -> dict[str, str]:
             *_add_spectrum(source, stem, files),
             "",
         ]
-    if isinstance(sky := observation.sky, Sky):
+    if isinstance(sky := observation.sky, Sky) and instrument.drift_scan is not None:
+        lines += ["[sky]  # what the skies share", *_add_path(sky, "sky", files)]
+        lines += add_scan(instrument.drift_scan, observation, files)
+    elif isinstance(sky, Sky):
         files["sky_beam.csv"] = columns_csv(freq_mhz=sky.freq, beam_correction=sky.beam_correction)
         lines += [
             "[sky]",
@@ -79,14 +88,18 @@ def _files(simulation: Simulation) -> dict[str, str]:
     return files
 
 
-def _add_spectrum(spectrum: Source | Sky, stem: str, files: dict[str, str]) -> list[str]:
+def _add_spectrum(spectrum: Source | Sky, stem: str, files: Contents) -> list[str]:
     """Add one spectrum's files, and return the lines of the run file that name them."""
-    freq = spectrum.freq
     files[f"{stem}_spectrum.csv"] = columns_csv(
-        freq_mhz=freq, q=spectrum.q, variance=spectrum.variance
+        freq_mhz=spectrum.freq, q=spectrum.q, variance=spectrum.variance
     )
+    return [f'spectrum = "{stem}_spectrum.csv"', *_add_path(spectrum, stem, files)]
+
+
+def _add_path(spectrum: Source | Sky, stem: str, files: Contents) -> list[str]:
+    freq = spectrum.freq
     files[f"{stem}_s11.csv"] = _reflection_csv(freq, spectrum.s11)
-    lines = [f'spectrum = "{stem}_spectrum.csv"', f's11 = "{stem}_s11.csv"']
+    lines = [f's11 = "{stem}_s11.csv"']
     if np.any(spectrum.loss != 1):
         files[f"{stem}_loss.csv"] = columns_csv(freq_mhz=freq, loss=spectrum.loss)
         lines += [
@@ -105,11 +118,12 @@ def _model_lines(instrument: Instrument) -> list[str]:
     if not instrument.sky_channels:
         return lines
     signal = "none" if instrument.signal is None else _name(instrument.signal, _SIGNALS)
-    lines += [
-        f'foreground = "{_name(instrument.foreground, _FOREGROUNDS)}"',
-        f"foreground_terms = {instrument.foreground_terms}",
-        f'signal = "{signal}"',
-    ]
+    if instrument.drift_scan is None:
+        lines.append(f'foreground = "{_name(instrument.foreground, _FOREGROUNDS)}"')
+        lines.append(f"foreground_terms = {instrument.foreground_terms}")
+    else:
+        lines.append('foreground = "map"')
+    lines.append(f'signal = "{signal}"')
     if signal == "none":
         return lines
     lines += ["", "[priors]", "# A uniform prior is [low, high], such as A = [0.05, 2.0]."]
@@ -153,6 +167,8 @@ def _truth(simulation: Simulation) -> dict[str, Any]:
             "signal": "none" if instrument.signal is None else _label(instrument.signal),
             "parameters": {name: float(value) for name, value in parameters.items()},
         }
+    if instrument.sky_channels and instrument.drift_scan is not None:
+        truth |= {"foreground": "map", "foreground_coefficients": []}
     return truth
 
 

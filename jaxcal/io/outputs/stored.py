@@ -29,10 +29,12 @@ from jaxcal.io.outputs.stored_parts import (
     read_budget,
     read_calibration,
     read_detection,
+    read_map_correction,
     read_posterior,
     write_budget,
     write_calibration,
     write_detection,
+    write_map_correction,
     write_posterior,
 )
 
@@ -81,6 +83,7 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
         write_numbers(file, "fitted_terms", result.fitted_terms)
         if result.detection is not None:
             write_detection(file.create_group("detection"), result.detection)
+        write_map_correction(file, result.map_correction)
         write_calibration(file, "calibration", result.calibration)
         write_calibration(file, "calibration_draws", result.calibration_draws)
         if result.budget is not None:
@@ -128,6 +131,7 @@ def _added_to_format_1(file: h5py.File) -> dict[str, Any]:
 def _added_in_format_2(file: h5py.File) -> dict[str, Any]:
     return {
         "detection": read_detection(file["detection"]) if has(file, "detection") else None,
+        "map_correction": read_map_correction(file),
         "foregrounds": read_named(file["foregrounds"]),
         "noise_factor": read_numbers(file["noise_factor"]),
         "noise_correlation": read_numbers(file["noise_correlation"]),

@@ -2,6 +2,7 @@
 
 import h5py
 
+from jaxcal.inference.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget
 from jaxcal.io.outputs.stored_arrays import (
@@ -14,6 +15,8 @@ from jaxcal.io.outputs.stored_arrays import (
 )
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
+
+_MAP_ARRAYS = ("ra_deg", "dec_deg", "mean", "sd", "seen")
 
 
 def write_posterior(group: h5py.Group, posterior: Posterior) -> None:
@@ -115,3 +118,19 @@ def read_detection(group: h5py.Group) -> Detection:
     value, error = read_array(group, "log_bayes_factor").tolist()
     low, median, high = read_array(group, "depth").tolist()
     return Detection(value, error, read_array(group, "upper_limit").item(), (low, median, high))
+
+
+def write_map_correction(parent: h5py.Group, correction: MapCorrection | None) -> None:
+    """Nothing is written for None."""
+    if correction is not None:
+        arrays = {name: getattr(correction, name) for name in (*_MAP_ARRAYS, "freq_mhz")}
+        write_arrays(parent.create_group("map_correction"), arrays)
+
+
+def read_map_correction(parent: h5py.Group) -> MapCorrection | None:
+    """What `write_map_correction` wrote."""
+    if not has(parent, "map_correction"):
+        return None
+    group = parent["map_correction"]
+    arrays = {name: read_array(group, name) for name in _MAP_ARRAYS}
+    return MapCorrection(freq_mhz=read_array(group, "freq_mhz").item(), **arrays)

@@ -18,6 +18,7 @@ from jaxcal.io.formats.files import sha256
 from jaxcal.io.formats.understanding import recording
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on
+from jaxcal.io.run_file.drift import Drift, load_drift
 from jaxcal.io.run_file.front_end import load_receiver
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies import load_skies
@@ -38,6 +39,7 @@ class Inputs(NamedTuple):
     paths: dict[str, Path]
     readings: dict[str, tuple[str, ...]]
     corrections: Corrections
+    drift: Drift | None
 
 
 _REMEMBERED = 2
@@ -74,6 +76,7 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     with warnings.catch_warnings(record=True) as caught, recording() as notes:
         warnings.simplefilter("always", InputWarning)
         observation, time_samples, skies = _observe(keys, files)
+        observation, drift = load_drift(keys, skies, observation, files)
         entries = _reflection_keys(keys, skies, observation)
         warn_of_uncorrected(observation, entries, files)
     sweeps = {name: files.sweep(entry) for name, entry in entries.items()}
@@ -89,7 +92,9 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     readings = {name: tuple(notes.get(path, ())) for name, path in files.paths.items()}
     doubts = tuple(dict.fromkeys(messages))
     corrections = Corrections(sweeps, files.kits, files.lines)
-    return Inputs(observation, time_samples, doubts, files.hashes, paths, readings, corrections)
+    return Inputs(
+        observation, time_samples, doubts, files.hashes, paths, readings, corrections, drift
+    )
 
 
 def _reflection_keys(

@@ -17,6 +17,7 @@ from jaxcal.io.readers.keys import (
     SpectrumFile,
     TemperatureFile,
 )
+from jaxcal.io.run_file.drift_keys import BeamKeys, MapKeys, SiteKeys
 from jaxcal.io.run_file.shared_keys import with_shared_sky
 from jaxcal.io.run_file.sweep_keys import BenchKeys, SweepKeys
 
@@ -24,10 +25,11 @@ _Hour = Annotated[float, Field(ge=-24, le=48)]
 
 
 class Treatment(NamedTuple):
-    """Whether the fit keeps to the bins' centres, and infers the correlation of a sky's noise."""
+    """Whether the fit keeps to the bins' centres, infers a sky's noise, and uses the map."""
 
     at_centres: bool = False
     infers_noise: bool = False
+    from_map: bool = False
 
 
 class BandKeys(Keys):
@@ -112,6 +114,8 @@ class SkyKeys(PathKeys):
     sigma_k: Positive | None = None
     groups: Literal["each"] | Annotated[int, Field(ge=1, le=MAX_SKIES)] | None = None
     lst_hours: _Hour | Annotated[list[_Hour], Field(min_length=2, max_length=2)] | None = None
+    beam: BeamKeys | None = None
+    rotation_deg: float | None = None
 
     @model_validator(mode="after")
     def _one_noise(self) -> Self:
@@ -131,6 +135,8 @@ class RunKeys(BenchKeys):
     )
     sky: SkyKeys | None = None
     skies: Annotated[dict[str, SkyKeys], Field(max_length=MAX_SKIES)] = Field(default_factory=dict)
+    site: SiteKeys | None = None
+    map: MapKeys | None = None
     model: dict[str, Any] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
     sampler: dict[str, Any] = Field(default_factory=dict)
@@ -145,7 +151,11 @@ class RunKeys(BenchKeys):
     def treatment(self) -> Treatment:
         """What the model's keys mean for the data."""
         model = self.model
-        return Treatment(model.get("convention") == "paper", model.get("noise") == "inferred")
+        return Treatment(
+            model.get("convention") == "paper",
+            model.get("noise") == "inferred",
+            model.get("foreground") == "map",
+        )
 
     @model_validator(mode="after")
     def _something_to_fit(self) -> Self:

@@ -34,6 +34,8 @@ def read_sky(
     keys, files = validate(SkyKeys, dict(table), "the sky"), Bench(folder)
     if keys.groups is not None:
         raise InputError("the sky: read_sky gives one sky, so takes no groups; use read_run")
+    if keys.beam is not None:
+        raise InputError("the sky: read_sky has no map, so takes no beam; use beam_corrected")
     whole = load_spectrum(keys.spectrum, files)
     antenna = Antenna(keys, whole.freq, band, files)
     part, name = in_band(keys, whole, band), "the receiver's reflection"

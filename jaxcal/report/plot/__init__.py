@@ -8,6 +8,7 @@ from jaxcal.report.plot._residuals import residuals
 from jaxcal.report.plot._signal import signal, signal_panels
 from jaxcal.report.plot._sky import recalibrated_sky
 from jaxcal.report.plot.skies import sky_noise, waterfall
+from jaxcal.report.plot.sky_map import map_correction
 
 __all__ = [
     "budget",
@@ -17,6 +18,7 @@ __all__ = [
     "gain_and_offset",
     "gaussianity",
     "losses",
+    "map_correction",
     "noise",
     "recalibrated_sky",
     "residuals",

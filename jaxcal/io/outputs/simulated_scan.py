@@ -1,0 +1,47 @@
+"""The files and run-file tables of a simulated drift scan."""
+
+import io
+
+import numpy as np
+
+from jaxcal.data import DriftScan, Observation
+from jaxcal.errors import InputError
+from jaxcal.io.outputs.csv_text import columns_csv
+
+Contents = dict[str, str | bytes]
+
+
+def add_scan(scan: DriftScan, observation: Observation, files: Contents) -> list[str]:
+    """Add the spectra and the stated beam and map. The lines that name them start in `[sky]`."""
+    beam, sky_map, site = scan.beam, scan.sky_map, scan.site
+    if np.ptp(sky_map.index) or np.ptp(sky_map.area) or np.any(sky_map.curvature):
+        raise InputError("a run file's map has pixels of equal area, one index and no curvature")
+    if np.any(beam.tilt_deg):
+        raise InputError("a run file cannot state a beam's tilt; tilt only the true_beam")
+    packed = io.BytesIO()
+    axes = {"azimuth_deg": beam.azimuth_deg, "elevation_deg": beam.elevation_deg}
+    np.savez(packed, allow_pickle=False, freq_mhz=beam.freq, gain=beam.gain, **axes)
+    files["beam.npz"] = packed.getvalue()
+    files["map.csv"] = columns_csv(
+        ra_deg=sky_map.ra_deg, dec_deg=sky_map.dec_deg, temperature=sky_map.temperature
+    )
+    lines = [
+        f'beam = {{ file = "beam.npz", rotation_deg = {float(beam.rotation_deg)!r} }}',
+        "",
+        "[map]",
+        'file = "map.csv"',
+        f"freq_mhz = {float(sky_map.freq_mhz)!r}",
+        f"index = {float(sky_map.index.max())!r}",
+        "",
+        "[site]",
+        f"latitude_deg = {float(site.latitude_deg)!r}",
+    ]
+    if site.horizon is not None:
+        files["horizon.csv"] = columns_csv(**site.horizon._asdict())
+        lines.append('horizon = "horizon.csv"')
+    for name, view in scan.views.items():
+        sky, (start, stop) = observation[name], view.lst_hours
+        files[f"{name}.csv"] = columns_csv(freq_mhz=sky.freq, q=sky.q, variance=sky.variance)
+        hours = start if start == stop else [start, stop]
+        lines += ["", f"[skies.{name}]", f'spectrum = "{name}.csv"', f"lst_hours = {hours}"]
+    return [*lines, ""]

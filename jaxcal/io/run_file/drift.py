@@ -1,0 +1,103 @@
+"""Reads a run's beams, site and map, and gives each sky its view."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.data import Beam, Observation, Site, Sky, SkyMap, View
+from jaxcal.data.drift.beam_errors import BeamErrors
+from jaxcal.data.drift.correction import beam_corrected, needed_nodes, with_beam_correction
+from jaxcal.data.observation import SKY, AnySky
+from jaxcal.errors import InputError
+from jaxcal.io.formats.files import Files
+from jaxcal.io.readers.beams import read_beam
+from jaxcal.io.readers.maps import read_horizon, read_map
+from jaxcal.io.run_file.checks import blamed_on
+from jaxcal.io.run_file.drift_keys import BeamKeys
+from jaxcal.io.run_file.schema import RunKeys, SkyKeys
+from jaxcal.physics.foregrounds import REFERENCE_MHZ
+
+
+class Drift(NamedTuple):
+    """The map, and by each sky's name its view and the errors of its beam."""
+
+    sky_map: SkyMap
+    views: dict[str, View]
+    beam_errors: dict[str, BeamErrors]
+
+
+def load_drift(
+    keys: RunKeys, tables: dict[str, SkyKeys], observation: Observation, files: Files
+) -> tuple[Observation, Drift | None]:
+    """What a map foreground needs; for any other, the skies with their computed corrections."""
+    from_map = keys.treatment.from_map
+    if not from_map:
+        tables = {name: t for name, t in tables.items() if t.beam and t.beam_correction is None}
+    if not tables:
+        return observation, None
+    purpose = 'model.foreground = "map"' if from_map else "the beam correction from sky.beam"
+    sky_map, site = _map_and_site(keys, files, purpose)
+    beams, drift, skies = _Beams(files), Drift(sky_map, {}, {}), {}
+    for name, table in tables.items():
+        sky = observation[name]
+        with blamed_on(f"skies.{name}" if keys.skies else SKY):
+            if table.beam is None:
+                raise InputError(f"beam is missing, and {purpose} needs it")
+            beam, drift.beam_errors[name] = beams.of(table.beam, table.rotation_deg)
+            view = drift.views[name] = View(beam, site, table.lst_hours)
+            view.to_channels(needed_nodes(sky).ravel())
+            if from_map:
+                skies[name] = _uncorrected(sky, table)
+            else:
+                reference = table.beam.reference_mhz or _reference(observation.band)
+                skies[name] = beam_corrected(sky, view, sky_map, reference)
+    return observation.with_parts(skies), drift if from_map else None
+
+
+def _map_and_site(keys: RunKeys, files: Files, purpose: str) -> tuple[SkyMap, Site]:
+    if keys.map is None or keys.site is None:
+        missing = "map.file" if keys.map is None else "site.latitude_deg"
+        raise InputError(f"{missing} is missing, and {purpose} needs it")
+    with blamed_on("map"):
+        sky_map = read_map(files.path(keys.map.file), **keys.map.model_dump(exclude={"file"}))
+    with blamed_on("site.horizon"):
+        given = keys.site.horizon
+        horizon = read_horizon(files.path(given)) if isinstance(given, str) else given
+        return sky_map, Site(keys.site.latitude_deg, horizon)
+
+
+def _reference(band: tuple[float, float]) -> float:
+    return REFERENCE_MHZ if band[0] <= REFERENCE_MHZ <= band[1] else sum(band) / 2
+
+
+def _uncorrected(sky: AnySky, keys: SkyKeys) -> AnySky:
+    """The map foreground holds the beam, so a stated correction can serve only to undo itself."""
+    if keys.beam_correction is None:
+        return sky
+    if keys.calibrated_with is None or not isinstance(sky, Sky):
+        raise InputError(
+            'model.foreground = "map" includes the beam, which beam_correction would count '
+            "twice: leave it out, and give a spectrum that has not been corrected"
+        )
+    return with_beam_correction(sky, np.ones(needed_nodes(sky).shape))
+
+
+class _Beams:
+    """Skies with the same keys get the same objects, and so share their beam's errors."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self._known: dict[tuple[str, float], tuple[Beam, BeamErrors]] = {}
+
+    def of(self, keys: BeamKeys, rotation_deg: float | None) -> tuple[Beam, BeamErrors]:
+        if rotation_deg is not None and keys.rotation_deg is not None:
+            raise InputError("give rotation_deg inside the beam's table or beside it, not both")
+        rotation = rotation_deg or keys.rotation_deg or 0.0
+        if (identity := (keys.model_dump_json(), rotation)) not in self._known:
+            beam, *others = (
+                read_beam([self._files.path(n) for n in names], rotation, freq_mhz=keys.freq_mhz)
+                for names in [keys.file, *keys.errors.others]
+            )
+            widths = keys.errors.model_dump(exclude={"others"}, exclude_none=True)
+            self._known[identity] = beam, BeamErrors(**widths, others=others)
+        return self._known[identity]
