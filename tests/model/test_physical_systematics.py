@@ -8,7 +8,7 @@ import jaxcal
 from jaxcal.data import Analyser, MeasuredReflection, Sweep
 from jaxcal.errors import InputError
 from jaxcal.physics import Kit, Line
-from jaxcal.systematics import Echo, KitError, LineError, Offset, from_table
+from jaxcal.systematics import Echo, GainDrift, KitError, LineError, Offset, from_table
 from tests.analysers import behind_line, error_box, seen_through, standards
 from tests.instruments import LABORATORY, SMALL, pull, settings_for
 
@@ -103,6 +103,35 @@ def test_an_offset_in_q_is_recovered(laboratory):
     shifted = laboratory.replace("short", q=laboratory["short"].q + 1e-3)
     result = fit(shifted, Offset("short", 2e-3, name="drift"))
     assert abs(pull(result, "drift.error", 1e-3)) < 3 < pull(result, "drift.error", 0)
+
+
+def test_a_gain_drift_is_that_of_the_three_powers():
+    source, load, noise_source = np.array([410.0, 520.0]), 450.0, 1050.0
+    drifted = (1.02 * source - load) / (0.99 * noise_source - load)
+    drift = GainDrift("open", 0.01, load_power=0.75)
+    values = {"source": 0.02, "noise_source": -0.01}
+    q = (source - load) / (noise_source - load)
+    np.testing.assert_allclose(drift.change_prediction("open", FREQ[:2], q, values), drifted)
+    with pytest.raises(InputError, match="load_power"):
+        GainDrift("open", 0.01, load_power="1")
+
+
+@pytest.mark.slow
+def test_a_wrong_kit_biases_the_noise_waves_unless_it_has_a_prior():
+    simulation, kit = jaxcal.simulate(LABORATORY), Kit()
+    analyser = Analyser(*map(read, standards(FREQ, delay_ps=(10, 10, 0))), kit)
+    observation, sweeps = simulation.observation, {}
+    for part in observation.sources:
+        # Standards that are 10 ps longer than stated move the reference plane by as much.
+        reported = behind_line(part.freq, part.s11, -10e-12, 0)
+        observation = observation.replace(part.name, s11=reported)
+        sweeps[part.name] = Sweep(read(cable(FREQ)), analyser)
+
+    def worst_pull(*systematics):
+        draws = fit(observation, *systematics).calibration_draws.curves(FREQ[30:-30]).t_sin
+        return np.max(abs(draws.mean(0) - simulation.curves(FREQ[30:-30]).t_sin) / draws.std(0))
+
+    assert worst_pull(KitError(observation, sweeps, kit, delay_ps=10)) < 3 < worst_pull() / 3
 
 
 def test_impossible_widths_are_refused():

@@ -2,6 +2,7 @@
 
 from jaxcal.model.systematics.base import Systematic
 from jaxcal.model.systematics.echo import Echo
+from jaxcal.model.systematics.gain_drift import GainDrift
 from jaxcal.model.systematics.inputs import (
     BeamError,
     LossError,
@@ -21,6 +22,7 @@ from jaxcal.model.systematics.tables import from_table
 __all__ = [
     "BeamError",
     "Echo",
+    "GainDrift",
     "KitError",
     "LineError",
     "LossError",

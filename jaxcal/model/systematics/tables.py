@@ -12,6 +12,7 @@ from jaxcal.model.systematics import inputs
 from jaxcal.model.systematics.base import Systematic
 from jaxcal.model.systematics.corrections import CorrectionError
 from jaxcal.model.systematics.echo import Echo
+from jaxcal.model.systematics.gain_drift import GainDrift
 from jaxcal.model.systematics.kit import KitError
 from jaxcal.model.systematics.line import LineError
 from jaxcal.model.systematics.noise import NoiseLevel, Outliers
@@ -24,6 +25,7 @@ KINDS: dict[str, type[Systematic]] = {
     "reflection_delay": inputs.ReflectionDelay,
     "reflection_covariance": inputs.ReflectionCovariance,
     "echo": Echo,
+    "gain_drift": GainDrift,
     "kit": KitError,
     "line": LineError,
     "offset": Offset,
