@@ -90,7 +90,7 @@ class Channels:
 
     def modes(self, value: Any, s11: Any) -> Array | None:
         if value is None:
-            has_modes = isinstance(s11, SmoothedReflection) or getattr(s11, "repeats", ())
+            has_modes = isinstance(s11, SmoothedReflection) or hasattr(s11, "repeats")
             return s11.modes_at(self._needed()) if has_modes else None
         return self._columns("s11_modes", value, complex)
 

@@ -68,8 +68,8 @@ def as_path(value: Any) -> Any:
             f"in Removed(...), not {value!r:.60}"
         )
     if isinstance(value, Line) and not is_traced(value):
-        length, speed, ohms, loss, at = (float(number) for number in value)
-        if not (np.isfinite(value).all() and min(length, loss) >= 0 < min(speed, ohms, at)):
+        length, speed, ohms, loss, at = numbers = [float(number) for number in value]
+        if not (np.isfinite(numbers).all() and min(length, loss) >= 0 < min(speed, ohms, at)):
             raise InputError(f"{value} is impossible: its values must be finite and positive")
         if speed > 1:
             raise InputError(f"a line's velocity_factor is at most 1, not {speed:g}")

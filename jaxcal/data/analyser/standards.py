@@ -24,7 +24,10 @@ def check_kit(kit: Kit, name: str) -> None:
             raise InputError(f"{name}: its kit's {key} must list the open, the short and the load")
     if is_traced(kit):
         return
-    if not np.all(np.isfinite(np.hstack(kit))) or not kit.load_ohm > 0:
+    if (
+        not np.all(np.isfinite(np.hstack([np.asarray(value) for value in kit])))
+        or not kit.load_ohm > 0
+    ):
         raise InputError(f"{name}: its kit's values must be finite, and load_ohm positive")
 
 
@@ -48,7 +51,7 @@ def check_standards(
         with np.errstate(all="ignore"):
             errors = solve_standards(true, [read[i] for i in order])
         inverted = _is_inverted(freq, np.asarray(errors.s12s21))
-        return float(np.nanmedian(abs(errors.s22))), inverted
+        return float(np.nanmedian(np.abs(errors.s22))), inverted
 
     match, inverted = solved(0, 1, 2)
     # Any three readings have a solution, but with the load out of place it is not passive.

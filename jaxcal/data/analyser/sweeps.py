@@ -80,7 +80,8 @@ class Sweep(eqx.Module):
         values = self.readings
         with np.errstate(all="ignore"):
             for step in self.steps:
-                values = embed(*(part[None] for part in two_port_of(step, self.freq)), values)
+                s11, s12s21, s22 = (part[None] for part in two_port_of(step, self.freq))
+                values = embed(s11, s12s21, s22, values)
         return values
 
 

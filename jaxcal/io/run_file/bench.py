@@ -112,5 +112,7 @@ class Bench(Files):
 
 def _kit(keys: KitKeys) -> Kit:
     given = keys.model_dump(exclude={"base"}, exclude_none=True)
-    values = {key: tuple(v) if isinstance(v, list) else v for key, v in given.items()}
+    values: dict[str, Any] = {
+        key: tuple(v) if isinstance(v, list) else v for key, v in given.items()
+    }
     return _BASES[keys.base]()._replace(**values)

@@ -6,6 +6,7 @@ import textwrap
 import tomllib
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +87,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
         sampler = _build(Sampler, "sampler", keys.sampler)
     inputs = load_inputs(keys, path.parent)
-    corrections = Corrections(*map(dict, inputs.corrections))
+    corrections = Corrections._make(map(copy, inputs.corrections))
     with blamed_on(str(path)):
         systematics = tuple(
             from_table(*entry, inputs.observation, corrections)
