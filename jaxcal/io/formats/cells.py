@@ -21,10 +21,22 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _ERROR = re.compile(
     r"(?i)[-+*?]{1,9}|#[a-z/0]+[!?]|[-+]?(?:[ts]\.)?(?:over|under)\w*|open\w*|short|err\w{0,9}|"
+    r"e(?:rr|rror)?[ :_-]?\d{1,4}|"
     r"fault|fail\w*|time ?out|o\.?l\.?|invalid|no (?:data|sensor|probe)|disconnected|burnout"
 )
 _WITH_UNIT = re.compile(r"([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?) ?(\D{1,12})")
+_THOUSANDS_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?")
+_PLAIN = str.maketrans("\u2212\xa0\u202f０１２３４５６７８９．－＋", "-  0123456789.-+")
 _TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def plain_numbers(text: str) -> str:
+    """The text with the digits, signs and spaces of word processors made plain."""
+    if text.isascii():
+        return text
+    if ";" in text or "\t" in text:
+        text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3}(?!\d))", "", text)
+    return text.translate(_PLAIN)
 
 
 def splitter(delimiter: str) -> Callable[[str], list[str]]:
@@ -71,6 +83,8 @@ def to_numbers(
     cells: list[list[str]], lines: np.ndarray, path: Path, delimiter: str
 ) -> tuple[np.ndarray, dict[int, tuple[int, str]]]:
     """The values, and for each column that holds text, its first such line and cell."""
+    if delimiter in ";\t" and _points_group_thousands(cells):
+        cells = [[c.replace(".", "") if is_number(c.strip()) else c for c in row] for row in cells]
     columns = list(zip(*cells, strict=True))
     values = np.full((len(cells), len(columns)), np.nan)
     text: dict[int, tuple[int, str]] = {}
@@ -91,6 +105,17 @@ def to_numbers(
             else:
                 values[row, index] = value
     return values, text
+
+
+def _points_group_thousands(cells: list[list[str]]) -> bool:
+    """Whether all points are as in 1.234,5 or 1.234.567, and some could be nothing else."""
+    is_certain = False
+    for cell in (cell.strip() for row in cells for cell in row if "." in cell):
+        if _THOUSANDS_BY_POINTS.fullmatch(cell):
+            is_certain |= "," in cell or cell.count(".") > 1
+        elif is_number(cell):
+            return False
+    return is_certain
 
 
 def _number(cell: str, decimal_comma: bool) -> float | None:

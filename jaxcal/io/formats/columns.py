@@ -11,7 +11,7 @@ import numpy as np
 from jaxcal.errors import InputError, suggestion
 from jaxcal.io.formats.frequency_column import frequency_index
 from jaxcal.io.formats.headings import Heading, parse_heading, parse_headings
-from jaxcal.io.formats.preamble import stated_unit
+from jaxcal.io.formats.preamble import stated_unit, unit_of
 from jaxcal.io.formats.understanding import note
 from jaxcal.io.formats.units import parse_unit
 
@@ -95,10 +95,20 @@ class Table:
     def headings(self) -> tuple[Heading, ...]:
         """What each column's name says, which is nothing without a header."""
         headings = parse_headings(self.names or [""] * self.width)
-        return tuple(
-            parse_heading(heading.text, self.units[i]) if i in self.units else heading
+        units = (
+            self.units.get(i) or (None if heading.unit else unit_of(heading.text, self.comments))
             for i, heading in enumerate(headings)
         )
+        return tuple(
+            parse_heading(heading.text, unit) if unit else heading
+            for heading, unit in zip(headings, units, strict=True)
+        )
+
+    @cached_property
+    def comments(self) -> list[str]:
+        """The lines above the numbers, less the header."""
+        header = r"""[\s,;|"']+""".join(map(re.escape, self.names[:3]))
+        return [line for line in self.preamble if not (header and re.search(header, line[:999]))]
 
     def label(self, index: int) -> str:
         """A column, for a message."""
@@ -185,7 +195,9 @@ class Table:
         if wrong.any():
             line, value = self.lines[wrong][0], freq[wrong][0]
             raise InputError(f"{self.path}, line {line}: the frequency is {value:g}")
-        stated = self.headings[self.freq_index].unit or stated_unit(self.preamble, ["frequency"])
+        heading = self.headings[self.freq_index]
+        stated = None if heading.lone_letter else heading.unit  # f_c is the centre
+        stated = stated or stated_unit(self.preamble, ["frequency"])
         why = "" if unit or stated else ", judged by their size"
         unit = unit or (stated.symbol if stated else unit_by_size(freq))
         if unit.casefold() not in ("hz", "khz", "mhz", "ghz"):

@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
+from jaxcal.io.formats.cell_forms import is_complex, with_cell_units, with_complex_parted
 from jaxcal.io.formats.cells import (
     COMMENT,
     is_error,
     is_missing,
     is_number,
     is_time,
+    plain_numbers,
     splitter,
     to_numbers,
     with_unit,
@@ -40,13 +42,12 @@ def read_table(path: Path) -> Table:
 
 def table_in(text: str, path: Path, log: bool = False) -> Table:
     """A text's table. The rows of a `log` may start with dates and times, or be single numbers."""
-    if not text.isascii():
-        text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ")
+    text = plain_numbers(text)
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     stripped = enumerate((line.strip(" ") for line in text.split("\n")), 1)
     lines = between_marks([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
     start, delimiter = _first_row(lines, path, log)
-    while log and start and _is_empty_reading(lines[start - 1][1], delimiter):
+    while log and start and _is_reading(lines[start - 1][1], lines[start][1], delimiter):
         start -= 1
     preamble = [line for _, line in lines[:start]]
     repeats = set(preamble)  # headers come again where files were joined
@@ -71,12 +72,14 @@ def table_in(text: str, path: Path, log: bool = False) -> Table:
         cells = [row[: len(names)] for row in cells] if names else cells
     if log:
         _refuse_summaries(cells, numbers, path)
+    names, cells = with_complex_parted(names, cells)
     values, unread = to_numbers(cells, numbers, path, delimiter)
     if not names:
         while values.shape[1] > 1 and not any(row[values.shape[1] - 1].strip() for row in cells):
             values = values[:, :-1]
     words = {index: [row[index].strip() for row in cells] for index in unread}
-    return Table(path, names, values, numbers, unread, words, tuple(preamble[-200:]))
+    table = Table(path, names, values, numbers, unread, words, tuple(preamble[-200:]))
+    return with_cell_units(table, log)
 
 
 def between_marks(lines: list[_Line], path: Path) -> list[_Line]:
@@ -109,6 +112,10 @@ def _first_row(lines: list[_Line], path: Path, log: bool) -> tuple[int, str]:
                 # Tabs that only align columns are white space.
                 aligned = delimiter == "\t" and (not cells[0] or _has_spaced_numbers(cells))
                 return index, " " if aligned else delimiter
+            if log and len(cells) > 1 and is_time(cells[0]) and index + 1 < len(lines):
+                below = [cell.strip() for cell in splitter(delimiter)(lines[index + 1][1])]
+                if len(below) == len(cells) and _is_row(below, log):
+                    return index, delimiter  # the first reading is spoilt, as by "Err 3"
         if log and (is_number(line.strip()) or with_unit(line.strip())):
             return index, " " if is_number(line.strip()) else "|"
     raise InputError(
@@ -123,18 +130,26 @@ def _has_spaced_numbers(cells: list[str]) -> bool:
 
 
 def _is_row(cells: list[str], log: bool) -> bool:
-    numbers = sum(map(is_number, cells))
+    numbers = sum(map(is_number, cells)) + sum(map(is_complex, cells))
     blanks = sum(map(is_missing, cells))
     if log and any(map(is_time, cells)):
         return numbers > 0 or any(map(with_unit, cells))
-    numbers += sum(with_unit(cell) is not None for cell in cells[1:]) if log else 0
+    # A title may quote a quantity or two, but a table's row is nothing else.
+    if log or all(is_number(cell) or with_unit(cell) for cell in cells):
+        numbers += sum(with_unit(cell) is not None for cell in cells[log:])
     if is_number(cells[0]):
         return numbers + blanks > 1 and 2 * (numbers + blanks) >= len(cells)
     return numbers > 1 and 2 * numbers > len(cells) - blanks
 
 
-def _is_empty_reading(line: str, delimiter: str) -> bool:
-    first, *rest = (cell.strip() for cell in splitter(delimiter)(line) or [""])
+def _is_reading(line: str, below: str, delimiter: str) -> bool:
+    """Whether the line above a log's first number is a row with an empty or spoilt reading."""
+    (first, *rest), (lead, *others) = (
+        [cell.strip() for cell in splitter(delimiter)(each) or [""]] for each in (line, below)
+    )
+    is_alike = is_time(first) if is_time(lead) else is_number(first) and is_number(lead)
+    if is_alike and rest and len(rest) == len(others):
+        return True
     is_empty = all(is_time(cell) or is_missing(cell) or is_error(cell) for cell in rest)
     return is_empty and (is_time(first) or is_error(first) or (is_number(first) and bool(rest)))
 

@@ -1,5 +1,6 @@
 """Which rows of a table are flagged: every weight, flag, mask and count, in its own sense."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,36 +8,32 @@ import numpy as np
 from jaxcal.errors import InputError
 from jaxcal.io.formats.cells import is_missing, is_number
 from jaxcal.io.formats.columns import Column, Table
+from jaxcal.io.formats.flag_senses import SENSES, sense_of
 from jaxcal.io.formats.understanding import doubt, note
 
-_SENSES = ("weight", "count", "good", "flag", "mask")
-_TALLIES = {"n", "num", "count", "fraction", "frac"}
-_ANSWERS = dict.fromkeys(("yes", "y", "t", "true", "x", "*"), 1.0) | dict.fromkeys(
-    ("no", "n", "f", "false"), 0.0
-)
-_SOUND = {"ok", "okay", "good", "valid", "normal", "pass", "clean", "none"}
+_ANSWERS = dict.fromkeys(("yes", "y", "t", "true", "x", "*", "ja", "wahr", "oui", "vrai"), 1.0)
+_ANSWERS |= dict.fromkeys(("no", "n", "f", "false", "nein", "falsch", "non", "faux"), 0.0)
+_SOUND = {
+    "ok",
+    "okay",
+    "good",
+    "g",
+    "valid",
+    "normal",
+    "pass",
+    "clean",
+    "none",
+    "keep",
+    "unflagged",
+}
 _FAULTY = ("bad", "err", "fa", "invalid", "rfi", "flag", "mask", "open", "short", "over", "timeout")
 
 
 def flag_columns(table: Table, *named: Column | None) -> list[int]:
     """The columns that say which rows to use: those named, and those headed as such."""
     given = [table.index(column) for column in named if column is not None]
-    headed = [i for i in range(table.width) if i not in given and _is_headed_so(table, i)]
+    headed = [i for i in range(table.width) if i not in given and sense_of(table, i)]
     return given + headed
-
-
-def _is_headed_so(table: Table, index: int) -> bool:
-    heading, values = table.headings[index], table.values[:, index]
-    if heading.quantity not in _SENSES:
-        return False
-    if heading.quantity == "weight" or heading.name in ("flag", "flags", "flagged"):
-        return True
-    whole = np.all((values == values.round()) | np.isnan(values))
-    if heading.quantity == "count":
-        # "count" and "n" may also be the spectrum itself, or the row's number.
-        is_plain = heading.name not in ("count", "n", "samples")
-        return is_plain or bool(whole and table.width > 2 and index > 0)
-    return bool(whole) and not (heading.quantity != "good" and _TALLIES.intersection(heading.words))
 
 
 def row_weights(
@@ -48,7 +45,7 @@ def row_weights(
     for index in flag_columns(table, weights, flags):
         given = index in (as_weights, as_flags)
         if given or not (index in used or is_about_another(table, index, used)):
-            sense = "flag" if index == as_flags else table.headings[index].quantity
+            sense = "flag" if index == as_flags else sense_of(table, index)
             if index == as_weights:
                 sense = _sense_as_weights(table, index)
             factors[index] = _factor(table, index, sense)
@@ -68,14 +65,14 @@ def is_about_another(table: Table, index: int, used: Sequence[int]) -> bool:
         same_port = first.port is not None and first.port == second.port
         return same_port or not set(first.words).isdisjoint(second.words)
 
-    about_data = (*_SENSES, "frequency", "variance", "sigma", "precision")
+    about_data = (*SENSES, "frequency", "variance", "sigma", "precision")
     data = (i for i, heading in enumerate(table.headings) if heading.quantity not in about_data)
-    return any(map(shares, data)) and not any(map(shares, used))
+    return any(shares(i) for i in data if i != index) and not any(map(shares, used))
 
 
 def _sense_as_weights(table: Table, index: int) -> str:
     """`weights` keeps the rows that are not zero, but a heading such as "flag" says otherwise."""
-    if table.headings[index].quantity != "flag":
+    if sense_of(table, index) != "flag":
         return "good" if index in table.text else "weight"
     marked = np.count_nonzero(np.nan_to_num(_marks(table, index, 0.0)))
     if 2 * marked <= len(table.values):
@@ -97,13 +94,15 @@ def _factor(table: Table, index: int, sense: str | None) -> np.ndarray:
                 f"{table.path}, line {table.lines[wrong][0]}: a {sense} must be zero or positive, "
                 f"not {factor[wrong][0]:g}"
             )
+    elif sense == "share":
+        factor = (table[index] != 1).astype(float)
     elif sense == "good":
         factor = (np.nan_to_num(_marks(table, index, 1.0)) != 0).astype(float)
     else:
         factor = (np.nan_to_num(_marks(table, index, 0.0)) == 0).astype(float)
         if sense == "mask" and index not in table.text:
             factor = _from_mask(table, index, factor)
-    why = "is set" if sense in ("flag", "mask") else "is zero"
+    why = "is set" if sense in ("flag", "mask") else "is 1" if sense == "share" else "is zero"
     note(
         table.path,
         f"{np.sum(factor == 0)} of {factor.size} rows flagged where {table.label(index)} {why}",
@@ -130,11 +129,13 @@ def _marks(table: Table, index: int, sound: float) -> np.ndarray:
     marks = table.values[:, index].copy()
     is_mask = table.headings[index].quantity == "mask"
     for row, cell in enumerate(table.cells.get(index, ())):
-        word = cell.casefold()
-        if word in _SOUND or (word.startswith(_FAULTY) and word != "false"):
+        word = cell.casefold().rstrip(".")
+        if word in _SOUND or (word.startswith(_FAULTY) and word not in _ANSWERS):
             marks[row] = sound if word in _SOUND else 1 - sound
         elif word in _ANSWERS and not is_mask:
             marks[row] = _ANSWERS[word]
+        elif re.fullmatch(r"0x[\da-f]{1,16}", word):
+            marks[row] = int(word, 16)
         elif not (is_number(cell) or is_missing(cell)):
             if not is_mask and not sound:
                 marks[row] = 1  # a flag that gives its reason

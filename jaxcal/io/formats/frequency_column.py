@@ -45,7 +45,7 @@ def _is_counter(heading: Heading, values: np.ndarray) -> bool:
     if len(values) < 2:
         return False
     if heading.quantity == "counter":
-        return bool(np.all(values[1:, 0] == values[:-1, 0] + 1))
+        return bool(np.all(values[:, 0] == values[:, 0].round()))
     if len(values) < 4 or values.shape[1] < 3 or not counts_rows(values[:, 0]):
         return False
     with np.errstate(all="ignore"):

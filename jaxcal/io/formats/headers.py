@@ -18,7 +18,8 @@ _QUALIFIER = re.compile(
     r"|[ymdhs:/. -]{8,})[\])]?"
 )
 _FREQUENCY_SYMBOLS = ("f", "nu", "ν", "v", "x", "stimulus")
-_LEAD = re.compile(r"(?i)^\t*(?:[#!%]+|//)? *(?:(?:columns?|cols|fields|format) *[:=] *)?")
+_LISTED = re.compile(r"(?i)[#!%/ \t]+(?:col(?:umn)?\.? ?)?\(?(\d{1,3})[-:.)= \t]+([^\W\d].{0,80})")
+_LEAD = re.compile(r"(?i)^\t*(?:[#!%]+|//)? *(?:(?:columns?|cols|fields|format|units?) *[:=] *)?")
 
 
 def _headings(line: str, widths: range, delimiter: str) -> tuple[str, ...]:
@@ -55,9 +56,12 @@ def _qualifies(lower: tuple[str, ...], upper: tuple[str, ...]) -> bool:
     """Whether a row gives the units, or the parts, of the columns that the row above names."""
     if all(_QUALIFIER.fullmatch(cell) or parse_unit(cell) for cell in lower):
         return True
+    first, unit = parse_heading(upper[0]), parse_unit(lower[0])
+    if first.quantity == "frequency" and not first.unit and unit and unit.kind == "frequency":
+        return not any(map(is_number, upper))
     axes = ("frequency", "time")
     return (
-        parse_heading(upper[0]).quantity in axes
+        first.quantity in axes
         and all(
             _QUALIFIER.fullmatch(cell)
             or parse_unit(cell)
@@ -85,16 +89,29 @@ def _names_a_frequency(names: tuple[str, ...]) -> bool:
     return bool(found) and (found[0] < 2 or all(h.quantity or h.unit for h in headings[: found[0]]))
 
 
+def _listed(preamble: list[str], widths: range) -> tuple[str, ...]:
+    """Names given one to a comment, as in "# column 2: Tsky [mK]"."""
+    found = [match for line in preamble[-200:] if (match := _LISTED.fullmatch(line.rstrip()))]
+    steps = [int(match[1]) - i for i, match in enumerate(found)]
+    names = tuple(match[2].strip() for match in found)
+    is_whole = len(names) in widths and set(steps) in ({0}, {1})
+    return names if is_whole and parse_heading(names[0]).quantity in ("frequency", "time") else ()
+
+
 def column_names(
     preamble: list[str], widths: range, delimiter: str, path: Path, log: bool
 ) -> tuple[str, ...]:
     """The column names: the last line above the numbers that fits them, with any row of units."""
+    if preamble and COMMENT.match(preamble[-1]) and (listed := _listed(preamble, widths)):
+        return listed
     fitting = [names for line in preamble[-50:] if (names := _headings(line, widths, delimiter))]
     for _ in range(2):
         if len(fitting) > 1 and _qualifies(fitting[-1], fitting[-2]):
             above = fitting[-3:-2] and _qualifies(fitting[-2], fitting[-3])
             at = -3 if above else -2
             fitting[at:] = [_merged(fitting[at], fitting[at + 1]), *(fitting[-1:] if above else [])]
+    if len(fitting) > 1 and all(map(parse_unit, fitting[-2])) and _qualifies(*fitting[-2:]):
+        fitting[-2:] = [_merged(fitting[-1], fitting[-2])]  # the units stand above the names
     last = preamble[-1] if preamble else ""
     nearest = _headings(last, widths, delimiter)
     has_numbers = any(map(is_number, nearest))
@@ -103,6 +120,10 @@ def column_names(
             if has_numbers and names != nearest and not COMMENT.match(last):
                 raise InputError(f"{path}: the row {last[:80]!r} is not all numbers")
             return names
+    if log and has_numbers and len(fitting) > 1 and not COMMENT.match(last):
+        above = _headings(preamble[-2], widths, delimiter)
+        if above and all(parse_heading(name).quantity for name in above):
+            raise InputError(f"{path}: the row {last[:80]!r} is not all numbers")
     if last.lstrip('"').casefold().startswith("freq") and not nearest:
         raise InputError(
             f"{path}: the header {last[:80]!r} does not name the {widths.start} columns below it"

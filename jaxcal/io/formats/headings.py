@@ -5,60 +5,37 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from jaxcal.io.formats.units import Unit, parse_unit, spelled_out
+from jaxcal.io.formats.units import FRACTION, Unit, parse_unit, spelled_out
+from jaxcal.io.formats.vocabulary import COUNT, FORMS, QUANTITIES, WHOLE_NAMES, stated_sense
 
-# The first quantity with a word in the heading wins: "temperature_flag" is a flag.
-_QUANTITIES = {
-    "good": "good valid ok okay use used usable keep include included unflagged unmasked isvalid",
-    "flag": "flag flags flagged masked bad rfi invalid exclude excluded reject rejected fault",
-    "mask": "mask masks status quality qc",
-    "precision": "ivar invvar",
-    "weight": "weight weights wt wts wgt wght wtcal",
-    "variance": "variance variances var",
-    "sigma": "sigma σ sd std stdev stddev deviation error errors err stderr sem uncertainty unc",
-    "setting": "setpoint setp set sp sv target demand commanded nominal limit",
-    "frequency": "freq freqs frequency frequencies frequenz fréquence frequence frecuencia "
-    "frequenza frq nu ν stimulus",
-    "time": "time times timestamp date datetime utc gmt jd mjd lst epoch unix elapsed zeit datum "
-    "uhrzeit year month day doy hour minute uptime",
-    "temperature": "temp temps temperature temperatures temperatur température temperatura "
-    "tant tantenna tsky",
-    "q": "q",
-    "power": "power pwr psd",
-    "resistance": "resistance reactance impedance z zin z11",
-    "other": "voltage current humidity pressure wavelength lambda admittance delay duty "
-    "battery batt heater fan rssi",
-}
-_WHOLE_NAMES = {
-    "frequency": "f",
-    "temperature": "t",
-    "count": "n count nsamples nsample nsamp samples numsamples samplecount nint nints hits "
-    "nintegrations integrations nspectra nspec navg naverages nobs ngood nvalid nused nhits",
-    "counter": "index idx i channel chan ch bin row no nr number point sample record scan "
-    "unnamed0 channelnumber channelindex freqindex frequencyindex freqbin freqchannel freqidx",
-    "precision": "inversevariance invvariance invvar",
-    "sigma": "rms noise noiserms rmsnoise dq",
-}
-_FORMS = {
-    "return loss": "rl returnloss",
-    "insertion loss": "il insertionloss attenuation atten",
-    "vswr": "vswr swr",
-    "real": "real re",
-    "imag": "imag im imaginary",
-    "phase": "phase ang angle arg pha phs phi",
-    "db": "logmag logm",
-    "mag": "mag magnitude abs amplitude amp ampl modulus linmag",
-}
 _BRACKETED = re.compile(r"\((.*?)\)|\[(.*?)\]|\{(.*?)\}|<(.*?)>")
 _PORT = re.compile(
     r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag))s[_(\[{]*([1-4]),?([1-4])(?!\d)"
 )
-_MIXED_CASE = re.compile(r"dB(?:m|W|FS|uV)?|[kMG]?Hz|(?<![a-z])(?:[mu]K|[munpf]W|[mu]V|mU|kOhm)")
+_MIXED_CASE = re.compile(r"dB(?:m|W|FS|uV)?|[kMG]?Hz|(?<![a-z])(?:[mu]K|mC|[munpf]W|[mu]V|mU|kOhm)")
 _RUN_TOGETHER = re.compile(r"^(f|nu|freqs?|frequency)([kmg]?hz)$|^(temp|temperature)([kcf])$")
 # Outside brackets these are more often names than units, as in p_ns and t_min.
-_ALSO_NAMES = {"ns", "min", "ma", "m", "mu", "pa", "oc", "np", "rh", "v2", "uk", "fw", "pw", "hr"}
+_ALSO_NAMES = {
+    "ns",
+    "min",
+    "ma",
+    "m",
+    "mu",
+    "pa",
+    "oc",
+    "np",
+    "rh",
+    "v2",
+    "uk",
+    "fw",
+    "pw",
+    "hr",
+    "ck",
+}
 _CHANNEL_WORDS = {"input", "channel", "chan", "ch", "port", "type"}
 _POWER_WORDS = {"p", "p0", "p1", "p2", "source", "load", "noise", "level"}
+_RELATIVE = {"rel", "relative", "frac", "fractional"}
+_STATISTICS = {"avg", "ave", "average", "mean", "median", "meas", "measured", "value"}
 _WIDTHS = {"width", "bandwidth", "bw", "rbw", "vbw", "resolution", "step", "delta", "df", "span"}
 
 
@@ -68,8 +45,8 @@ class Heading:
 
     Attributes:
         words: In lower case, without the unit and the port.
-        quantity: A key of the tables above, or "scattering". A "flag" is non-zero where the data
-            are bad; "good", "weight" and "count" are zero there; a "mask" does not say which.
+        quantity: A key in `vocabulary`, or "scattering". A "flag" is non-zero where the data are
+            bad; "good", "weight" and "count" are zero there; a "mask" does not say which.
         form: Of a complex number: "real", "imag", "mag", "db", "phase", "return loss", ...
         port: Such as "s11", or "s12s21" for the product.
         lone_letter: The heading ends in a bare C, F or K, which might name a channel instead.
@@ -112,7 +89,13 @@ def parse_heading(text: str, unit: str | None = None) -> Heading:
     quantity = "scattering" if port else _quantity(words, stated)
     if port and _quantity(words, None) in ("flag", "good", "mask", "weight", "sigma", "variance"):
         quantity = _quantity(words, None)
-    form = _form(words, stated, text.count("|") == 2)
+    if quantity in ("flag", "good", "mask"):
+        quantity = stated_sense(text) or _negated(quantity, words)
+    elif quantity == "sigma" and (squared or "sq" in words):
+        quantity = "variance"
+    if quantity in ("sigma", "variance") and not _RELATIVE.isdisjoint(words):
+        stated = stated or FRACTION
+    form = "phase" if "∠" in text else _form(words, stated, text.count("|") == 2)
     form = "mag²" if squared and form == "mag" else form
     return Heading(text, tuple(words), quantity, stated, form, port, lone)
 
@@ -129,8 +112,18 @@ def parse_headings(names: Sequence[str]) -> tuple[Heading, ...]:
         before = headings[-1] if headings else heading
         if before.port and not heading.port and heading.form in ("phase", "imag"):
             heading = replace(heading, port=before.port, quantity=before.quantity)
+        if before.name in ("r", "rs") and heading.name in ("x", "xs", "jx"):
+            headings[-1] = replace(before, quantity="resistance", form="real")
+            heading = replace(heading, quantity="resistance", form="imag")
         headings.append(heading)
     return tuple(headings)
+
+
+def _negated(sense: str, words: list[str]) -> str:
+    """The opposite sense for "not_flagged" and "rfi_free"."""
+    if {"not", "non", "free"}.isdisjoint(words) and "no" not in words[:-1]:
+        return sense
+    return {"flag": "good", "good": "flag"}.get(sense, sense)
 
 
 def _words(plain: str) -> list[str]:
@@ -164,7 +157,7 @@ def _enclosed_unit(plain: str) -> tuple[Unit | None, str]:
 
 
 def _unit_among(words: list[str]) -> tuple[Unit | None, list[str], bool]:
-    """A unit that stands as a word. One of a single letter must come last, after a name."""
+    """A unit that stands as a word. One of a single letter must end a name, as in temp_c_avg."""
     for i, word in reversed(list(enumerate(words))):
         unit, rest = parse_unit(word), words[:i] + words[i + 1 :]
         if unit is None or word in _ALSO_NAMES:
@@ -173,8 +166,10 @@ def _unit_among(words: list[str]) -> tuple[Unit | None, list[str], bool]:
             continue
         if len(word) > 1:
             return unit, [other for other in rest if other != "in"], False
-        if i == len(words) - 1 and (rest or word in "ck"):
-            if rest and rest[-1] in _CHANNEL_WORDS:
+        ends_a_name = all(later in _STATISTICS or later.isdigit() for later in words[i + 1 :])
+        ends_a_name |= i > 0 and words[i - 1] in ("temp", "temperature")
+        if (ends_a_name and i > 0) or (not rest and word in "ck"):
+            if i > 0 and words[i - 1] in _CHANNEL_WORDS:
                 return None, words, word in "cf"
             is_named = _quantity(rest, None) in ("power", "other", "time")
             is_watts = word == "w" and not _POWER_WORDS.isdisjoint(rest)
@@ -186,23 +181,23 @@ def _unit_among(words: list[str]) -> tuple[Unit | None, list[str], bool]:
 def _quantity(words: list[str], unit: Unit | None) -> str | None:
     kind = unit.kind if unit else None
     found = {word.rstrip("0123456789") for word in words} | set(words)
-    whole = (key for key, names in _WHOLE_NAMES.items() if "".join(words) in names.split())
-    partial = (key for key, names in _QUANTITIES.items() if found.intersection(names.split()))
-    named = next(whole, None) or next(partial, None)
+    whole = (key for key, names in WHOLE_NAMES.items() if "".join(words) in names.split())
+    partial = (key for key, names in QUANTITIES.items() if found.intersection(names.split()))
+    named = "count" if COUNT.fullmatch("".join(words)) else next(whole, None) or next(partial, None)
     if named is None and "".join(words).startswith("freq"):
         named = "frequency"
     if kind == "frequency" or named == "frequency":
         return "other" if found & _WIDTHS or named in ("sigma", "setting") else "frequency"
     if named in ("good", "flag", "mask", "count", "counter") and kind:
         named = None  # what has a unit is a measurement, such as "rfi (K)"
-    if kind == "time":
+    if kind == "time" and named != "weight":
         return "time"
     by_unit = {"temperature²": "variance", "decibel": None, "angle": None, "ratio": None}
     return named or by_unit.get(kind or "", kind)
 
 
 def _form(words: list[str], unit: Unit | None, between_bars: bool) -> str | None:
-    named = next((form for form, names in _FORMS.items() if set(words) & set(names.split())), None)
+    named = next((form for form, names in FORMS.items() if set(words) & set(names.split())), None)
     kind = unit.kind if unit else None
     if kind == "decibel" and named not in ("return loss", "insertion loss"):
         return "db"

@@ -1,20 +1,16 @@
 """Logs as tables: their rows start with times, and their readings may carry units or be errors."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from jaxcal.errors import InputError
-from jaxcal.io.formats.cells import COMMENT, is_error, is_missing, is_number, with_unit
+from jaxcal.io.formats.cells import COMMENT, is_error, is_number, with_unit
 from jaxcal.io.formats.columns import Table
 from jaxcal.io.formats.delimited import table_in
 from jaxcal.io.formats.headings import parse_heading
 from jaxcal.io.formats.text import read_text
 from jaxcal.io.formats.timestamps import CLOCK
 from jaxcal.io.formats.understanding import doubt
-from jaxcal.io.formats.units import parse_unit
 
 _NAMED_READING = re.compile(
     r"([^\W\d][^:=,;\t\d]{0,40}?\d{0,3}[^:=,;\t\d]{0,40}?)[ ]*[:=,;\t ]\s*([-+]?\d.{0,40})"
@@ -36,10 +32,10 @@ def read_log(path: Path) -> Table:
         except InputError as error:
             refusals.append(error)
         if tables and tables[-1].names:
-            return _with_units(tables[-1])
+            return tables[-1]
     if not tables:
         raise refusals[0]
-    return _with_units(tables[0])
+    return tables[0]
 
 
 def _named_readings(lines: list[str]) -> str | None:
@@ -76,34 +72,6 @@ def _spellings(text: str) -> list[str]:
     whole = re.compile(rf"^(?![#!%])[ ]*(.{{0,30}}?{clock}(?: \d{{4}}\b(?!\.))?)", re.I | re.M)
     parted = re.compile(rf"(?<![\w:])({clock})", re.I)
     return list(dict.fromkeys([text, parted.sub(r'"\1"', text), whole.sub(r'"\1"', text)]))
-
-
-def _with_units(table: Table) -> Table:
-    """Turn "22.5 °C" into a number, and give each column the unit in or beside its cells."""
-    values, text, units = table.values.copy(), dict(table.text), {}
-    for index, cells in table.cells.items():
-        stated = [with_unit(cell) for cell in cells]
-        symbols = [found[1] for found in stated if found]
-        beside = index > 0 and all(parse_unit(cell) or is_missing(cell) for cell in set(cells))
-        if beside and table.headings[index].name in ("", "unit", "units"):
-            units[index - 1] = _one_unit([cell for cell in cells if not is_missing(cell)], table)
-        elif all(
-            found or is_number(cell) or is_missing(cell) or is_error(cell)
-            for found, cell in zip(stated, cells, strict=True)
-        ) and table.headings[index].quantity not in ("flag", "good", "mask"):
-            for row, found in enumerate(stated):
-                values[row, index] = found[0] if found else values[row, index]
-            units |= {index: _one_unit(symbols, table)} if symbols else {}
-            if not np.isnan(values[:, index]).all():
-                del text[index]
-    return replace(table, values=values, text=text, units=units)
-
-
-def _one_unit(symbols: list[str], table: Table) -> str:
-    if len({parse_unit(symbol) for symbol in set(symbols)}) > 1:
-        both = " and ".join(dict.fromkeys(symbols))
-        raise InputError(f"{table.path}: one column has readings in {both[:60]}; keep to one unit")
-    return symbols[0]
 
 
 def warn_of_errors(table: Table, index: int) -> None:

@@ -8,10 +8,20 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.io.formats.cells import COMMENT, is_missing, is_number, is_time, to_numbers
+from jaxcal.io.formats.cells import (
+    COMMENT,
+    is_missing,
+    is_number,
+    is_time,
+    plain_numbers,
+    to_numbers,
+)
 from jaxcal.io.formats.columns import Table, to_mhz
+from jaxcal.io.formats.flag_senses import SENSES
+from jaxcal.io.formats.frequency_column import counts_rows
 from jaxcal.io.formats.headings import parse_heading
 from jaxcal.io.formats.preamble import stated_unit
+from jaxcal.io.formats.timestamps import from_number
 from jaxcal.io.formats.understanding import note
 
 _FEWEST_CHANNELS = 8
@@ -34,9 +44,8 @@ def _row(number: int, line: str) -> Row | None:
     cells = [cell.strip(' "') for cell in rest.rstrip(",;\t").split(mark)]
     start = next((i for i, cell in enumerate(cells[:8]) if _is_value(cell)), len(cells))
     values = cells[start:]
-    if len(values) < _FEWEST_CHANNELS or not all(
-        is_number(cell) or is_missing(cell) for cell in values[:_FEWEST_CHANNELS]
-    ):
+    spoilt = sum(not (is_number(cell) or is_missing(cell)) for cell in values[:_FEWEST_CHANNELS])
+    if len(values) < _FEWEST_CHANNELS or spoilt > (label is not None or len(values) > MAX_COLUMNS):
         return None
     name = " ".join([label[1] if label else "", *cells[:start]]).strip()
     return Row(number, name, values, COMMENT.match(line) is not None)
@@ -55,14 +64,19 @@ def _values(row: Row, path: Path) -> np.ndarray:
     return values[:, 0]
 
 
-def _is_frequency(row: Row | None) -> bool:
+def is_frequency(row: Row | None) -> bool:
+    """Whether a row is labelled as the frequencies."""
     return row is not None and parse_heading(row.label).quantity == "frequency"
+
+
+def _is_flags(row: Row) -> bool:
+    return parse_heading(row.label).quantity in SENSES
 
 
 def _is_axis(row: Row, path: Path, is_first: bool) -> bool:
     """Whether a row is labelled as frequencies, or is the first to be evenly spaced."""
-    if _is_frequency(row) or not is_first:
-        return _is_frequency(row)
+    if is_frequency(row) or not is_first:
+        return is_frequency(row)
     if not all(map(is_number, row.cells)) or row.cells[:2] in (["0", "1"], ["1", "2"]):
         return False
     with np.errstate(all="ignore"):
@@ -74,26 +88,32 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
     """The row of frequencies, the rows of values and the other lines; None for a usual table."""
     rows: list[Row] = []
     others: list[str] = []
-    axis = None
-    for number, match in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
+    axis, may_be_header = None, False
+    column = Row(0, "", [], False)  # the values may instead run down the page
+    for number, match in enumerate(re.finditer(r"^.*$", plain_numbers(text), re.MULTILINE), 1):
         line = match[0].strip(" ")
-        if (row := _row(number, line)) is None:
+        if is_frequency(axis) and not rows and line.count(",") < 2 and _is_value(line):
+            column.cells.append(line)
+        elif (row := _row(number, line)) is None:
             others.append(line[:200])
             is_values = is_number(re.split(r"[\s,;]", line, maxsplit=1)[0])
             if is_values and rows and axis:
                 raise InputError(f"{path}, line {number}: this row of values is cut short")
             if is_values or (len(others) > 200 and not rows):
                 return None
-        elif not rows and not _is_frequency(axis) and _is_axis(row, path, axis is None):
-            axis = row
-        elif not row.is_comment and (axis is None or row.cells != axis.cells):
-            if axis is not None and _is_frequency(row):
+        elif not rows and not is_frequency(axis) and _is_axis(row, path, axis is None):
+            axis, may_be_header = row, is_frequency(row) and not _LABEL.match(line)
+        elif (not row.is_comment or (axis and _is_flags(row))) and (
+            axis is None or row.cells != axis.cells
+        ):
+            if axis is not None and is_frequency(row):
                 raise InputError(f"{path}, line {number}: these frequencies differ from the first")
             if axis is None and len(row.cells) <= MAX_COLUMNS and rows:
                 return None
-            if axis and _is_frequency(axis) and len(row.cells) == len(axis.cells) + 1:
+            if axis and may_be_header and len(row.cells) == len(axis.cells) + 1:
                 return None  # a frequency's column, and numbered ones
             rows.append(row)
+    rows += [column._replace(line=axis.line + 1)] if axis and column.cells else []
     has_header = any(parse_heading(line[:12]).quantity == "frequency" for line in others[-2:])
     return (axis, rows, others) if rows and (axis or not has_header) else None
 
@@ -124,10 +144,15 @@ def rows_as_table(
     unit = parse_heading(axis.label).unit
     unit = unit if unit and unit.kind == "frequency" else stated_unit(others, ["frequency"])
     freq = to_mhz(listed, freq_unit or (unit.symbol if unit else None), path)
-    if values[0].size == freq.size + 1:
-        values = [each[1:] for each in values]  # each row starts with its time
+    if values[0].size == freq.size + 1 and _are_stamps(np.array([v[0] for v in values]), axis):
+        values = [each[1:] for each in values]
     freq = _with_values(freq, values[0].size, first_mhz, path)
     note(path, f"{len(rows)} long row(s) of {freq.size} values, from {freq[0]:.7g} MHz")
+    flags = {row.label: each for row, each in zip(rows, values, strict=True) if _is_flags(row)}
+    if len(flags) != sum(map(_is_flags, rows)) or len(flags) == len(rows):
+        raise InputError(f"{path}: give the values in a row, and each kind of flag in one more")
+    values = [each for row, each in zip(rows, values, strict=True) if not _is_flags(row)]
+    rows = [row for row in rows if not _is_flags(row)]
     labels = ["" if is_time(row.label) else row.label for row in rows]
     quantities = {parse_heading(label).name.rstrip("0123456789") for label in labels}
     if (all(labels) and len(quantities) > 1) or labels == ["p0", "p1", "p2"]:
@@ -137,8 +162,16 @@ def rows_as_table(
         names, columns = labels[:1], [np.tile(freq, len(rows)), np.concatenate(values)]
         lines = np.repeat([row.line for row in rows], freq.size)
     heading = f"{axis.label.partition('(')[0].partition('[')[0].strip() or 'frequency'} [MHz]"
-    table = np.transpose(columns)
-    return Table(path, (heading, *names), table, lines, preamble=tuple(others), freq_column=0)
+    table = np.transpose(columns + [np.resize(each, lines.size) for each in flags.values()])
+    return Table(
+        path, (heading, *names, *flags), table, lines, preamble=tuple(others), freq_column=0
+    )
+
+
+def _are_stamps(firsts: np.ndarray, axis: Row) -> bool:
+    """Whether each row starts with its time or its number."""
+    is_headed = parse_heading(axis.label).quantity in ("time", "counter")
+    return is_headed or counts_rows(firsts) or all(map(from_number, firsts.tolist()))
 
 
 def _with_values(freq: np.ndarray, count: int, first_mhz: float | None, path: Path) -> np.ndarray:

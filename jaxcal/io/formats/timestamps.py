@@ -9,9 +9,20 @@ from jaxcal.errors import InputError
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 # Hours east of Greenwich. Names with several meanings, such as CST, IST and BST, are left out.
-_ZONES = {"z": 0, "utc": 0, "ut": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1}
+_ZONES: dict[str, float] = {
+    "z": 0,
+    "utc": 0,
+    "ut": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "mez": 1,
+}
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "sast": 2, "awst": 8, "aest": 10, "aedt": 11, "jst": 9}
 _ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "hst": -10, "nzst": 12}
+_ZONES |= {"msk": 3, "acst": 9.5, "nzdt": 13, "kst": 9, "akst": -9, "akdt": -8}
 _OFFSET = r"[-+]\d\d?(?::?\d\d)?(?![\d.])"
 _NAME = r"z|utc?|mes?z|(?!out|hot|set|test)[a-z]{2,3}t"
 CLOCK = re.compile(
@@ -20,6 +31,19 @@ CLOCK = re.compile(
     rf"(?P<zone> ?(?:{_NAME})(?:{_OFFSET})?\b|{_OFFSET}| [-+]\d\d:?\d\d(?![\d.]))?",
     re.IGNORECASE,
 )
+_LATER_ZONE = re.compile(
+    rf"\b(?:UTC|GMT)(?: ?{_OFFSET})?|(?<=\()[A-Z]{{2,3}}T(?=\))|\bMSK\b"
+    r"|\b(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/]+"
+)
+_OTHER_CLOCKS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in (
+        (r"(\d\d?)h(\d\d)m(\d\d)s", r"\1:\2:\3"),
+        (r"(:\d\d:\d\d):(\d{3})\b", r"\1.\2"),
+        (r"(?<= )(\d\d?) ?([ap]m)\b(?! \d\d?:)", r"\1:00 \2"),
+        (r"\b([ap]m) (\d\d?:[\d:.]+)(?![\d:.]| ?[ap]m)", r"\2 \1"),
+    )
+]
 _COMPACT = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-.]?(\d\d)[-.]?(\d\d)(?!\d)")
 _DAY_OF_YEAR = re.compile(r"(?<!\d)(\d{4})[:_-](\d{3})[:_T ]")
 _NUMERIC = re.compile(r"(?<!\d)(\d{1,4})([-/._])(\d\d?)\2(\d{4}|\d\d?)(?!\d)")
@@ -100,7 +124,16 @@ def from_number(value: float) -> datetime | None:
     return None
 
 
+def from_serial(days: float) -> datetime | None:
+    """The time that a spreadsheet saved as a count of days, in the years 2000 to 2049."""
+    if not 36526 <= days < 54789:
+        return None
+    return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
+
+
 def _not_a_time(text: str, place: str) -> InputError:
+    if not text.strip():
+        return InputError(f"{place} has no date and time, which start and stop need")
     return InputError(
         f"{place}: expected a date and time such as 2022-11-12 08:59:25 in {text[:60]!r}"
     )
@@ -109,6 +142,8 @@ def _not_a_time(text: str, place: str) -> InputError:
 def _split(text: str, place: str, zone: tzinfo | None) -> tuple[str, timedelta, tzinfo | None]:
     """The text without its time of day, that time, and its zone."""
     plain = _DAY_OF_YEAR.sub(r"\1:\2 ", _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text[:200]))
+    for pattern, usual in _OTHER_CLOCKS:
+        plain = pattern.sub(usual, plain)
     clock = CLOCK.search(plain)
     if clock is None:
         raise _not_a_time(text, place)
@@ -118,9 +153,11 @@ def _split(text: str, place: str, zone: tzinfo | None) -> tuple[str, timedelta, 
         raise _not_a_time(text, place)
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] in "pP")
-    if clock["zone"] and (zone := parse_zone(clock["zone"]) or zone) is None:
+    later = _LATER_ZONE.search(plain, clock.end())
+    named = clock["zone"] or (later[0] if later else None)
+    if named and (zone := parse_zone(named) or zone) is None:
         raise InputError(
-            f"{place}: the zone {clock['zone'].strip()!r} is unknown or has several meanings; "
+            f"{place}: the zone {named.strip()!r} is unknown or has several meanings; "
             'give time_zone, as in "+05:30"'
         )
     rest = f"{plain[: clock.start()]} {plain[clock.end() :]}"

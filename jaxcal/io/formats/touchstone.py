@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.io.formats.cells import is_number, to_numbers
+from jaxcal.io.formats.cells import is_number, plain_numbers, to_numbers
 from jaxcal.io.formats.delimited import between_marks
 from jaxcal.io.formats.text import read_text
 from jaxcal.io.formats.touchstone_options import find_options
@@ -50,7 +50,7 @@ def read_network(path: Path) -> Any:
     """
     from skrf.io.touchstone import Touchstone
 
-    text = read_text(path).replace("\u2212", "-")
+    text = plain_numbers(read_text(path))
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     text = _INFORMATION.sub(lambda block: "\n" * block[0].count("\n"), text)
     options = find_options(text, path)
@@ -112,7 +112,7 @@ def _sort_lines(text: str, path: Path) -> _Content:
         elif line and started and keyword not in ("noise data", "end"):
             spaced = re.sub(r",\s|;|\"", " ", line).split()
             is_header = not content.rows and not any(map(is_number, re.split(r"[\s,;]+", line)))
-            if not is_header:
+            if not is_header and line.casefold() != "end":
                 content.rows.append((number, spaced if len(spaced) > 1 else line.split(",")))
     return content
 

@@ -31,6 +31,7 @@ class Options(NamedTuple):
 def _stated(line: str) -> dict[str, str] | None:
     """What a line after its # states, in any order; None if it is a comment with the wrong mark."""
     line = re.sub(r"(?<=\d),(?=\d)", ".", line[:200].casefold())
+    line = re.sub(r"\(?([\d.]+)[-+]0\.?0*j\)?", r"\1", line)  # as scikit-rf has written it
     tokens = re.sub(r"\br(?=\d)", "r ", re.sub('[,;"]', " ", line)).split()
     ohms = [token for token in tokens if is_number(token)]
     stated = {key: token for key, group in _GROUPS.items() for token in tokens if token in group}

@@ -31,6 +31,7 @@ KELVIN = Unit("K", "temperature")
 CELSIUS = Unit("°C", "temperature", 1.0, 273.15)
 DEGREES = Unit("degrees", "angle", np.pi / 180)
 RADIANS = Unit("radians", "angle")
+FRACTION = Unit("fractions of the value", "ratio")
 
 _SPELLINGS = {
     Unit("Hz", "frequency", 1e-6): "hz hertz",
@@ -38,11 +39,12 @@ _SPELLINGS = {
     Unit("MHz", "frequency"): "mhz megahertz",
     Unit("GHz", "frequency", 1e3): "ghz gigahertz",
     KELVIN: "k kelvin kelvins degk degkelvin",
+    Unit("cK", "temperature", 1e-2): "ck centikelvin",
     Unit("mK", "temperature", 1e-3): "mk millikelvin millikelvins",
     Unit("µK", "temperature", 1e-6): "uk microkelvin",
     Unit("kK", "temperature", 1e3): "kk kilokelvin",
     CELSIUS: "c degc oc celsius celcius centigrade degcelsius degcentigrade",
-    Unit("m°C", "temperature", 1e-3, 273.15): "mdegc millidegc millicelsius millidegcelsius",
+    Unit("m°C", "temperature", 1e-3, 273.15): "mc mdegc millidegc millicelsius millidegcelsius",
     Unit("°F", "temperature", 1 / 1.8, 273.15 - 32 / 1.8): "f degf fahrenheit degfahrenheit",
     Unit("K²", "temperature²"): "k2 kelvin2",
     Unit("mK²", "temperature²", 1e-6): "mk2",
@@ -73,6 +75,8 @@ _SPELLINGS = {
     Unit("nanoseconds", "time", 1e-9): "ns",
     Unit("minutes", "time", 60): "min mins minutes",
     Unit("hours", "time", 3600): "h hr hrs hours",
+    Unit("megohms or milliohms", "other"): "mohm megohm milliohm",
+    Unit("THz", "other"): "thz",
     Unit("volts", "other"): "v mv uv volt volts vdc millivolts vrms",
     Unit("amperes", "other"): "ma ua amps",
     Unit("metres", "other"): "m cm mm",

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from jaxcal.data.reflection import REFERENCE_OHMS
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table
+from jaxcal.io.formats.headings import Heading
 from jaxcal.io.formats.preamble import stated_form, stated_unit
 from jaxcal.io.formats.understanding import doubt, note
 from jaxcal.io.formats.units import DEGREES, RADIANS, Unit, parse_unit
@@ -28,7 +30,20 @@ def part_in(table: Table, index: int) -> str | None:
     if {"x", "xs", "reactance"}.intersection(heading.words) and heading.quantity == "resistance":
         return "imag"
     is_resistance = {"rs", "resistance"}.intersection(heading.words)
-    return "real" if is_resistance else heading.form
+    return "real" if is_resistance else heading.form or ("mag" if heading.kind == "ratio" else None)
+
+
+def is_transmission(heading: Heading) -> bool:
+    """Whether a heading names what passes through a two-port."""
+    is_named = re.search("transmi|thru|through|insertion", heading.name) is not None
+    is_across = heading.port not in (None, "s11", "s22", "s33", "s44")
+    return is_named or is_across or heading.form == "insertion loss"
+
+
+def doubt_without_phase(values: np.ndarray, path: Path) -> None:
+    """An analyser that shows a magnitude saves zeros beside it."""
+    if values.size > 1 and not values.imag.any() and np.all(values.real > 0):
+        doubt(path, "every phase is zero, so this may be a magnitude saved without its phase")
 
 
 def best_pair(table: Table, columns: Sequence[int]) -> list[int]:
@@ -36,7 +51,8 @@ def best_pair(table: Table, columns: Sequence[int]) -> list[int]:
     if len(columns) == 2:
         return list(columns)
     direct = [i for i in columns if table.headings[i].quantity != "resistance"]
-    for group in (direct, columns):
+    # Beside an impedance and a standing-wave ratio, the phase is the impedance's.
+    for group in ([i for i in direct if part_in(table, i) != "vswr"], columns):
         for pair in _PAIRS:
             first, second = ([i for i in group if part_in(table, i) == part] for part in pair)
             if first and second:
@@ -57,6 +73,8 @@ def complex_column(table: Table, pair: Sequence[int], keys: ComplexFile, what: s
         else:
             unit = _angle_unit(table, second, keys)
             values = size * np.exp(1j * unit.convert(table[second]))
+            if what == "reflection":
+                doubt_without_phase(values, table.path)
             words = f"{form.replace('mag', 'magnitude').replace('db', 'dB')} and {unit.symbol}"
         if table.headings[first].quantity == "resistance":
             ohms = getattr(keys, "impedance", None) or REFERENCE_OHMS

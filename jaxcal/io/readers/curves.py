@@ -11,7 +11,7 @@ from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.formats.preamble import stated_unit
-from jaxcal.io.formats.understanding import note
+from jaxcal.io.formats.understanding import doubt, note
 from jaxcal.io.readers.keys import CurveFile
 from jaxcal.io.readers.tables import open_table, unflagged_rows, value_columns
 
@@ -63,6 +63,12 @@ def _linear(table: Table, index: int, values: np.ndarray, what: str) -> np.ndarr
         raise InputError(
             f"{table.path}: {table.label(index)} is not the {what}; choose another with `columns`, "
             "or give S-parameters as `cable`"
+        )
+    if heading.form == "insertion loss" and not unit:
+        doubt(
+            table.path,
+            f"{table.label(index)} states no unit, and is taken as the fraction passed; if it is "
+            "in decibels, add (dB) to its heading",
         )
     if unit and unit.kind == "decibel":
         # A loss in dB is written with either sign.

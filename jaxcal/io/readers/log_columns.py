@@ -1,4 +1,4 @@
-"""Which column of a log is the temperature, which rows are its sensor's, and in what unit."""
+"""Which column of a log is the temperature, and which rows are its sensor's."""
 
 import re
 
@@ -8,10 +8,7 @@ from jaxcal.errors import InputError
 from jaxcal.io.formats.cells import is_time
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.flags import flag_columns
-from jaxcal.io.formats.headings import Heading, parse_heading
-from jaxcal.io.formats.preamble import stated_unit
 from jaxcal.io.formats.understanding import doubt, note
-from jaxcal.io.formats.units import CELSIUS, KELVIN, Unit, parse_unit
 from jaxcal.io.readers.keys import TemperatureFile
 
 _SENSOR_NAMES = re.compile(
@@ -165,58 +162,3 @@ def _agree(table: Table, columns: list[int]) -> bool:
     if len(set(units)) < len(units) or len(kelvin) < len(units):
         return False
     return all(np.allclose(kelvin[0], other, 0, 0.2, True) for other in kelvin)
-
-
-def column_unit(table: Table, index: int, keys: TemperatureFile, is_coded: bool) -> Unit:
-    """The unit of a log's column. `is_coded` says that its sensors are numbered as EDGES-3's."""
-    heading = table.headings[index]
-    above = table.preamble[-1] if table.preamble and not table.names else ""
-    if (
-        not heading.unit
-        and not re.search(r"(?<![a-zA-Z])\d", above)
-        and parse_heading(above).kind in ("temperature", "resistance")
-    ):
-        heading = parse_heading(above)
-    stated = stated_unit(table.preamble, ("temperature", "resistance")) or (
-        CELSIUS if is_coded else None
-    )
-    readings = table.values[:, index]
-    beside = [h.unit for h in table.headings if h.unit and h.unit.offset]
-    if beside and not (keys.unit or heading.unit or stated) and np.any(readings < 200):
-        raise InputError(
-            f"{table.path}: {table.label(index)} states no unit, and other columns are in "
-            f"{beside[0].symbol}; give `unit`"
-        )
-    return temperature_unit(heading, readings, keys, stated, f"{table.path}: {table.label(index)}")
-
-
-def temperature_unit(
-    heading: Heading, readings: np.ndarray, keys: TemperatureFile, stated: Unit | None, what: str
-) -> Unit:
-    """`unit`, or else the heading's, or else one `stated` elsewhere in the file, or else kelvin."""
-    stated = heading.unit or stated
-    given = parse_unit(keys.unit or "")
-    is_other = (
-        stated.kind != "temperature"
-        if stated
-        else heading.quantity in ("resistance", "other", "power", "q")
-    )
-    if is_other and (stated or not given):
-        raise InputError(
-            f"{what} is {f'in {stated.symbol},' if stated else 'by its heading'} not a "
-            "temperature; convert it with the sensor's own curve, or choose another with `columns`"
-        )
-    if given:
-        if stated and stated != given and not heading.lone_letter:
-            doubt(
-                what, f"it is headed {stated.symbol}, but is read in {given.symbol}, as `unit` says"
-            )
-        return given
-    finite = readings[np.isfinite(readings)]
-    level = float(np.median(finite)) if finite.size else 300.0
-    if heading.lone_letter and (level > 200 if stated == CELSIUS else not stated and level < 200):
-        raise InputError(f"{what} ends in a letter that may be a channel or a unit; give `unit`")
-    is_raw = {"thermistor", "ntc", "rtd", "pt100", "pt1000", "raw", "adc"} & set(heading.words)
-    if not stated and (90 < level < 200 or (is_raw and not 250 < level < 450)):
-        doubt(what, f"it states no unit, and {level:g} is taken as kelvin; give `unit`")
-    return stated or KELVIN

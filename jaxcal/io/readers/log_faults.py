@@ -14,6 +14,7 @@ _NEVER_REAL = (-127, -196.6, -273.15, -999, -999.9, -999.99, -9999, -32768, 3276
 # These could be real, so only a jump to one gives it away. A DS18B20 wakes up at 85 °C.
 _SOMETIMES_REAL = (0, -1, -99, -99.9, 85, 185, 358.15, 146.15, 255, 999, 999.9, 9999, 3276.7)
 _JUMP_KELVIN = 5.0
+_APART_KELVIN = 20.0
 
 
 def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
@@ -30,6 +31,7 @@ def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
         jump = max(_JUMP_KELVIN, 3 * _typical_step(kelvin[sound]))
         is_rare = suspect.sum() <= sound.size or unit == CELSIUS
         faulty |= suspect & (abs(kelvin - neighbours).min(axis=0) > jump) & is_rare
+    faulty[~faulty] = _is_stuck_apart(kelvin[~faulty])
     if (rest := np.flatnonzero(~faulty)).size >= 5:
         level = np.median(sliding_window_view(np.pad(kelvin[rest], 2, "edge"), 5), axis=1)
         departure = abs(kelvin[rest] - level)
@@ -42,6 +44,18 @@ def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
         note(path, finding)
         doubt(path, finding)
     return kelvin[~faulty]
+
+
+def _is_stuck_apart(kelvin: np.ndarray) -> np.ndarray:
+    """True at a highest or lowest value that few readings have, and that no other comes near."""
+    stuck = np.zeros(kelvin.size, dtype=bool)
+    levels = np.unique(kelvin)
+    for end, beside in ((0, 1), (-1, -2)) if levels.size > 1 else ():
+        at_end = kelvin == levels[end]
+        gap = max(_APART_KELVIN, 10 * _typical_step(kelvin[~at_end]))
+        if abs(levels[end] - levels[beside]) > gap and 2 * at_end.sum() < kelvin.size:
+            stuck |= at_end
+    return stuck
 
 
 def _typical_step(kelvin: np.ndarray) -> float:

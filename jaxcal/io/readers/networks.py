@@ -13,8 +13,8 @@ from jaxcal.io.formats.touchstone import ports_in_name, read_network
 from jaxcal.io.formats.touchstone_options import find_options, has_touchstone_content
 from jaxcal.io.readers.keys import ComplexFile
 
-# Analysers write 0, or -200 dB, or 0 dB at 0°, for what they did not measure.
-_NOTHING = 1.01e-10
+# Analysers write 0, -200 dB, a constant -100 dB, or 0 dB at 0°, for what they did not measure.
+_NOTHING, _FLOOR = 1.01e-10, 1.01e-5
 
 
 def is_touchstone(keys: ComplexFile, files: Files) -> bool:
@@ -55,7 +55,8 @@ def load_matrices(keys: ComplexFile, files: Files) -> tuple[np.ndarray, np.ndarr
 
 def is_zero(values: np.ndarray) -> bool:
     """Whether an S-parameter is nothing at every frequency."""
-    return bool(np.all(abs(values) < _NOTHING))
+    is_floor = np.all(values == values[0]) and abs(values[0]) < _FLOOR
+    return bool(is_floor or np.all(abs(values) < _NOTHING))
 
 
 def is_placeholder(values: np.ndarray) -> bool:

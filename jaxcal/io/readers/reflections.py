@@ -1,5 +1,6 @@
 """Reads a reflection from a Touchstone file or a table."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,8 +12,16 @@ from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.formats.preamble import stated_impedance
 from jaxcal.io.formats.repeats import without_repeats
+from jaxcal.io.formats.text import read_text
+from jaxcal.io.formats.touchstone import read_network
 from jaxcal.io.formats.understanding import doubt, note
-from jaxcal.io.readers.complex_columns import best_pair, complex_column, part_in
+from jaxcal.io.readers.complex_columns import (
+    best_pair,
+    complex_column,
+    doubt_without_phase,
+    is_transmission,
+    part_in,
+)
 from jaxcal.io.readers.keys import ReflectionFile, validate
 from jaxcal.io.readers.networks import is_placeholder, is_touchstone, load_matrices
 from jaxcal.io.readers.tables import open_table, unflagged, value_columns
@@ -47,10 +56,16 @@ def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     if is_touchstone(keys, files):
         freq, matrices, stated = load_matrices(keys, files)
         port = _measured_port(stated, keys.port, path) - 1
+        if stated.shape[-1] == 1:
+            _doubt_a_transmission(files.parse(keys.file, read_text)[:20_000].split("\n"), path)
+            if files.parse(keys.file, read_network).format != "ri":
+                doubt_without_phase(stated, path)
         return MeasuredReflection(freq, matrices[:, port, port], str(path))
     table = open_table(keys.file, keys, files)
     pair = _pair(table, keys)
     s11 = complex_column(table, pair, keys, "reflection")
+    if not keys.columns and not any(heading.port for heading in table.headings):
+        _doubt_a_transmission(table.preamble, path)
     ohms = keys.impedance or stated_impedance(table.preamble)
     if table.headings[pair[0]].quantity == "resistance":
         ohms = keys.impedance
@@ -67,6 +82,13 @@ def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     first = table.heading(pair[0]) or f"column {pair[0]}"
     name = f"{path} ({first})" if keys.columns else str(path)
     return MeasuredReflection(*without_repeats(freq, s11[rows], path), name)
+
+
+def _doubt_a_transmission(lines: Sequence[str], path: Path) -> None:
+    """An analyser saves whichever trace it shows, and says which only in a comment."""
+    named = set(re.findall(r"(?i)(?<![a-z])s([1-4])([1-4])(?!\d)", " ".join(lines)))
+    if named and all(out != into for out, into in named):
+        doubt(path, f"its comments name S{''.join(max(named))}, a transmission, and no reflection")
 
 
 def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
@@ -104,10 +126,13 @@ def _pair(table: Table, keys: ReflectionFile) -> list[int]:
             "reflection; it needs real and imaginary parts, or magnitude and phase; give `columns`"
         )
     for heading in (table.headings[i] for i in pair):
-        is_transmission = heading.port not in (None, *_REFLECTIONS)
-        is_transmission |= heading.form == "insertion loss" or "transmission" in heading.words
-        if is_transmission or heading.quantity in _NOT_REFLECTIONS:
-            finding = f"{heading.text!r} is {'a transmission, ' * is_transmission}not a reflection"
+        is_factor = heading.name in ("loss", "gain", "efficiency", "beam")
+        if (
+            (passes := is_transmission(heading))
+            or is_factor
+            or heading.quantity in _NOT_REFLECTIONS
+        ):
+            finding = f"{heading.text!r} is {'a transmission, ' * passes}not a reflection"
             if not keys.columns:
                 raise InputError(f"{table.path}: {finding}; to use it anyway, name it in `columns`")
             doubt(table.path, f"by its heading, {finding}")
@@ -129,5 +154,5 @@ def _of_one_port(table: Table, columns: list[int], port: int | None) -> list[int
         unlabelled = [i for i in columns if not table.headings[i].port]
         return sorted(own + unlabelled) if len(own) == 1 else own
     if len(columns) > 2 and table.names:
-        return [i for i in columns if part_in(table, i)]
+        return [i for i in columns if part_in(table, i) and not is_transmission(table.headings[i])]
     return columns

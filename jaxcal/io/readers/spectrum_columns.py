@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table, bare
+from jaxcal.io.formats.flag_senses import looks_like_flags
 from jaxcal.io.formats.flags import is_about_another
 from jaxcal.io.formats.understanding import doubt, note
 from jaxcal.io.readers import raw_spectrum as raw
@@ -41,27 +42,37 @@ def spectrum_columns(
             return chosen[:-1], chosen[-1]
         # A plain variance column belongs to the file's main value, not to any other that is picked.
         if chosen not in ([_named(table, others)], powers, others):
-            own = set(table.headings[chosen[0]].words)
+            own = set(table.headings[chosen[0]].words) - {"q", "t"}
             spreads = [i for i in spreads if own < set(table.headings[i].words) and own]
     else:
         chosen = _main_value(table, others, powers)
         if len(chosen) == 2:
             return chosen[:1], chosen[1]
     spread = _spread(table, [i for i in spreads if i not in chosen], chosen)
-    unused = [i for i in data if i not in (*chosen, spread)]
+    _report_unused(table, keys, [i for i in data if i not in (*chosen, spread)], spread is None)
+    return chosen, spread
+
+
+def _report_unused(table: Table, keys: SpectrumFile, unused: list[int], lacks_noise: bool) -> None:
     if unused and table.names:
         note(table.path, f"not used: {', '.join(map(table.label, unused[:12]))}")
-    for index in unused if spread is None else ():
+    for index in () if keys.columns else unused:
+        if looks_like_flags(table.values[:, index]):
+            doubt(
+                table.path,
+                f"{table.label(index)} is not used, but looks like flags; give it as `flags` if "
+                "zero is good, or as `weights` if zero is bad",
+            )
+    for index in unused if lacks_noise else ():
         like = difflib.get_close_matches(
             bare(table.heading(index)), ["variance", "sigma", "weight"], 1, 0.7
         )
-        if like or (index in spreads and not keys.columns):
+        if like or (table.headings[index].quantity in _SPREADS and not keys.columns):
             doubt(
                 table.path,
                 f"the column {table.label(index)} is not used; if it holds variances or weights, "
                 "name it in `columns` or `weights`",
             )
-    return chosen, spread
 
 
 def _powers(table: Table) -> list[int]:

@@ -1,5 +1,7 @@
 """A spectrum from the columns of a table, in the units that they state."""
 
+import re
+
 import numpy as np
 
 from jaxcal.errors import InputError
@@ -15,6 +17,11 @@ from jaxcal.io.readers.spectrum_columns import spectrum_columns
 from jaxcal.io.readers.time_samples import from_repeated_rows
 
 _KINDS = ("temperature", "power", "decibel", "ratio")
+_FILL_VALUES = (-999, -999.9, -999.99, -9999, -99999, -32768)
+_INPUTS = re.compile(
+    r"(pol(ari[sz]ation)?|source|load|calibrator|device|antenna|input|port|switch|sw)"
+    r"(name|id|state|pos|position)?|state|position"
+)
 
 
 def spectrum_in_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
@@ -29,20 +36,58 @@ def spectrum_in_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
     else:
         stated = _stated_unit(table, chosen[0], keys)
         values, unit = _value(table, chosen[0], stated)
+        if unit is None and keys.file and _is_headed_as_power(table, chosen[0]):
+            unit = "power"
     variance = None if spread is None else _variance(table, spread, values, stated, unit)
     if variance is not None and spread is not None:
         variance = _of_the_mean(table, spread, variance, keys)
     used = row_weights(table, weights, keys.flags, [*chosen, spread or chosen[0]])
+    used = _without_fill_values(table, chosen, used)
     spectrum = RawSpectrum(str(table.path), freq, values, variance, used, unit=unit)
     channels = np.unique(freq).size
     if 2 * channels > freq.size or channels == 1:
         return spectrum
+    _require_one_input(table)
     note(table.path, f"{freq.size // channels} time samples of {channels} channels")
     model = table.find(["skymodel"]) if unit == "K" else None
     if model is None:
         return from_repeated_rows(spectrum, None)
     return from_repeated_rows(
         spectrum, _value(table, model, table.headings[model].unit or stated)[0]
+    )
+
+
+def _without_fill_values(
+    table: Table, chosen: list[int], weights: np.ndarray | None
+) -> np.ndarray | None:
+    """The weights, with zero where a value such as -999 stands for none."""
+    values = table.values[:, chosen]
+    filled = np.isin(values, _FILL_VALUES).any(axis=1) & (True if weights is None else weights > 0)
+    if not filled.any():
+        return weights
+    finding = f"{filled.sum()} rows are flagged, where {values[filled].min():g} stands for no value"
+    note(table.path, finding)
+    doubt(table.path, finding)
+    return np.where(filled, 0.0, ~np.isnan(values).any(axis=1) if weights is None else weights)
+
+
+def _require_one_input(table: Table) -> None:
+    """One spectrum after another is a set of time samples, unless each is of something else."""
+    for index, heading in enumerate(table.headings):
+        if _INPUTS.fullmatch(heading.name) and not heading.unit:
+            values = table.values[:, index]
+            labels = set(table.cells.get(index) or values.tolist())
+            if len(labels) > 1 and (index in table.text or np.isin(values, range(16)).all()):
+                raise InputError(
+                    f"{table.path} holds {len(labels)} different spectra, told apart by "
+                    f"{table.label(index)}; give each its own column or file"
+                )
+
+
+def _is_headed_as_power(table: Table, index: int) -> bool:
+    heading = table.headings[index]
+    return heading.quantity == "power" and not any(
+        word.startswith(("ratio", "norm", "cal")) for word in heading.words
     )
 
 

@@ -1,37 +1,32 @@
 """A temperature from a file: the mean of a log, or a curve against frequency."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
 from jaxcal.errors import InputError
-from jaxcal.io.formats.array_files import open_arrays
-from jaxcal.io.formats.columns import Table, rising, to_mhz, unit_in
+from jaxcal.io.formats.columns import Table, to_mhz
 from jaxcal.io.formats.files import Files, holds_arrays
 from jaxcal.io.formats.flags import row_weights
 from jaxcal.io.formats.headings import parse_heading
 from jaxcal.io.formats.logs import read_log, warn_of_errors
+from jaxcal.io.formats.long_rows import is_frequency, long_rows, rows_as_table
 from jaxcal.io.formats.sensor_log import is_sensor_log, sensor_readings
 from jaxcal.io.formats.text import read_text
 from jaxcal.io.formats.understanding import doubt, note
 from jaxcal.io.formats.units import CELSIUS, Unit
+from jaxcal.io.readers.array_temperatures import array_curve, array_readings
 from jaxcal.io.readers.curves import curve_at
 from jaxcal.io.readers.keys import TemperatureFile
-from jaxcal.io.readers.log_columns import (
-    column_unit,
-    sensor_rows,
-    temperature_column,
-    temperature_unit,
-)
+from jaxcal.io.readers.log_columns import sensor_rows, temperature_column
 from jaxcal.io.readers.log_faults import without_faults
 from jaxcal.io.readers.log_times import in_window, row_times
+from jaxcal.io.readers.log_units import column_unit, temperature_unit
 from jaxcal.io.readers.tables import unflagged_rows
 
 _STEADY_KELVIN = 2.0
-_ARRAY_NAMES = ("temperature", "temperatures", "tempave", "temp")
 # A noise source's excess noise ratio is against this.
 _ENR_KELVIN = 290.0
 
@@ -43,7 +38,7 @@ def temperature_at(
     path = files.path(keys.file)
     if keys.columns and len(keys.columns) > 1:
         raise InputError(f"{path}: a temperature is one column, not {len(keys.columns)}")
-    curve = _array_curve(path, keys) if holds_arrays(path) else _table_curve(keys, files, band)
+    curve = array_curve(path, keys) if holds_arrays(path) else _table_curve(keys, files, band)
     if curve is None:
         return mean_temperature(keys, files)
     if keys.skip or keys.start or keys.stop:
@@ -59,7 +54,9 @@ def mean_temperature(keys: TemperatureFile, files: Files) -> float:
     path = files.path(keys.file)
     readings, unit = _readings(keys, files)
     readings = readings[keys.skip :]
-    readings = readings[~np.isnan(readings)]
+    if (missing := np.isnan(readings)).any():
+        note(path, f"{missing.sum()} of {missing.size} readings are empty or flagged")
+    readings = readings[~missing]
     if readings.size == 0:
         raise InputError(
             f"{path} has no readings" + f" after the first {keys.skip}" * (keys.skip > 0)
@@ -87,7 +84,7 @@ def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
     if holds_arrays(path):
         if windowed:
             raise InputError(f"{path}: start and stop apply to text logs only")
-        return _from_arrays(path, keys)
+        return array_readings(path, keys)
     if is_sensor_log(text := files.parse(keys.file, read_text)):
         sensor = keys.columns[0] if keys.columns else keys.sensor
         readings, times = sensor_readings(text, sensor, path)
@@ -117,9 +114,18 @@ def _table_curve(
     keys: TemperatureFile, files: Files, band: Band
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Frequencies and kelvin, unless the table is a log."""
-    if is_sensor_log(files.parse(keys.file, read_text)):
+    path, text = files.path(keys.file), files.parse(keys.file, read_text)
+    if is_sensor_log(text):
         return None
-    table = replace(files.parse(keys.file, read_log), freq_column=keys.freq_column)
+    if (
+        "freq" in text[:2000].casefold()
+        and (rows := long_rows(text, path))
+        and is_frequency(rows[0])
+    ):
+        table = rows_as_table(rows, path, keys.freq_unit, None)
+        table = replace(table, names=tuple(name or "temperature" for name in table.names))
+    else:
+        table = replace(files.parse(keys.file, read_log), freq_column=keys.freq_column)
     if keys.freq_column is None and keys.freq_unit is None and not _has_frequencies(table):
         if not table.names and not keys.columns and _might_be_frequencies(table, band):
             doubt(
@@ -168,47 +174,3 @@ def _might_be_frequencies(table: Table, band: Band) -> bool:
     return bool(
         band[0] / 10 < freq[0] <= band[0] * 1.01 and band[1] * 0.99 <= freq[-1] < 10 * band[1]
     )
-
-
-def _array_curve(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, np.ndarray] | None:
-    readings, unit = _from_arrays(path, keys)
-    with open_arrays(path) as file:
-        name = file.find(("freqmhz", "freq", "freqs", "frequency", "frequencies", "freqhz"))
-        if name is None or readings.size < 2 or (freq := file[name].ravel()).size != readings.size:
-            return None
-        freq = to_mhz(freq, keys.freq_unit or file.unit(name) or unit_in(name), path)
-    order = rising(freq, path)
-    order = order[~np.isnan(readings[order])]
-    return freq[order], unit.convert(readings[order])
-
-
-def _from_arrays(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
-    with open_arrays(path) as file:
-        usual = [stem + unit for stem in _ARRAY_NAMES for unit in ("", "k", "c")]
-        name = file.named(keys.columns[0]) if keys.columns else file.find(usual)
-        if name is None:
-            raise InputError(f"{path} has no array named temperature; choose with `columns`")
-        readings = np.array(file[name].squeeze())
-        heading = parse_heading(name.rsplit("/")[-1], file.unit(name))
-        near = file.beside(name)
-        for given, usual_names, is_bad in (
-            (keys.flags, ("flags", "flag"), True),
-            (keys.weights, ("weights", "weight", "valid"), False),
-        ):
-            marks = near.find(usual_names) if given is None else file.named(given)
-            if marks is not None and (set_ := file[marks].squeeze() != 0).shape == readings.shape:
-                readings[set_ == is_bad] = np.nan
-                note(path, f"{np.sum(set_ == is_bad)} of {set_.size} readings flagged by {marks}")
-            elif given is not None:
-                raise InputError(f"{path}: {marks} has another shape than {name}")
-    if readings.ndim > 1 and readings.size:
-        sensors = np.moveaxis(readings, np.argmin(readings.shape), 0).reshape(
-            min(readings.shape), -1
-        )
-        if np.ptp(np.ma.masked_invalid(sensors).mean(axis=1)) > _STEADY_KELVIN:
-            raise InputError(
-                f"{path}: {name} has shape {readings.shape}, and seems to hold several sensors; "
-                "save each as an array of its own"
-            )
-    note(path, f"temperature: {name}")
-    return readings.ravel(), temperature_unit(heading, readings, keys, None, f"{path}: {name}")

@@ -104,7 +104,8 @@ def _from_table(table: Table, keys: CableFile) -> tuple[np.ndarray, _Parameters]
 def _pairs(table: Table, keys: CableFile) -> dict[str, list[int]]:
     """Each parameter's two columns: by their headings, or where those do not say, by position."""
     columns = value_columns(table, keys)
-    ports = [table.headings[i].port for i in columns]
+    headings = [table.headings[i] for i in columns]
+    ports = [h.port or ("s21" if h.form == "insertion loss" else None) for h in headings]
     if len(columns) in _BY_POSITION and not all(ports):
         names = _BY_POSITION[len(columns)]
         stated = [ports[2 * n] or ports[2 * n + 1] or name for n, name in enumerate(names)]

@@ -95,6 +95,17 @@ def test_s_parameters_in_any_form_and_order(save, data, spelling, mark, names):
         ("a.csv", "Freq,|S11|,arg(S11)\n" + rows(0.3, DB[1], mark=","), {}),
         ("a.csv", "Freq,Mag (mU),Phase\n" + rows(300, DB[1], mark=","), {}),
         ("a.csv", "Freq,R (Ω),X (Ω)\n" + rows(OHMS.real, OHMS.imag, mark=","), {}),
+        (
+            "a.csv",
+            "Freq,SWR,Rs,Xs,Theta (deg)\n" + rows(1.86, OHMS.real, OHMS.imag, 9, mark=","),
+            {},
+        ),
+        ("a.csv", "f,rho,∠\n" + rows(0.3, DB[1], mark=","), {}),
+        ("a.csv", "# angles: radians\nf,mag,ang\n" + rows(0.3, np.angle(GAMMA), mark=","), {}),
+        ("a.csv", "f,s11\n" + "".join(f"{f},{z}\n" for f, z in zip(FREQ, GAMMA, strict=True)), {}),
+        ("a.txt", "".join(f" {f + 0j} {z}\n" for f, z in zip(FREQ, GAMMA, strict=True)), {}),
+        ("a.csv", "".join(f"{f} MHz,{d} dB,{a}°\n" for f, d, a in zip(FREQ, *DB, strict=True)), {}),
+        ("a.s1p", "# MHz S RI R (50+0j)\n" + rows(*RI) + "END", {}),
         ("a.csv", "Freq,S21 dB,Phase,S11 dB,Phase\n" + rows(-1, 40, *DB, mark=","), {}),
         ("a.csv", "Freq,VSWR,dB,deg,re,im\n" + rows(1, 2, 3, *RI, mark=","), {}),
     ],
@@ -114,6 +125,9 @@ def test_forms_of_a_reflection(save, name, text, options):
         ("freq,S11 (dB),VSWR\n" + rows(-20, 1.2, mark=","), {}, "give format"),
         ("freq,mag,phase\n" + rows(*DB, mark=","), {}, 'give format = "db"'),
         (rows(*DB), {}, "give format"),
+        ("freq,thru_re,thru_im\n" + rows(0.9, 0.1, mark=","), {}, "a transmission"),
+        ("freq,Y11_re,Y11_im\n" + rows(0.02, 0.001, mark=","), {}, "not a reflection"),
+        ("# MHz S DB\n" + rows(*DB, -3, 1, -100, 0, -100, 0), {"port": 2}, "use port = 1"),
         ("# MHz S RI\n" + rows(0, 0, 0.9, 0, 0, 0, 0, 0), {"port": 1}, "port 1 was not measured"),
         ("# MHz S DB\n" + rows(0, 0, 0, 0, -90, 10, *DB), {"port": 1}, "use port = 2"),
         ("# MHz S DB\n" + rows(0, 0, 0, 0, -90, 10, *DB), {}, "with port = 2, the only one"),
@@ -134,6 +148,10 @@ def test_doubtful_reflections(save):
         read_reflection(save("Frequency,Formatted Data,Formatted Data\n" + rows(0.03, 0, mark=",")))
     with pytest.warns(InputWarning, match="may be radians; give angle_unit"):
         read_reflection(save("freq mag phase\n" + rows(0.3, np.angle(GAMMA))))
+    with pytest.warns(InputWarning, match="every phase is zero"):
+        read_reflection(save("# MHz S DB R 50\n" + rows(DB[0], 0)))
+    with pytest.warns(InputWarning, match="name S21, a transmission"):
+        read_reflection(save("! Measurement: S21\n# MHz S RI R 50\n" + rows(*RI)))
     wrapping = read_reflection(save("freq mag phase\n" + rows(0.09, np.angle(GAMMA**2))))
     np.testing.assert_allclose(wrapping.s11, GAMMA**2)
 
@@ -183,6 +201,11 @@ INFORMATION = "[Begin Information]\n# GHz\n1 2 3\n[End Information]\n[Network Da
             "f s11_re s11_im s12_re s12_im s22_re s22_im\n" + rows(*PRODUCT),
             {"transmission": "product"},
             "S11 S22",
+        ),
+        (
+            "freq,Insertion loss (dB),Phase\n" + rows(-20 * np.log10(0.9), DB[1], mark=","),
+            {},
+            "none none",
         ),
         ("freq s21_re s21_im\n" + rows(*parts("S21")), {}, "none none"),
     ],

@@ -81,7 +81,23 @@ def test_kelvin_with_its_noise_and_flags_in_any_spelling(save, spelling, unit, n
         ({"masked": BAD}, {}),
         ({"good": np.where(BAD, "no", "yes")}, {}),
         ({"flag": np.where(BAD, "RFI", "")}, {}),
+        ({"flag": np.where(BAD, "0x04", "0x00")}, {}),
         ({"count": ~BAD * 100}, {}),
+        *(
+            ({name: ~BAD * 1}, {})
+            for name in (
+                "w",
+                "counts",
+                "n_cycles",
+                "exposure (s)",
+                "not_flagged",
+                "rfi_free",
+                "flag (1=good)",
+                "mask (0 = bad)",
+            )
+        ),
+        *(({name: BAD * 1}, {}) for name in ("ignore", "not_valid", "flag (0 = ok)")),
+        ({"flag_fraction": 0.1 + 0.9 * BAD}, {}),
         ({"ivar": ~BAD * 1e8}, {}),
         ({"mask": BAD * 1}, {"flags": "mask"}),
         ({"mask": ~BAD * 1}, {"weights": "mask"}),
@@ -109,6 +125,60 @@ def test_a_sense_that_is_not_stated_gets_a_warning(save, more, options, message)
     np.testing.assert_array_equal(spectrum.used, ~BAD)
 
 
+def test_a_legend_in_a_comment_gives_the_sense(save):
+    text = "# flag: 1 = good, 0 = bad\n" + table({"freq": FREQ, "q": Q, "flag": ~BAD * 1})
+    np.testing.assert_array_equal(read_spectrum(save(text)).used, ~BAD)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "# column 1: frequency [MHz]\n# column 2: Tsky [mK]\n# column 3: sigma [K]",
+        "# tsky is in mK, sigma in K\nfreq tsky sigma",
+        "# - {name: tsky, unit: mK}\n# - {name: sigma, unit: K}\nfreq tsky sigma",
+        "freq tsky sigma\nunits: MHz mK K",
+        "MHz mK K\nfreq tsky sigma",
+    ],
+)
+def test_units_that_stand_apart_from_the_names(save, head):
+    spectrum = read_spectrum(save(head + "\n50 300000.5 0.1\n60 300000.5 0.1\n"))
+    np.testing.assert_allclose([spectrum.values[0], spectrum.variance[0]], [300.0005, 0.01])
+
+
+def test_flags_beside_a_long_row(save):
+    text = f"# Frequencies: {row(FREQ)}\n# Flags: {row(BAD * 1)}\n{row(Q - 0.01)}\n{row(Q + 0.01)}"
+    spectrum = read_spectrum(save(text))
+    np.testing.assert_array_equal(spectrum.used, ~BAD)
+    np.testing.assert_allclose(spectrum.values[~BAD], Q[~BAD])
+
+
+def test_a_fill_value_is_flagged(save):
+    with pytest.warns(InputWarning, match="-999 stands for no value"):
+        spectrum = read_spectrum(save(table({"freq": FREQ, "q": np.where(BAD, -999, Q)})))
+    np.testing.assert_array_equal(spectrum.used, ~BAD)
+
+
+def test_unknown_flags_are_pointed_out(save):
+    with pytest.warns(InputWarning, match="'sumthreshold' is not used, but looks like flags"):
+        read_spectrum(save(table({"freq": FREQ, "q": Q, "sumthreshold": BAD * 1})))
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("sigma^2", 1e-8), ("σ²", 1e-8), ("1/variance", 1e8), ("relative_error", 1e-4 / Q)],
+)
+def test_other_measures_of_noise(save, name, values):
+    spectrum = read_spectrum(save(table({"freq": FREQ, "q": Q, name: values})))
+    np.testing.assert_allclose(spectrum.variance, 1e-8)
+
+
+@pytest.mark.parametrize("mark", [".", "\xa0", "\u202f"])
+def test_digits_in_groups(save, mark):
+    text = "Hz;T (K)\n50_000_000;4_673,5\n60_000_000;973,25\n".replace("_", mark)
+    spectrum = read_spectrum(save(text))
+    np.testing.assert_array_equal([spectrum.freq, spectrum.values], [[50, 60], [4673.5, 973.25]])
+
+
 def test_the_scatter_of_samples_is_divided_by_their_number(save):
     path = save(table({"freq": FREQ, "q": Q, "std": 0.1, "n_samples": 4}))
     np.testing.assert_allclose(read_spectrum(path, variance_of="sample").variance, 0.0025)
@@ -124,12 +194,15 @@ def test_the_scatter_of_samples_is_divided_by_their_number(save):
         (table({"f_hz": FREQ * 1e6, "f_mhz": FREQ, "RBW (kHz)": 3, "value": Q}), {}),
         (table({"q": Q, "axis": FREQ}), {"freq_column": "axis"}),
         (table({"time": "2024-03-01T10:00", "Frequency": FREQ, "q": Q}), {}),
+        (table({"f_c": FREQ, "q": Q}), {}),
+        (table({"freq": [f"{f * 1e3} kHz" for f in FREQ], "q": Q}), {}),
         (table({"freq": FREQ, "q (%)": 100 * Q}), {}),
         ("# Columns: " + table({"q": Q, "freq": FREQ}, " "), {}),
         (f"# Frequencies: {row(FREQ)}\n{row(Q)}", {}),
         (f"# Freq (kHz): {row(FREQ * 1e3, ' ')}\n{row(Q - 0.01, ' ')}\n{row(Q + 0.01, ' ')}", {}),
         (f"freq;{row(FREQ, ';')}\nweight{';1' * 20}\nq;{row(Q, ';')}".replace(".", ","), {}),
         (f"{row(FREQ, ' ')}\n{row(Q, ' ')}", {}),
+        (row([f"# Frequencies: {row(FREQ)}", *Q], "\n"), {}),
         (
             f"time,{row(FREQ)}\n2024-03-01 10:00,{row(Q - 0.01)}\n2024-03-01 10:01,{row(Q + 0.01)}",
             {},
@@ -166,6 +239,10 @@ def test_layouts_of_a_spectrum(save, text, options):
         (f"# Frequencies: {row(range(0, 100, 2))}\n{row(Q)}", {"first_mhz": 70}, "past the last"),
         (f"# Frequencies: {row(range(0, 100, 2))}\n{row(Q)}", {"first_mhz": 51}, "does not list"),
         (f"{row(FREQ)}\n{row(Q)}\n{row(Q / 1e6)}", {}, "start each with its name"),
+        (table({"freq": FREQ, "power": 3000}), {}, "raw power"),
+        (f"# Frequencies: {row(FREQ[1:])}\n{row(Q)}", {}, "a frequency for each value"),
+        (f"# Frequencies: 50,#DIV/0!,{row(FREQ[2:])}\n{row(Q)}", {}, "is not a number"),
+        ("freq,pol,q\n50,x,1\n60,x,1\n50,y,2\n60,y,2", {}, "2 different spectra.*'pol'"),
         (row(Q**9), {}, "no frequencies"),
     ],
     ids=lambda value: repr(value)[:30],

@@ -59,6 +59,16 @@ def short(value):
         (log("time,temp_k,valid", "296,yes", "297,no"), {}, 296),
         (log("time,temp_k,status", "296,OK", "297,FAULT"), {}, 296),
         (log("time,temp_c", 83, 84, 85, 86, 87), {}, 358.15),
+        (log("# Scale: Celsius\ntime,load", 22.85), {}, 296),
+        (log("# load: degF\ntime,load", 73.13), {}, 296),
+        (log("# Channel: C\ntime,load", 296), {}, 296),
+        (log("time,temp_c_avg", 22.85), {}, 296),
+        (log("time,TempF_1", 73.13), {}, 296),
+        (log("time,temp_mC", 22850), {}, 296),
+        (log("time,Load (C),status", "NaN,OK", "22.85,OK"), {}, 296),
+        (log("time,Load (C),status", ",OK", "22.85,OK"), {}, 296),
+        (log("time,temp,error", "296,0", "297,4", "296,0"), {}, 296),
+        (log("time,101 <hot> (C),Alarm 101", "22.85,0"), {}, 296),
         ("296.5 K\n", {}, 296.5),
         ("Temperature: 22.85 °C\n", {}, 296),
         ("hot = 399\ncold = 296\n", {"columns": "cold"}, 296),
@@ -81,7 +91,14 @@ def test_a_log_is_read_as_it_states(save, text, options, expected):
         (log("time,Thermistor (Ohm)", 475), {}, "in ohms, not a temperature"),
         (log("time,Thermistor (Ohm)", 475), {"columns": 1, "unit": "K"}, "in ohms"),
         (log("time R_kohm", 475, mark=" "), {}, "in kilohms"),
-        (log("time,resistance", 475), {}, "not a temperature"),
+        *(
+            (log(f"time,{name}", 475), {}, "not a temperature")
+            for name in ("resistance", "R_therm", "Vout", "Sensor Units", "R (MΩ)")
+        ),
+        (log("# Thermistor resistance (ohms)\ntime,load", 475), {}, "in ohms"),
+        (log("time,Sensor F", 296), {}, "a channel or a unit; give `unit`"),
+        (log("time,temp_c", "about 22", 22.85), {}, "line 2: 'about 22' is not a number"),
+        ("freq,temperature\nn/a,375\n60,377\n70,379\n", {}, "not all numbers"),
         (log("time,Thermocouple [mV]", 475), {}, "in volts"),
         (log("time,Setpoint (C),Measured", "130,125.85"), {}, "give `columns`"),
         (log("time,Setpoint (C),Measured", "130,125.85"), {"columns": 2}, "give `unit`"),
@@ -116,6 +133,9 @@ def test_what_is_ambiguous_is_refused(save, text, options, message):
         ("temp_k\n296\n0\n9.9e37\n-9999\n296\n", "3 of 5"),
         ("temp_k\n296\n296\n340.2\n296\n296\n", "spikes"),
         (log("time,temp_k", "OPEN", 296, "T.OVER"), "2 readings such as 'OPEN'"),
+        (log("time,temp_c", "Err 3", 22.85), "such as 'Err 3'"),
+        (log("time,temp_c", 1372, 22.85, 22.85), "such as 1372 °C"),
+        (log("time,temp_c", 22.8, *[-242.02] * 3, 22.85, 22.85, 22.9), "3 of 7"),
         (log("time,Setpoint (K)", 296), "set point"),
         ("45 296\n75 296\n105 296\n", "give freq_column = 0"),
     ],
@@ -177,6 +197,15 @@ def test_a_morning_reads_the_same_however_it_is_logged(save, clock, unit, headin
         "time,T\n03/01/2024 09:00,296\n03/13/2024 09:00,299\n",
         "Date (dd/mm/yyyy),Time,T\n01/03/2024,09:00,296\n02/03/2024,09:00,299\n",
         "Time (UTC+8),T\n2024-03-01 09:00,299\n2024-03-01 17:00,296\n",
+        *(
+            f"time,T\n2024-03-01 09:00{zone},299\n2024-03-01 17:00{zone},296\n"
+            for zone in (" Australia/Perth", " (UTC+8)", " +08")
+        ),
+        "time,utc_offset,T\n2024-03-01 09:00,8,299\n2024-03-01 17:00,8,296\n",
+        "local,UTC,T\n2024-03-01 09:00,2024-03-01 01:00,299\n2024-03-01 17:00,2024-03-01 09:00,296",
+        "time,T\n2024-03-01 AM 9:00,296\n2024-03-01 PM 9:00,299\n",
+        "time,T\n2024-03-01 9 AM,296\n2024-03-01 9 PM,299\n",
+        "time,T\n45352.375,296\n45352.875,299\n",
         "unix_time,T\n1709283600,296\n1709326800,299\n",
         "MJD,T\n60370.375,296\n60370.875,299\n",
         "year,month,day,hour,minute,T\n2024,3,1,9,0,296\n2024,3,1,21,0,299\n",
@@ -196,6 +225,14 @@ def test_a_window_with_no_zone_is_in_utc_and_says_so(save):
     assert kelvin(path, **MORNING, time_zone="+08:00") == 299
 
 
+def test_a_log_in_no_known_zone_says_so(save):
+    rows = "\n2024-03-01 09:00,296\n2024-03-01 21:00,299\n"
+    with pytest.warns(InputWarning, match="CST is not known"):
+        assert kelvin(save("Time (CST),T" + rows), **MORNING) == 296
+    with pytest.warns(InputWarning, match="name no zone"):
+        assert kelvin(save("time,T" + rows), start="2024-03-01T20:00+08:00") == 299
+
+
 @pytest.mark.parametrize(
     ("header", "row", "options"),
     [
@@ -210,6 +247,12 @@ def test_a_window_with_no_zone_is_in_utc_and_says_so(save):
 def test_a_temperature_against_frequency(save, header, row, options):
     path = save("\n".join([header, *(row(f, 365 + f / 5) for f in range(45, 106, 5))]))
     np.testing.assert_allclose(kelvin(path, **options), 365 + FREQ / 5)
+
+
+def test_a_temperature_in_a_long_row(save):
+    freq = np.arange(45, 106, 5)
+    lines = (",".join(map(str, row)) for row in (freq, 365 + freq / 5))
+    np.testing.assert_allclose(kelvin(save("# Frequencies: " + "\n".join(lines))), 365 + FREQ / 5)
 
 
 def test_temperatures_in_arrays(tmp_path):
