@@ -107,7 +107,7 @@ def column_names(
     fitting = [names for line in preamble[-50:] if (names := _headings(line, widths, delimiter))]
     for _ in range(2):
         if len(fitting) > 1 and _qualifies(fitting[-1], fitting[-2]):
-            above = fitting[-3:-2] and _qualifies(fitting[-2], fitting[-3])
+            above = len(fitting) > 2 and _qualifies(fitting[-2], fitting[-3])
             at = -3 if above else -2
             fitting[at:] = [_merged(fitting[at], fitting[at + 1]), *(fitting[-1:] if above else [])]
     if len(fitting) > 1 and all(map(parse_unit, fitting[-2])) and _qualifies(*fitting[-2:]):
@@ -121,8 +121,8 @@ def column_names(
                 raise InputError(f"{path}: the row {last[:80]!r} is not all numbers")
             return names
     if log and has_numbers and len(fitting) > 1 and not COMMENT.match(last):
-        above = _headings(preamble[-2], widths, delimiter)
-        if above and all(parse_heading(name).quantity for name in above):
+        header = _headings(preamble[-2], widths, delimiter)
+        if header and all(parse_heading(name).quantity for name in header):
             raise InputError(f"{path}: the row {last[:80]!r} is not all numbers")
     if last.lstrip('"').casefold().startswith("freq") and not nearest:
         raise InputError(

@@ -132,7 +132,7 @@ def _words(plain: str) -> list[str]:
     plain = re.sub(r"(?<![a-z])(return|insertion)[\s_-]*loss", r"\1loss", plain)
     plain = re.sub(r"(?<![a-z])(log|lin)[\s_]*mag", r"\1mag", plain)
     plain = re.sub(r"(/|(?<![a-z])per)[\s_]*[kmg]?hz", lambda m: _per_hertz(m, plain), plain)
-    words = []
+    words: list[str] = []
     for word in re.findall(r"[^\W_]+", plain):
         parts = _RUN_TOGETHER.match(word)
         words += filter(None, parts.groups()) if parts else [word]

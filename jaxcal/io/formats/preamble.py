@@ -21,7 +21,7 @@ _OHMS = re.compile(
 
 def stated_unit(preamble: Sequence[str], kinds: Sequence[str]) -> Unit | None:
     """The one unit of these kinds in lines such as "Units: dBm" or "Temperatures in °C"."""
-    found = set()
+    found: set[Unit | None] = set()
     for line in preamble:
         if (match := _LABELLED.fullmatch(line[:200])) and (unit := parse_unit(match[1])):
             found.add(unit)

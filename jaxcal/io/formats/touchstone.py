@@ -136,8 +136,8 @@ def _head(content: _Content, options: str, ports: int) -> Iterator[str]:
             values *= ports if name == "reference" and len(values) == 1 else 1
             yield f"[{name}] {' '.join(values)}"
     yield from content.definitions
-    for values in content.impedances:
-        yield f"! Port Impedance {values}"
+    for ohms in content.impedances:
+        yield f"! Port Impedance {ohms}"
 
 
 def _records(content: _Content, form: str, path: Path) -> tuple[int, list[list[float]]]:

@@ -72,7 +72,7 @@ def _linear(table: Table, index: int, values: np.ndarray, what: str) -> np.ndarr
         )
     if unit and unit.kind == "decibel":
         # A loss in dB is written with either sign.
-        is_lost = what == "loss" and np.sum(values > 0) > np.sum(values < 0)
+        is_lost = what == "loss" and bool(np.sum(values > 0) > np.sum(values < 0))
         is_lost &= not heading.port and not {"gain", "efficiency"}.intersection(heading.words)
         values = unit.convert(-values if is_lost else values)
     else:

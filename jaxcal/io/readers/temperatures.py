@@ -119,10 +119,10 @@ def _table_curve(
         return None
     if (
         "freq" in text[:2000].casefold()
-        and (rows := long_rows(text, path))
-        and is_frequency(rows[0])
+        and (found := long_rows(text, path))
+        and is_frequency(found[0])
     ):
-        table = rows_as_table(rows, path, keys.freq_unit, None)
+        table = rows_as_table(found, path, keys.freq_unit, None)
         table = replace(table, names=tuple(name or "temperature" for name in table.names))
     else:
         table = replace(files.parse(keys.file, read_log), freq_column=keys.freq_column)
