@@ -236,3 +236,14 @@ def test_the_noise_source_is_recovered(case):
     result = fit(read.model(), method="iterative")
     np.testing.assert_allclose(result.calibration.curves(source.freq).t_ns, 1000, atol=1)
     np.testing.assert_allclose(list(result.chi2_per_bin.values()), 1, atol=0.3)
+
+
+def test_a_held_out_source_is_off_its_thermometer_by_a_pure_offset():
+    figures = fit(run("validation_offset").model(), method="iterative").held_out["r100"]
+    assert figures.offset_k == pytest.approx(3.0, abs=0.05)
+    assert figures.rms_k == pytest.approx(0.11, abs=0.01)
+
+
+def test_a_run_with_no_receiver_names_the_key():
+    with pytest.raises(InputError, match=r"receiver\.s11"):
+        run("no_receiver")
