@@ -35,19 +35,53 @@ def average_over_time(samples: Any, weights: Any = 1.0, *, model: Any = None) ->
     and the scatter is not noise. A smooth `model[time, channel]` that fits each spectrum closely
     cures both: only the residuals are averaged with flags, and the model's mean is added back.
     """
-    values, weight = flagged_samples(samples, weights)
-    baseline: Any = 0.0
-    if model is not None:
-        values, baseline = _split_off_model(values, weight, model)
-    count, total = np.count_nonzero(weight, axis=0), weight.sum(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = (weight * values).sum(axis=0) / total
-        scatter = (weight * (values - mean) ** 2).sum(axis=0) / (count - 1)
-        scatter = np.where(count > 1, scatter, np.inf)
-        return TimeAverage(mean + baseline, scatter / total, scatter, count)
+    running = RunningAverage()
+    running.add(samples, weights, model)
+    if not running.count.any():
+        raise InputError("every time sample is flagged")
+    return running.result()
 
 
-def flagged_samples(samples: Any, weights: Any = 1.0) -> tuple[np.ndarray, np.ndarray]:
+class RunningAverage:
+    """`average_over_time` of samples that come a few times at once."""
+
+    def __init__(self) -> None:
+        self.count, self.weight = np.zeros((), dtype=int), np.zeros(())
+        self._mean, self._squares, self._models = np.zeros((3, 1))
+        self._shares = 0.0
+
+    def add(self, samples: Any, weights: Any = 1.0, model: Any = None) -> None:
+        """Take in more samples, all of which may be flagged."""
+        values, weight = flagged_samples(samples, weights, allow_none=True)
+        if model is not None:
+            # One weight for each time, the same in every channel, keeps the model's mean smooth.
+            share = weight.max(axis=1)
+            smooth = _checked_model(model, share, values.shape)
+            values = values - smooth
+            self._models, self._shares = self._models + share @ smooth, self._shares + share.sum()
+        total = weight.sum(axis=0)
+        both = self.weight + total
+        with np.errstate(all="ignore"):
+            mean = (weight * values).sum(axis=0) / np.where(total > 0, total, 1)
+            squares = (weight * (values - mean) ** 2).sum(axis=0)
+            # Chan's rule for merging, which loses no digits to a large mean.
+            shift, part = mean - self._mean, total / np.where(both > 0, both, 1)
+            self._squares = self._squares + squares + shift * self.weight * part * shift
+            self._mean = self._mean + shift * part
+        self.count, self.weight = self.count + np.count_nonzero(weight, axis=0), both
+
+    def result(self) -> TimeAverage:
+        """The average so far."""
+        count, baseline = self.count, self._models / (self._shares or 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scatter = np.where(count > 1, self._squares / (count - 1), np.inf)
+            mean = np.where(count > 0, self._mean + baseline, np.nan)
+            return TimeAverage(mean, scatter / self.weight, scatter, count)
+
+
+def flagged_samples(
+    samples: Any, weights: Any = 1.0, allow_none: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Checked samples and weights of shape (time, channel), both zero where flagged."""
     values = np.asarray(as_array(samples, "time samples"))
     if values.ndim != 2 or values.size == 0:
@@ -63,20 +97,16 @@ def flagged_samples(samples: Any, weights: Any = 1.0) -> tuple[np.ndarray, np.nd
             "one weight for each time needs shape (time, 1)"
         ) from None
     used = (weight > 0) & np.isfinite(values) & ~np.ma.getmask(samples)
-    if not used.any():
+    if not (allow_none or used.any()):
         raise InputError("every time sample is flagged")
     return np.where(used, values, 0.0), np.where(used, weight, 0.0)
 
 
-def _split_off_model(
-    values: np.ndarray, weight: np.ndarray, model: Any
-) -> tuple[np.ndarray, np.ndarray]:
+def _checked_model(model: Any, share: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     smooth = np.asarray(as_array(model, "model"))
-    if smooth.shape != values.shape:
-        raise InputError(f"the model has shape {smooth.shape}, but the samples {values.shape}")
-    # One weight for each time, the same in every channel, keeps the model's mean smooth.
-    share = weight.max(axis=1)
+    if smooth.shape != shape:
+        raise InputError(f"the model has shape {smooth.shape}, but the samples {shape}")
     smooth = np.where(share[:, None] > 0, smooth, 0.0)
     if not np.all(np.isfinite(smooth)):
         raise InputError("the model must be finite in every channel, flagged or not")
-    return values - smooth, share @ smooth / share.sum()
+    return smooth

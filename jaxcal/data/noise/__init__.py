@@ -1,5 +1,6 @@
 """Tests of what the likelihood assumes: noise that is Gaussian, stationary and independent."""
 
+from jaxcal.data.bursts import find_bursts
 from jaxcal.data.interference import find_interference
 from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import AndersonDarling, anderson_darling
@@ -27,6 +28,7 @@ __all__ = [
     "check_spectrum",
     "check_time_samples",
     "dickey_fuller",
+    "find_bursts",
     "find_interference",
     "linear_drift",
     "ratio_bias",

@@ -10,7 +10,7 @@ from jaxcal.io.formats.text import check_file
 
 _Parsed = TypeVar("_Parsed")
 
-_ARRAY_SUFFIXES = (".h5", ".hdf5", ".hdf", ".npz")
+_ARRAY_SUFFIXES = (".h5", ".hdf5", ".hdf", ".gsh5", ".npz")
 
 
 def holds_arrays(path: Path) -> bool:

@@ -65,6 +65,7 @@ class _File(Keys):
     columns: Annotated[list[Column], BeforeValidator(listed), Field(min_length=1)] | None = None
     weights: Column | None = None
     flags: Column | None = None
+    group: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +102,7 @@ class SpectrumFile(AgainstFrequency):
     first_mhz: Annotated[float, Field(ge=0)] | None = None
     unit: Annotated[str, AfterValidator(_known_unit)] | None = None
     variance_of: Literal["mean", "sample"] | None = None
+    flag_sigma: Annotated[float, Field(ge=3)] | None = None
     t_load: float | None = None
     t_ns: Positive | None = None
 

@@ -5,7 +5,7 @@ import numpy as np
 from jaxcal.data.reflection import scattering_matrices
 from jaxcal.errors import InputError
 from jaxcal.io.formats.delimited import read_table
-from jaxcal.io.formats.files import Files
+from jaxcal.io.formats.files import Files, holds_arrays
 from jaxcal.io.formats.preamble import stated_form
 from jaxcal.io.formats.repeats import without_repeats
 from jaxcal.io.formats.text import read_text
@@ -20,6 +20,8 @@ _NOTHING, _FLOOR = 1.01e-10, 1.01e-5
 def is_touchstone(keys: ComplexFile, files: Files) -> bool:
     """Whether a file is to be read as Touchstone. Its content decides, and then its name."""
     path = files.path(keys.file)
+    if holds_arrays(path):
+        return False
     text = files.parse(keys.file, read_text)
     if ports_in_name(path) is None and path.suffix.lower() != ".ts":
         as_table = keys.columns or keys.weights is not None or keys.flags is not None

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, Literal
 
 import numpy as np
 
@@ -11,14 +10,11 @@ from jaxcal.data.grids import Band, describe_grid, in_band
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.columns import rising
+from jaxcal.io.readers.series import Piece, Series, Unit
 from jaxcal.physics import three_position_ratio
-
-Unit = Literal["q", "K", "power"] | None
 
 # Kelvin, at about 1 MHz.
 _HOTTEST_SKY = 1e8
-
-_OF_SAMPLES = ("sample_weights", "sample_variance", "sample_model")
 
 # Names that columns and datasets go by, without case or punctuation.
 Q_NAMES = ("q", "qmean", "meanq", "ratio")
@@ -41,8 +37,9 @@ class RawSpectrum:
         values: q, kelvin or linear power, as `unit` says; None if the file does not tell.
         variance: Of `values`; None if the file has none.
         weights: Zero flags a channel; None if the file has none.
-        samples: [time, channel], NaN where flagged, if `values` is their mean.
-        sample_weights, sample_variance, sample_model: [time, channel], where the file has them.
+        samples: [time, channel], NaN where flagged, if `values` is their mean. Of more than 2²⁴,
+            every few times are kept, though all are averaged.
+        series: Reads all the time samples again, while a run is being read.
     """
 
     name: str
@@ -52,9 +49,7 @@ class RawSpectrum:
     weights: np.ndarray | None = None
     samples: np.ndarray | None = None
     unit: Unit = None
-    sample_weights: np.ndarray | None = None
-    sample_variance: np.ndarray | None = None
-    sample_model: np.ndarray | None = None
+    series: Series | None = None
 
     def __repr__(self) -> str:
         words = [describe_grid(self.freq), f"{(~self.used).sum()} flagged"]
@@ -64,9 +59,10 @@ class RawSpectrum:
         return f"RawSpectrum({self.name}: {', '.join(words)})"
 
     def _channels(self, index: np.ndarray) -> "RawSpectrum":
-        arrays = ("freq", "values", "variance", "weights", "samples", *_OF_SAMPLES)
+        arrays = ("freq", "values", "variance", "weights", "samples")
         present = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
-        return replace(self, **{name: array[..., index] for name, array in present.items()})
+        parts = {name: array[..., index] for name, array in present.items()}
+        return replace(self, series=self.series and self.series.channels(index), **parts)
 
     def _sorted(self) -> "RawSpectrum":
         """The same channels in rising order."""
@@ -84,11 +80,21 @@ class RawSpectrum:
         if self.unit == "q":
             raise InputError(f"{self.name} holds q, not kelvin: leave out t_load and t_ns")
         self._refuse_power(_HOTTEST_SKY)
-        changes: dict[str, Any] = {}
-        for name in ("values", "samples", "sample_model", "variance", "sample_variance"):
-            if (array := getattr(self, name)) is not None:
-                changes[name] = array / t_ns**2 if "variance" in name else (array - t_load) / t_ns
-        return replace(self, unit="q", **changes)
+
+        def as_q(piece: Piece) -> Piece:
+            variance = None if piece.variance is None else piece.variance / t_ns**2
+            model = None if piece.model is None else (piece.model - t_load) / t_ns
+            return Piece((piece.values - t_load) / t_ns, piece.weights, variance, model)
+
+        mean = as_q(Piece(self.values, variance=self.variance))
+        return replace(
+            self,
+            values=mean.values,
+            variance=mean.variance,
+            samples=None if self.samples is None else (self.samples - t_load) / t_ns,
+            unit="q",
+            series=self.series and replace(self.series.mapped(as_q), unit="q"),
+        )
 
     def within(self, band: Band) -> "RawSpectrum":
         """The channels in the band, checked. Flagged ones and the rest may hold anything."""

@@ -42,10 +42,16 @@ def read_reflection(
     angle_unit: str | None = None,
     freq_column: Column | None = None,
     flags: Column | None = None,
+    group: str | None = None,
 ) -> MeasuredReflection:
     """Read a reflection as measured, renormalised to 50 Ω. The options are those of a run file."""
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
-    options |= {"angle_unit": angle_unit, "freq_column": freq_column, "flags": flags}
+    options |= {
+        "angle_unit": angle_unit,
+        "freq_column": freq_column,
+        "flags": flags,
+        "group": group,
+    }
     table = {"file": path, "port": port, "format": format, "impedance": impedance} | options
     return load_reflection(validate(ReflectionFile, table, path), Files())
 

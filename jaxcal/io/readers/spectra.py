@@ -1,9 +1,11 @@
 """Reads a spectrum from any of the formats."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jaxcal.errors import InputError
+from jaxcal.io.formats.array_files import open_arrays
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files, holds_arrays
 from jaxcal.io.formats.long_rows import long_rows, rows_as_table
@@ -11,12 +13,14 @@ from jaxcal.io.formats.text import read_text
 from jaxcal.io.formats.understanding import note
 from jaxcal.io.readers.acq import read_acq
 from jaxcal.io.readers.array_spectra import read_array_spectrum
+from jaxcal.io.readers.gsdata import find_gsdata, read_gsdata
 from jaxcal.io.readers.keys import SpectrumFile, validate
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.series import Series, joined
 from jaxcal.io.readers.switch_positions import from_positions
 from jaxcal.io.readers.table_spectra import spectrum_in_table
 from jaxcal.io.readers.tables import open_table
-from jaxcal.io.readers.time_samples import joined
+from jaxcal.io.readers.time_samples import averaged, without_bursts
 
 
 def read_spectrum(
@@ -32,17 +36,20 @@ def read_spectrum(
     freq_column: Column | None = None,
     flags: Column | None = None,
     variance_of: str | None = None,
+    group: str | None = None,
+    flag_sigma: float | None = None,
 ) -> RawSpectrum:
-    """Read a spectrum from text, HDF5, npz or .acq, or the time samples of several such files.
+    """Read a spectrum from text, HDF5, npz, .gsh5 or .acq, or the time samples of several files.
 
     `path` may also map `source`, `load` and `noise_source` to a file for each switch position.
     The options are those of a run file.
     """
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
     options |= {"freq_column": freq_column, "flags": flags, "unit": unit}
+    options |= {"group": group, "flag_sigma": flag_sigma}
     numbers = {"t_load": t_load, "t_ns": t_ns, "first_mhz": first_mhz, "variance_of": variance_of}
     table = options | numbers | (dict(path) if isinstance(path, Mapping) else {"file": path})
-    return load_spectrum(validate(SpectrumFile, table, path), Files())
+    return replace(load_spectrum(validate(SpectrumFile, table, path), Files()), series=None)
 
 
 def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
@@ -53,37 +60,61 @@ def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     if len(set(names)) < len(names):
         raise InputError(f"{max(names, key=names.count)} is listed more than once")
     spectra = [_load_group(group, keys, files) for group in groups]
-    spectrum = spectra[0]
+    read = spectra[0]
     if keys.file is None:
         for group, position in zip(groups, ("source", "load", "noise source"), strict=True):
             note(files.path(group[0]), f"the power of the {position}")
-        spectrum = from_positions(*spectra)
+        read = from_positions(*map(_mean, spectra))
+    if keys.flag_sigma is not None:
+        series = _series(read, "flag_sigma does not apply; use band.exclude_mhz")
+        read = without_bursts(series, keys.flag_sigma, files.path(names[0]))
+    spectrum = _mean(read)
+    kept = 0 if spectrum.samples is None else len(spectrum.samples)
+    if spectrum.series and (times := spectrum.series.times) > kept:
+        note(files.path(names[0]), f"all {times} times are averaged; {kept} are kept to test")
     if keys.t_load is None or keys.t_ns is None:
         return spectrum
     return spectrum._as_q(keys.t_load, keys.t_ns)
 
 
-def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectrum:
+def _mean(read: RawSpectrum | Series) -> RawSpectrum:
+    return averaged(read) if isinstance(read, Series) else read
+
+
+def _series(read: RawSpectrum | Series, otherwise: str) -> Series:
+    series = read if isinstance(read, Series) else read.series
+    if series is None:
+        raise InputError(f"{read.name} holds no time samples, so {otherwise}")
+    return series
+
+
+def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
     parts = [_load_one(name, keys, files) for name in names]
-    if keys.file and len(parts) == 3 and all(part.samples is None for part in parts):
-        raise InputError(
-            f"{parts[0].name} holds no time samples, so cannot be joined to others; for switch "
-            "positions, write { source = ..., load = ..., noise_source = ... }"
+    if len(parts) == 1:
+        return parts[0]
+    otherwise = "cannot be joined to others"
+    if keys.file and len(parts) == 3:
+        otherwise += (
+            "; for switch positions, write { source = ..., load = ..., noise_source = ... }"
         )
-    return parts[0] if len(parts) == 1 else joined(parts)
+    return joined([_series(part, otherwise) for part in parts])
 
 
-def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum:
+def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
     path = files.path(name)
+    read: RawSpectrum | Series
     if path.suffix.lower() == ".acq":
-        if keys.columns or keys.weights is not None or keys.freq_unit:
-            raise InputError(f"{path}: columns, weights and freq_unit do not apply to .acq files")
-        spectrum = read_acq(path)
+        for key in ("columns", "weights", "flags", "freq_unit", "freq_column", "unit", "group"):
+            if getattr(keys, key) is not None:
+                raise InputError(f"{path}: {key} does not apply to .acq files")
+        read = read_acq(path)
     elif holds_arrays(path):
-        spectrum = read_array_spectrum(path, keys)
+        with open_arrays(path, keys.group) as file:
+            place = find_gsdata(file)
+            read = read_gsdata(file, place, keys) if place else read_array_spectrum(file, keys)
     else:
-        spectrum = spectrum_in_table(_table(name, keys, files), keys)
-    return spectrum._sorted()
+        read = spectrum_in_table(_table(name, keys, files), keys)
+    return read.in_order() if isinstance(read, Series) else read._sorted()
 
 
 def _table(name: str, keys: SpectrumFile, files: Files) -> Table:

@@ -1,12 +1,17 @@
 """The ratio q from three spectra of power, one for each position of the switch."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from jaxcal.data.grids import describe_grid, same_grid
 from jaxcal.errors import InputError
+from jaxcal.io.formats.array_pieces import Layout
 from jaxcal.io.readers import raw_spectrum as raw
 from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.readers.time_samples import from_samples
+from jaxcal.io.readers.series import Piece, Series
+from jaxcal.io.readers.time_samples import averaged
 
 
 def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -> RawSpectrum:
@@ -27,10 +32,9 @@ def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -
     raw.require_noise_source_on(load.values[used], noise.values[used], noise.name)
     if used.any() and np.array_equal(load.values, noise.values):
         raise InputError(f"{load.name} and {noise.name} hold the same powers")
-    cycles = [part.samples for part in parts if part.samples is not None]
-    if len(cycles) == 3 and len({samples.shape for samples in cycles}) == 1:
-        # Each cycle's own ratio is free of the gain's drift.
-        return from_samples(source.name, source.freq, raw.power_ratio(*cycles), unit="q")
+    cycles = [part.series for part in parts if part.series is not None]
+    if len(cycles) == 3 and len({series.times for series in cycles}) == 1:
+        return averaged(_by_cycle(cycles))
     q = raw.power_ratio(source.values, load.values, noise.values)
     variance = None
     if source.variance is not None and load.variance is not None and noise.variance is not None:
@@ -41,3 +45,16 @@ def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -
     is_flagged = not used.all()
     weights = (used & ~np.isnan(q)).astype(float) if is_flagged else None
     return RawSpectrum(source.name, source.freq, q, variance, weights, unit="q")
+
+
+def _by_cycle(cycles: list[Series]) -> Series:
+    """Each cycle's own ratio, which is free of the gain's drift, with the source's weight."""
+    first = cycles[0]
+    rows = max(1, Layout(first.times, first.freq.size).rows // 2)
+
+    def pieces() -> Iterator[Piece]:
+        for three in zip(*(series.regrouped(rows) for series in cycles), strict=True):
+            powers = (np.where(piece.net_weights() > 0, piece.values, np.nan) for piece in three)
+            yield Piece(raw.power_ratio(*powers), three[0].weights)
+
+    return replace(first, pieces=pieces, unit="q", holds=first.holds & {"weights"})

@@ -6,15 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.io.formats.array_tables import read_array_table
 from jaxcal.io.formats.columns import Table, rising
 from jaxcal.io.formats.delimited import read_table
-from jaxcal.io.formats.files import Files
+from jaxcal.io.formats.files import Files, holds_arrays
 from jaxcal.io.formats.flags import flag_columns, row_weights
 from jaxcal.io.readers.keys import AgainstFrequency
 
 
 def open_table(name: str, keys: AgainstFrequency, files: Files) -> Table:
     """A file's table, with the frequency in the column that the keys choose."""
+    if holds_arrays(path := files.path(name)):
+        return read_array_table(path, keys.group, keys.freq_column)
+    if keys.group is not None:
+        raise InputError(f"{path} is text: group applies to HDF5 files")
     table = files.parse(name, read_table)
     return table if keys.freq_column is None else replace(table, freq_column=keys.freq_column)
 
@@ -24,7 +29,11 @@ def value_columns(table: Table, keys: AgainstFrequency) -> list[int]:
     if not keys.columns:
         flags = flag_columns(table, keys.weights, keys.flags)
         return [i for i in table.data_columns if i not in flags]
-    chosen = [table.index(column) for column in keys.columns]
+    chosen = []
+    for column in keys.columns:
+        parts = [f"{column} real", f"{column} imag"]  # of one complex array
+        is_pair = column not in table.names and set(parts) <= set(table.names)
+        chosen += map(table.index, parts) if is_pair else [table.index(column)]
     if table.freq_index in chosen:
         raise InputError(
             f"{table.path}: {table.label(table.freq_index)} is the frequency, which is not listed "

@@ -1,77 +1,74 @@
 """Reduces spectra taken at many times to their mean and its variance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from jaxcal.data.averaging import average_over_time
-from jaxcal.data.grids import same_grid
-from jaxcal.data.limits import MAX_SAMPLES, check_limit
+from jaxcal.data.averaging import RunningAverage
+from jaxcal.data.bursts import FEWEST_TIMES, find_bursts
 from jaxcal.errors import InputError
-from jaxcal.io.readers.raw_spectrum import RawSpectrum, Unit
+from jaxcal.io.formats.array_pieces import Layout
+from jaxcal.io.formats.understanding import note
+from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.series import Piece, Series
 
 # A variance from fewer samples than this is too noisy to weight a fit with.
 _ENOUGH_SAMPLES = 100
+# Every sample is averaged, but of more than this only some are kept for the tests of the noise.
+MOST_KEPT = 2**24
 
 
-def from_samples(
-    name: str,
-    freq: np.ndarray,
-    samples: np.ndarray,
-    weights: np.ndarray | None = None,
-    unit: Unit = None,
-    variance: np.ndarray | None = None,
-    model: np.ndarray | None = None,
-) -> RawSpectrum:
-    """Average [time, channel]. A `variance` of that shape is each sample's; else, the mean's."""
-    weight = np.broadcast_to(1.0 if weights is None else weights, samples.shape)
-    used = (weight > 0) & np.isfinite(samples)
-    if variance is not None and variance.ndim == 2:
-        used &= variance != np.inf
-        if not np.all(variance[used] > 0):
-            raise InputError(f"{name}: the variance of an unflagged sample must be positive")
-    weight = np.where(used, weight, 0)
-    stated = variance
-    if variance is not None and variance.ndim == 1:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            stated = np.where(used, variance * weight.sum(axis=0) / weight, np.inf)
-    try:
-        average = average_over_time(samples, weight, model=model)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    total = np.where(average.n_samples > 0, weight.sum(axis=0), np.nan)
-    if variance is not None and variance.ndim == 2:
-        variance = (weight**2 * np.where(used, variance, 0)).sum(axis=0) / total**2
-    elif variance is None and average.n_samples.max() > 1:
-        order = np.argsort(freq)
-        scatter = np.empty(freq.size)
-        scatter[order] = _steadied(average.sample_variance[order], average.n_samples[order])
-        variance = np.where(average.n_samples > 0, scatter / total, np.inf)
-    seen = (average.n_samples > 0).astype(float)
-    kept = np.where(used, samples, np.nan)
-    uneven = None if weights is None else weight
-    return RawSpectrum(name, freq, average.mean, variance, seen, kept, unit, uneven, stated, model)
+def averaged(series: Series) -> RawSpectrum:
+    """The weighted mean, with the variance that the samples state or else that of their scatter."""
+    spectrum, times = _mean(series, series.pieces(), series.times)
+    if not spectrum.used.any():
+        raise InputError(f"{series.name}: every time sample is flagged")
+    return replace(spectrum, series=replace(series, times=times))
 
 
-def in_groups(whole: RawSpectrum, count: int) -> Iterator[RawSpectrum]:
-    """The means of `count` consecutive groups of a spectrum's time samples.
+def in_groups(series: Series, count: int) -> Iterator[RawSpectrum]:
+    """The means of `count` consecutive groups of time samples.
 
     The sky changes with time, so a group's scatter counts as its noise only about a model that
     the file gives. Without that, or a stated variance, the group has no variance.
     """
-    assert whole.samples is not None
-    for rows in np.array_split(np.arange(len(whole.samples)), count):
-        samples = whole.samples[rows]
-        weights, variance, model = (
-            None if array is None else array[rows]
-            for array in (whole.sample_weights, whole.sample_variance, whole.sample_model)
-        )
-        if not np.isfinite(samples).any():
-            yield RawSpectrum(whole.name, whole.freq, samples[0], weights=0 * whole.freq)
-            continue
-        group = from_samples(whole.name, whole.freq, samples, weights, whole.unit, variance, model)
-        yield replace(group, variance=None) if variance is None and model is None else group
+    for pieces in series.split(count):
+        group, _ = _mean(series, pieces, -(-series.times // count))
+        yield group if series.holds & {"variance", "model"} else replace(group, variance=None)
+
+
+def _mean(series: Series, pieces: Iterable[Piece], most: int) -> tuple[RawSpectrum, int]:
+    """The mean of at `most` so many of a series' times, and how many there were."""
+    freq, running, times = series.freq, RunningAverage(), 0
+    step = -(-series.times * freq.size // MOST_KEPT)
+    kept, stated = np.empty((-(-most // step), freq.size)), np.zeros(freq.size)
+    for piece in pieces:
+        weights = piece.net_weights()
+        try:
+            running.add(piece.values, weights, piece.model)
+        except InputError as error:
+            raise InputError(f"{series.name}: {error}") from None
+        if piece.variance is not None:
+            # One that is not positive spoils its channel, which is refused if it is in the band.
+            positive = np.where(piece.variance > 0, piece.variance, np.nan)
+            stated += (weights**2 * np.where(weights > 0, positive, 0)).sum(axis=0)
+        rows = slice(-times % step, None, step)
+        some = np.where(weights[rows] > 0, piece.values[rows], np.nan)
+        kept[-(-times // step) :][: len(some)] = some
+        times += len(weights)
+    average, variance = running.result(), None
+    seen = average.n_samples > 0
+    total = np.where(seen, running.weight, np.nan)
+    if "variance" in series.holds:
+        variance = np.where(seen, stated / total**2, np.inf)
+    elif average.n_samples.max() > 1:
+        order, scatter = np.argsort(freq), np.empty(freq.size)
+        scatter[order] = _steadied(average.sample_variance[order], average.n_samples[order])
+        variance = np.where(seen, scatter / total, np.inf)
+    samples = kept[: -(-times // step)]
+    parts = average.mean, variance, seen.astype(float), samples, series.unit
+    return RawSpectrum(series.name, freq, *parts), times
 
 
 def _steadied(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -88,6 +85,27 @@ def _steadied(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.where(count >= _ENOUGH_SAMPLES, scatter, shared)
 
 
+def without_bursts(series: Series, sigma: float, path: object) -> Series:
+    """The series with its bursts of interference flagged, as is noted for the file at `path`."""
+    if series.times < FEWEST_TIMES:
+        raise InputError(
+            f"{series.name}: flag_sigma needs {FEWEST_TIMES} time samples, not {series.times}"
+        )
+    rows = max(Layout(series.times, series.freq.size).rows // 2, FEWEST_TIMES)
+
+    def pieces() -> Iterator[Piece]:
+        flagged = 0
+        for piece in series.regrouped(rows):
+            residuals = piece.values if piece.model is None else piece.values - piece.model
+            found = find_bursts(residuals, piece.net_weights(), sigma)
+            flagged += np.count_nonzero(found)
+            yield piece._replace(values=np.where(found, np.nan, piece.values))
+        total = series.times * series.freq.size
+        note(str(path), f"{flagged} of {total} samples flagged as interference, at {sigma:g}σ")
+
+    return replace(series, pieces=pieces)
+
+
 def from_repeated_rows(rows: RawSpectrum, model: np.ndarray | None) -> RawSpectrum:
     """Average a table that lists one whole spectrum after another."""
     channels = np.unique(rows.freq).size
@@ -97,23 +115,8 @@ def from_repeated_rows(rows: RawSpectrum, model: np.ndarray | None) -> RawSpectr
             f"{rows.name}: its frequencies come more than once, but not as whole spectra of the "
             f"same {channels} channels; was it cut short, or saved with too few digits?"
         )
-    weights, variance, model = (
-        None if column is None else column.reshape(-1, channels)
-        for column in (rows.weights, rows.variance, model)
-    )
-    samples = rows.values.reshape(-1, channels)
-    return from_samples(rows.name, freq, samples, weights, rows.unit, variance, model)
-
-
-def joined(parts: Sequence[RawSpectrum]) -> RawSpectrum:
-    """The mean of several files' time samples, with equal weights."""
-    first, blocks = parts[0], []
-    for part in parts:
-        if part.samples is None:
-            raise InputError(f"{part.name} holds no time samples, so cannot be joined to others")
-        if not same_grid(first.freq, part.freq) or part.unit != first.unit:
-            raise InputError(f"{part.name} has other channels or units than {first.name}")
-        blocks.append(part.samples)
-    name = f"{first.name} and {len(parts) - 1} more"
-    check_limit(sum(block.size for block in blocks), MAX_SAMPLES, "samples", name)
-    return from_samples(name, first.freq, np.concatenate(blocks), unit=first.unit)
+    columns = {"weights": rows.weights, "variance": rows.variance, "model": model}
+    given = {name: c.reshape(-1, channels) for name, c in columns.items() if c is not None}
+    piece = Piece(rows.values.reshape(-1, channels), **given)
+    times = len(piece.values)
+    return averaged(Series(rows.name, freq, times, lambda: [piece], rows.unit, frozenset(given)))

@@ -98,18 +98,18 @@ def _applied(name: str, keys: SkyKeys, files: Bench) -> dict[str, Applied]:
 
 def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dict[str, RawSpectrum]:
     """The groups that have enough channels to fit. The others keep their numbers free."""
-    if whole.samples is None:
+    if (series := whole.series) is None:
         raise InputError(f"groups needs time samples, but {whole.name} holds one spectrum")
-    count = keys.groups if isinstance(keys.groups, int) else len(whole.samples)
-    if count > len(whole.samples):
-        raise InputError(f"groups is {count}, but {whole.name} has {len(whole.samples)} samples")
+    count = keys.groups if isinstance(keys.groups, int) else series.times
+    if count > series.times:
+        raise InputError(f"groups is {count}, but {whole.name} has {series.times} samples")
     check_limit(count, MAX_SKIES, "groups", whole.name)
     wanted = grids.in_band(whole.freq, band.ends)
     for ends in band.excluded:
         wanted &= ~grids.in_band(whole.freq, ends)
     groups = {
         f"{name}.{number}": replace(group, name=f"{whole.name} ({name}.{number})")
-        for number, group in enumerate(in_groups(whole, count))
+        for number, group in enumerate(in_groups(series, count))
     }
     channels = {each: int(np.sum(group.used & wanted)) for each, group in groups.items()}
     most = max(channels.values())

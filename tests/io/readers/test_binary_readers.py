@@ -111,6 +111,14 @@ def test_acq(tmp_path, acq_bytes):
     np.testing.assert_allclose(spectrum.variance, 0.25**2 / 3, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("error::jaxcal.errors.InputWarning")
+def test_acq_is_read_in_pieces(tmp_path, acq_bytes, monkeypatch):
+    monkeypatch.setattr("jaxcal.io.formats.array_pieces.PIECE_VALUES", 1)
+    (tmp_path / "a.acq").write_bytes(acq_bytes + 3 * acq_bytes[acq_bytes.index(b"# swpos") :])
+    samples = read_spectrum(tmp_path / "a.acq").within((50, 100)).samples
+    np.testing.assert_allclose(samples[:, 0], 4 * [0.25, 0.5, 0.75], rtol=1e-4)
+
+
 @pytest.mark.parametrize("padding", [b"", b"\0" * 100], ids=["cut", "padded"])
 def test_acq_cut_anywhere_gives_its_whole_cycles(tmp_path, acq_bytes, padding):
     path = tmp_path / "a.acq"
