@@ -100,12 +100,22 @@ def scan(
     print(f"Saved in {out}")
 
 
-def check(run: RunFile, /, *, overrides: Overrides = None) -> None:
+def check(
+    run: RunFile,
+    /,
+    *,
+    overrides: Overrides = None,
+    out: Annotated[
+        Path | None, Parameter(help="A folder, or an .html file, in which to draw every input.")
+    ] = None,
+) -> None:
     """Read everything that a run file names, build the model and test the noise. Fit nothing."""
-    from jaxcal import workflow
+    from jaxcal.workflow import checking
 
-    findings = workflow.check(run, parsed(overrides))
+    findings = checking.check(run, parsed(overrides), out=out)
     print("\n".join(findings.lines))
+    if out is not None:
+        print(f"Saved {checking.page_path(out)}")
     _warn(findings.warnings)
 
 

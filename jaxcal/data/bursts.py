@@ -18,8 +18,6 @@ _CHANNEL_WINDOW, _BLOCK_WINDOW, _TIME_WINDOWS = 17, 33, (9, 65)
 _BLOCK = 8
 # The noise of a block's mean over that of independent channels, if they are strongly correlated.
 _CORRELATED = 1.7
-# Enough differences to know each channel's noise to about 5%.
-_POOLED = 512
 # The median of |a − b|, for two Gaussian numbers of unit variance.
 _MEDIAN_DIFFERENCE = 0.9539
 
@@ -30,8 +28,6 @@ def find_bursts(samples: Any, weights: Any = 1.0, sigma: float = 6.0) -> np.ndar
     Flags are as in `average_over_time`, and flagged samples are False. A channel that is hit for
     over half the time is found whole. Steady interference is left to `find_interference`.
     """
-    from scipy.ndimage import median_filter
-
     if not sigma > 0:
         raise InputError(f"sigma must be positive, not {sigma}")
     values, weight = flagged_samples(samples, weights, allow_none=True)
@@ -45,9 +41,7 @@ def find_bursts(samples: Any, weights: Any = 1.0, sigma: float = 6.0) -> np.ndar
         varies = noise > 1e-13 * _median(abs(values))
         if not varies.any():
             return np.zeros(values.shape, dtype=bool)
-        window = min(max(_POOLED // times, _CHANNEL_WINDOW), channels // 4) | 1
-        pooled = median_filter(_filled(np.where(varies, noise, np.nan)), window, mode="nearest")
-        scaled = (values - _median(values)) / pooled
+        scaled = (values - _median(values)) / _trend(np.where(varies, noise, np.nan))
         found, white = _stands_out(scaled, root, _CHANNEL_WINDOW, sigma, across_band=True)
         starts = np.arange(0, channels, _BLOCK)
         left = np.where(found, 0, root**2)
@@ -59,6 +53,15 @@ def find_bursts(samples: Any, weights: Any = 1.0, sigma: float = 6.0) -> np.ndar
         found |= np.repeat(wide, _BLOCK, axis=1)[:, :channels]
     found &= used
     return found | (used & (2 * found.sum(axis=0) > used.sum(axis=0)))
+
+
+def _trend(noise: np.ndarray) -> np.ndarray:
+    """The noise across the band. It must be smooth, or a drift divided by it would not be."""
+    level = np.log(_running_median(noise[None], min(_CHANNEL_WINDOW, noise.size // 4))[0])
+    basis = np.polynomial.legendre.legvander(
+        np.linspace(-1, 1, noise.size), min(noise.size // 8, 8)
+    )
+    return np.exp(basis @ np.linalg.lstsq(basis, level)[0])
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -112,6 +115,10 @@ def _stands_out(
     )
     scale = np.pad(scale, ((0, 0), (lag // 2, lag - lag // 2)), "edge")
     residual = rows - _running_median(rows, window)
+    for ends in (np.s_[:, : window // 2], np.s_[:, -(window // 2) :]) * (window == _CHANNEL_WINDOW):
+        # At the band's ends the window is all on one side, so a slope alone would stand out.
+        close = rows[ends] - _running_median(rows[ends], lag + 1)
+        residual[ends] = np.where(abs(close) < abs(residual[ends]), close, residual[ends])
     if across_band:
         # Where the sky drifts, a channel's median over time is shifted by its own bursts.
         residual -= _median(residual)

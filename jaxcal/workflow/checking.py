@@ -10,11 +10,17 @@ import numpy as np
 
 from jaxcal.data._describe import describe
 from jaxcal.data.measurements import Source, Spectrum, measured
-from jaxcal.data.noise import check_spectrum, check_time_samples
+from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError
 from jaxcal.inference.diagnosis import setting_warnings
 from jaxcal.io import read_run
+from jaxcal.io.outputs.atomic import require_vacant, write_text
+
+PAGE = "inputs.html"
+# The tests hold a dozen copies of what they are given.
+_MOST_TESTED = 2**22
+_BURST_SIGMAS = 8
 
 
 @dataclass(frozen=True)
@@ -28,40 +34,88 @@ class RunCheck:
         return "\n".join([*self.lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def check(run_file: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> RunCheck:
-    """Do all that a fit does before sampling, and test the noise, as `jaxcal check` does."""
+def check(
+    run_file: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+) -> RunCheck:
+    """Do all that a fit does before sampling, and test the noise, as `jaxcal check` does.
+
+    With `out`, a folder or an .html file, every input is drawn on one page. It replaces an older
+    page, and is written even if the inputs make no model.
+    """
+    page = None if out is None else page_path(out)
+    if page is not None:
+        require_vacant(page.parent, [page.name], force=True)
     run = read_run(Path(run_file), overrides)
-    model, observation = run.model(), run.observation
+    observation = run.observation
     low, high = observation.band
     lines = [f"{run.path}: {low:g} to {high:g} MHz", f"Files: {', '.join(run.input_hashes)}"]
     for name, reading in run.readings.items():
         lines += [f"  {name}", *(f"    {line}" for line in reading)]
     if observation.receiver is not None:
         lines.append(f"receiver: {describe(observation.receiver)}")
-    warnings = [*run.warnings, *observation_warnings(observation), *setting_warnings(model)]
+    warnings, findings = [*run.warnings, *observation_warnings(observation)], {}
     for name, spectrum in observation.spectra.items():
         noise, doubts = _noise_tests(spectrum, run.time_samples.get(name))
         if any("band.exclude_mhz = " in warning for warning in run.warnings):
             # Reading has named the channels already, and more sharply than their bins can.
             doubts = [doubt for doubt in doubts if "band.exclude_mhz = " not in doubt]
+        findings[name] = [describe(spectrum), *noise]
         lines += [f"{name}: {describe(spectrum)}", *(f"  {line}" for line in noise)]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     if not run.time_samples:
         lines.append("No spectrum has time samples, so drift was not tested.")
-    return RunCheck((*lines, *repr(model).splitlines()), tuple(dict.fromkeys(warnings)))
+    try:
+        model = run.model()
+        warnings += setting_warnings(model)
+    except InputError as error:
+        warnings.insert(0, str(error))
+        raise
+    finally:
+        warnings = list(dict.fromkeys(warnings))
+        if page is not None:
+            from jaxcal.report import render_inputs
+
+            page.parent.mkdir(parents=True, exist_ok=True)
+            write_text(page, render_inputs(run, findings, warnings))
+    return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
+
+
+def page_path(out: str | os.PathLike[str]) -> Path:
+    """Where `check` draws the inputs."""
+    return Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out) / PAGE
 
 
 def _noise_tests(
     spectrum: Spectrum, samples: tuple[np.ndarray, np.ndarray] | None
 ) -> tuple[list[str], list[str]]:
     tests: list[Any] = []
+    lines, doubts = [], []
+    if samples is not None:
+        step = -(-samples[1].size // _MOST_TESTED)
+        freq, q = samples[0], samples[1][::step]
+        lines += [f"{len(q)} evenly spaced time samples are tested"] * (step > 1)
+        doubts += _bursts(freq, q)
     try:
+        tests.append(check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance))
         # The sky changes with time, so its samples say nothing of its noise.
         if samples is not None and isinstance(spectrum, Source):
-            tests.append(check_time_samples(*samples))
-        tests.append(check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance))
+            tests.insert(0, check_time_samples(freq, q))
     except InputError as error:
         # Samples can be enough for a fit and still too few to test.
-        return [f"the noise was not tested: {error}"], []
-    lines = [line for test in tests for line in test.lines]
-    return lines, [warning for test in tests for warning in test.warnings]
+        lines.append(f"the noise was not tested: {error}")
+    lines += [line for test in tests for line in test.lines]
+    return lines, doubts + [warning for test in tests for warning in test.warnings]
+
+
+def _bursts(freq: np.ndarray, q: np.ndarray) -> list[str]:
+    found = find_bursts(q, sigma=_BURST_SIGMAS)
+    if not found.any():
+        return []
+    return [
+        f"{found.sum()} of {found.size} time samples lie over {_BURST_SIGMAS}σ from those around "
+        f"them, most at {freq[found.sum(axis=0).argmax()]:.2f} MHz, as interference does; flag "
+        "them with spectrum = { file = ..., flag_sigma = 6 }"
+    ]

@@ -58,7 +58,7 @@ def prepare_fit(
     # The table stands for the run file, so that editing a comment does not discard a fit.
     data = {name: digest for name, digest in run.input_hashes.items() if name != run.path.name}
     inputs = fingerprint(run.table, data, method, seed)
-    return PreparedFit(replace(run, time_samples={}), method, seed, inputs)
+    return PreparedFit(replace(run, time_samples={}, traces={}), method, seed, inputs)
 
 
 def require_seed(seed: int) -> None:

@@ -6,9 +6,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+import numpy as np
+
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
 
 _record: ContextVar[dict[Path, list[str]] | None] = ContextVar("understanding", default=None)
+_traces: ContextVar[dict[Path, list[Trace]] | None] = ContextVar("traces", default=None)
 
 
 @contextmanager
@@ -20,6 +24,28 @@ def recording() -> Iterator[dict[Path, list[str]]]:
         yield record
     finally:
         _record.reset(token)
+
+
+@contextmanager
+def tracing() -> Iterator[dict[Path, list[Trace]]]:
+    """Gather everything that is given to `show` inside, by file."""
+    traces: dict[Path, list[Trace]] = {}
+    token = _traces.set(traces)
+    try:
+        yield traces
+    finally:
+        _traces.reset(token)
+
+
+def show(path: Path | str, trace: Trace) -> None:
+    """Keep what was read from a file, for the page that draws a run's inputs."""
+    if (record := _traces.get()) is not None:
+        traces = record.setdefault(Path(path), [])
+        if not any(
+            other.label == trace.label and np.array_equal(other.values, trace.values, True)
+            for other in traces
+        ):
+            traces.append(trace)
 
 
 def note(path: Path | str, line: str) -> None:

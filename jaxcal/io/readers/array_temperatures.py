@@ -20,9 +20,11 @@ _ARRAY_NAMES = ("temperature", "temperatures", "tempave", "temp")
 def array_curve(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, np.ndarray] | None:
     """Frequencies and kelvin, if the file has a frequency for each reading."""
     readings, unit = array_readings(path, keys)
-    with open_arrays(path) as file:
+    if readings.size < 2:
+        return None
+    with open_arrays(path, keys.group) as file:
         name = file.find(("freqmhz", "freq", "freqs", "frequency", "frequencies", "freqhz"))
-        if name is None or readings.size < 2 or (freq := file[name].ravel()).size != readings.size:
+        if name is None or (freq := file[name].ravel()).size != readings.size:
             return None
         freq = to_mhz(freq, keys.freq_unit or file.unit(name) or unit_in(name), path)
     order = rising(freq, path)
@@ -32,7 +34,7 @@ def array_curve(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, np.ndarr
 
 def array_readings(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
     """The readings, NaN where flagged, and their unit."""
-    with open_arrays(path) as file:
+    with open_arrays(path, keys.group) as file:
         usual = [stem + unit for stem in _ARRAY_NAMES for unit in ("", "k", "c")]
         name = file.named(keys.columns[0]) if keys.columns else file.find(usual)
         if name is None:
@@ -42,8 +44,12 @@ def array_readings(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]
         near = file.beside(name)
         for given, usual_names, is_bad in (
             (keys.flags, ("flags", "flag"), True),
-            (keys.weights, ("weights", "weight", "valid"), False),
+            (keys.weights, ("weights", "weight"), False),
+            (None, ("valid", "good"), False),
+            (None, ("bad", "invalid"), True),
         ):
+            if given is None and readings.size < 2:
+                continue  # flags beside a single value are a spectrum's
             marks = near.find(usual_names) if given is None else file.named(given)
             if marks is not None and (set_ := file[marks].squeeze() != 0).shape == readings.shape:
                 readings[set_ == is_bad] = np.nan

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal.data.drift.beam import Beam
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_SAMPLES, check_limit
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.io.formats.angles import angle_column
 from jaxcal.io.formats.array_files import open_arrays
@@ -16,7 +17,7 @@ from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.far_fields import Pattern, find_parser
 from jaxcal.io.formats.files import holds_arrays
 from jaxcal.io.formats.text import check_file, read_text
-from jaxcal.io.formats.understanding import note
+from jaxcal.io.formats.understanding import note, show
 from jaxcal.io.formats.units import parse_unit
 
 _ARRAYS = {"freq_mhz": "MHz", "azimuth_deg": "deg", "elevation_deg": "deg", "gain": ""}
@@ -58,6 +59,13 @@ def read_beam(
         paths[0],
         f"a beam from {beam.freq[0]:g} to {beam.freq[-1]:g} MHz, at {beam.freq.size} frequencies, "
         f"{beam.azimuth_deg.size} azimuths and {beam.elevation_deg.size} elevations",
+    )
+    middle = beam.freq.size // 2
+    azimuth, elevation = np.meshgrid(beam.azimuth_deg, beam.elevation_deg, indexing="ij")
+    label, gain = f"Gain at {beam.freq[middle]:g} MHz", np.ravel(beam.gain[middle])
+    show(
+        paths[0],
+        Trace(label, azimuth.ravel(), gain, "Azimuth [°]", elevation.ravel(), "Elevation [°]"),
     )
     return beam
 

@@ -7,7 +7,9 @@ import numpy as np
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
 from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.traces import Trace
 from jaxcal.io.formats.files import Files
+from jaxcal.io.formats.understanding import show
 from jaxcal.io.readers.keys import CableFile
 from jaxcal.io.readers.two_ports import two_port_parameters
 from jaxcal.physics.two_port import available_gain, de_embed
@@ -49,6 +51,8 @@ def read_two_port(keys: CableFile, files: Files) -> MeasuredTwoPort:
     A table with S21 but no S12 is reciprocal, and one with S21 alone is matched too.
     """
     freq, (near, through, far) = two_port_parameters(keys, files)
+    for label, values in (("S11", near), ("S12·S21", through), ("S22", far)):
+        show(files.path(keys.file), Trace(label, freq, values))
     if keys.port == 2:
         near, far = far, near
     return MeasuredTwoPort(freq, near, through, far, str(files.path(keys.file)))

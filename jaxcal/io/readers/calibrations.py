@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files
-from jaxcal.io.formats.understanding import note
+from jaxcal.io.formats.understanding import note, show
 from jaxcal.io.readers.curves import curve_at
 from jaxcal.io.readers.keys import CalibrationFile, validate
 from jaxcal.io.readers.tables import open_table, unflagged_rows
@@ -100,6 +101,8 @@ def load_calibration(
         curves = curves._replace(t_ns=keys.t_ns * curves.t_ns, t_load=keys.t_load - curves.t_load)
     elif keys.t_load is not None or keys.t_ns is not None:
         raise InputError(f"{table.path} is in kelvin already: leave out t_load and t_ns")
+    for name, curve in zip(Curves._fields, curves, strict=True):
+        show(table.path, Trace(f"{name} [K]", freq, np.asarray(curve)))
     require(curves.t_ns > 0, curves.t_ns, freq, f"{table.path}: T_NS", "positive")
     return curves
 

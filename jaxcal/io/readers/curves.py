@@ -7,11 +7,12 @@ import numpy as np
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table
 from jaxcal.io.formats.files import Files
 from jaxcal.io.formats.preamble import stated_unit
-from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.formats.understanding import doubt, note, show
 from jaxcal.io.readers.keys import CurveFile
 from jaxcal.io.readers.tables import open_table, unflagged_rows, value_columns
 
@@ -43,6 +44,7 @@ def load_factor(
     knots, rows = unflagged_rows(table, keys, others)
     factor = _linear(table, others[0], table[others[0]][rows], names[0])
     values = curve_at(knots, factor, freq, band, table.path)
+    show(table.path, Trace(names[0].capitalize(), knots, factor))
     require(values > 0, values, freq, f"{table.path}: the {names[0]}", "positive")
     return values
 

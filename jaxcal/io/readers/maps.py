@@ -8,13 +8,14 @@ import numpy as np
 
 from jaxcal.data.drift.sky_map import DEFAULT_INDEX, SkyMap, observed
 from jaxcal.data.limits import MAX_BINARY_BYTES
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, suggestion
 from jaxcal.io.formats.angles import angle_column
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.delimited import read_table
 from jaxcal.io.formats.healpix import Pixels, is_fits, kelvin_per, read_healpix
 from jaxcal.io.formats.text import check_file
-from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.formats.understanding import doubt, note, show
 from jaxcal.physics.convolution import Horizon
 from jaxcal.physics.sphere import FRAMES, to_equatorial
 
@@ -62,9 +63,12 @@ def read_map(
         if not np.all(abs(pixels.latitude) <= 90) or not np.all(abs(pixels.longitude) <= 360):
             raise InputError("a pixel's longitude is beyond 360°, or its latitude beyond 90°")
         ra, dec = to_equatorial(pixels.longitude, pixels.latitude, frame)
-        return SkyMap(ra, dec, pixels.temperature, freq_mhz, index).coarsened()
+        sky = SkyMap(ra, dec, pixels.temperature, freq_mhz, index).coarsened()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    x, y, kelvin = map(np.asarray, (sky.ra_deg, sky.dec_deg, sky.temperature))
+    show(path, Trace("Temperature [K]", x, kelvin, "Right ascension [°]", y, "Declination [°]"))
+    return sky
 
 
 def read_horizon(file: Path | str) -> Horizon:

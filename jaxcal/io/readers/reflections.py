@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.data.reflection import REFERENCE_OHMS, MeasuredReflection
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files
@@ -14,7 +15,7 @@ from jaxcal.io.formats.preamble import stated_impedance
 from jaxcal.io.formats.repeats import without_repeats
 from jaxcal.io.formats.text import read_text
 from jaxcal.io.formats.touchstone import read_network
-from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.formats.understanding import doubt, note, show
 from jaxcal.io.readers.complex_columns import (
     best_pair,
     complex_column,
@@ -58,6 +59,13 @@ def read_reflection(
 
 def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     """The reflection that a run file's entry names."""
+    reflection = _read(keys, files)
+    label = "Γ" if keys.columns is None else f"Γ ({keys.columns[0]})"
+    show(files.path(keys.file), Trace(label, reflection.freq, reflection.s11))
+    return reflection
+
+
+def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     path = files.path(keys.file)
     if is_touchstone(keys, files):
         freq, matrices, stated = load_matrices(keys, files)

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.io.formats.array_files import open_arrays
 from jaxcal.io.formats.columns import Column, Table
 from jaxcal.io.formats.files import Files, holds_arrays
 from jaxcal.io.formats.long_rows import long_rows, rows_as_table
 from jaxcal.io.formats.text import read_text
-from jaxcal.io.formats.understanding import note
+from jaxcal.io.formats.understanding import note, show
 from jaxcal.io.readers.acq import read_acq
 from jaxcal.io.readers.array_spectra import read_array_spectrum
 from jaxcal.io.readers.gsdata import find_gsdata, read_gsdata
@@ -64,7 +67,10 @@ def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     if keys.file is None:
         for group, position in zip(groups, ("source", "load", "noise source"), strict=True):
             note(files.path(group[0]), f"the power of the {position}")
-        read = from_positions(*map(_mean, spectra))
+        powers = [_mean(each) for each in spectra]
+        for group, power in zip(groups, powers, strict=True):
+            _show(files.path(group[0]), power, "Power")
+        read = from_positions(*powers)
     if keys.flag_sigma is not None:
         series = _series(read, "flag_sigma does not apply; use band.exclude_mhz")
         read = without_bursts(series, keys.flag_sigma, files.path(names[0]))
@@ -72,9 +78,18 @@ def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     kept = 0 if spectrum.samples is None else len(spectrum.samples)
     if spectrum.series and (times := spectrum.series.times) > kept:
         note(files.path(names[0]), f"all {times} times are averaged; {kept} are kept to test")
+    for name in groups[0][1:]:
+        note(files.path(name), f"averaged with {names[0]}")
+    label = {"q": "q", "K": "Temperature [K]", "power": "Power", None: "Value"}[spectrum.unit]
+    _show(files.path(names[0]), spectrum, label)
     if keys.t_load is None or keys.t_ns is None:
         return spectrum
+    note(files.path(names[0]), f"q = (T − {keys.t_load:g} K)/{keys.t_ns:g} K")
     return spectrum._as_q(keys.t_load, keys.t_ns)
+
+
+def _show(path: Path, spectrum: RawSpectrum, label: str) -> None:
+    show(path, Trace(label, spectrum.freq, np.where(spectrum.used, spectrum.values, np.nan)))
 
 
 def _mean(read: RawSpectrum | Series) -> RawSpectrum:

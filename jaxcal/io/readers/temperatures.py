@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcal.data._coerce import require
 from jaxcal.data.grids import Band
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.io.formats.columns import Table, to_mhz
 from jaxcal.io.formats.files import Files, holds_arrays
@@ -15,7 +16,7 @@ from jaxcal.io.formats.logs import read_log, warn_of_errors
 from jaxcal.io.formats.long_rows import is_frequency, long_rows, rows_as_table
 from jaxcal.io.formats.sensor_log import is_sensor_log, sensor_readings
 from jaxcal.io.formats.text import read_text
-from jaxcal.io.formats.understanding import doubt, note
+from jaxcal.io.formats.understanding import doubt, note, show
 from jaxcal.io.formats.units import CELSIUS, Unit
 from jaxcal.io.readers.array_temperatures import array_curve, array_readings
 from jaxcal.io.readers.curves import curve_at
@@ -45,6 +46,7 @@ def temperature_at(
         raise InputError(f"{path} is against frequency, so skip, start and stop do not apply")
     kelvin = curve_at(*curve, freq, band, path)
     require(kelvin > 0, kelvin, freq, f"{path}: the temperature", "positive")
+    show(path, Trace("Temperature [K]", *curve))
     note(path, f"a temperature against frequency: {kelvin.min():.2f} to {kelvin.max():.2f} K")
     return kelvin
 
@@ -73,6 +75,7 @@ def mean_temperature(keys: TemperatureFile, files: Files) -> float:
             f"the temperature runs from {kelvin.min():.1f} to {kelvin.max():.1f} K, and its mean "
             "is used; `skip`, or `start` and `stop`, choose a part",
         )
+    show(path, Trace("Temperature [K]", np.arange(kelvin.size), kelvin, "Reading that is used"))
     note(path, f"the mean of {kelvin.size} reading(s) in {unit.symbol}: {kelvin.mean():.2f} K")
     return float(kelvin.mean())
 

@@ -13,9 +13,10 @@ from jaxcal.data import Corrections, Observation
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
 from jaxcal.io.formats.files import sha256
-from jaxcal.io.formats.understanding import recording
+from jaxcal.io.formats.understanding import recording, tracing
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.drift import Drift, load_drift
@@ -40,6 +41,7 @@ class Inputs(NamedTuple):
     readings: dict[str, tuple[str, ...]]
     corrections: Corrections
     drift: Drift | None
+    traces: dict[str, tuple[Trace, ...]]
 
 
 _REMEMBERED = 2
@@ -73,7 +75,7 @@ def _unchanged(inputs: Inputs) -> bool:
 
 def _read(keys: RunKeys, folder: Path) -> Inputs:
     files = Bench(folder, keys)
-    with warnings.catch_warnings(record=True) as caught, recording() as notes:
+    with warnings.catch_warnings(record=True) as caught, recording() as notes, tracing() as shown:
         warnings.simplefilter("always", InputWarning)
         observation, time_samples, skies = _observe(keys, files)
         observation, drift = load_drift(keys, skies, observation, files)
@@ -90,10 +92,11 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
         freq.flags.writeable = samples.flags.writeable = False
     paths = {name: path.absolute() for name, path in files.paths.items()}
     readings = {name: tuple(notes.get(path, ())) for name, path in files.paths.items()}
+    traces = {name: tuple(shown.get(path, ())) for name, path in files.paths.items()}
     doubts = tuple(dict.fromkeys(messages))
     corrections = Corrections(sweeps, files.kits, files.lines)
     return Inputs(
-        observation, time_samples, doubts, files.hashes, paths, readings, corrections, drift
+        observation, time_samples, doubts, files.hashes, paths, readings, corrections, drift, traces
     )
 
 

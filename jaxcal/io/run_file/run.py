@@ -12,6 +12,7 @@ from typing import Any
 
 from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
+from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.inference.sampler import Sampler
 from jaxcal.io.formats.files import sha256
@@ -38,6 +39,7 @@ class Run:
             for the spectra that came as time samples.
         corrections: The raw sweeps behind the reflections, with their kits and lines.
         readings: File → how it was understood: its columns, its units and what was flagged.
+        traces: File → what was read from it, to draw.
     """
 
     path: Path
@@ -52,6 +54,7 @@ class Run:
     time_samples: TimeSamples
     corrections: Corrections = dataclasses.field(default_factory=lambda: Corrections({}, {}, {}))
     readings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    traces: dict[str, tuple[Trace, ...]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         lines = repr(self.observation).splitlines()
@@ -108,6 +111,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         time_samples=dict(inputs.time_samples),
         corrections=corrections,
         readings=dict(inputs.readings),
+        traces=dict(inputs.traces),
     )
 
 
