@@ -94,7 +94,7 @@ def interference_warning(freq: np.ndarray, found: np.ndarray) -> str:
         f"[{low - margin:.{digits}f}, {high + margin:.{digits}f}]"
         for low, high in zip(lows, highs, strict=True)
     )
-    where = f"the channel at {lows[0]:.2f} MHz stands"
+    where = f"the channel at {round(lows[0], 2):g} MHz stands"
     if found.sum() > 1:
         where = f"{found.sum()} channels from {lows[0]:.2f} to {highs[-1]:.2f} MHz stand"
     return (
