@@ -44,8 +44,8 @@ def find_interference(freq: Any, values: Any, variance: Any = None) -> np.ndarra
         rows = np.arange(freq.size // size * size).reshape(-1, size)
         rows = rows[(used & ~found)[rows].all(axis=1)]
         if len(rows) >= _FEWEST_BINS:
-            means = (array[rows].mean(axis=1) for array in (freq, values))
-            found[rows[_outliers(*means, np.sqrt(noise[rows].mean(axis=1) / size), floor)]] = True
+            centres, means, level = (array[rows].mean(axis=1) for array in (freq, values, noise))
+            found[rows[_outliers(centres, means, np.sqrt(level / size), floor)]] = True
     return found
 
 

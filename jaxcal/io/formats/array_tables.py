@@ -52,7 +52,7 @@ def _along(file: ArrayFile, size: int) -> list[str]:
 
 
 def _frequency_axis(file: ArrayFile) -> str:
-    axes = {}
+    axes: dict[str, str] = {}
     for name in file.names:
         shape = file.stored(name).shape
         if file.heading(name).quantity == "frequency" and shape and "/_" not in f"/{name}":

@@ -96,7 +96,7 @@ def _parts(path: Path, size: int) -> Iterator[list[bytes]]:
             if b"\0" in line:
                 continue
             if not lines and line.startswith(b";"):
-                header.append(line)
+                header.append(line.decode("ascii", "ignore").encode())  # all that read-acq takes
                 continue
             is_sound = b" spectrum " in line[:200] and line.endswith(b"\n")
             if len(lines) > 6 and held >= size and is_sound and lines[-1].startswith(_STARTS_CYCLE):

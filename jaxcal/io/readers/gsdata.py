@@ -74,6 +74,12 @@ def read_gsdata(file: ArrayFile, place: Place, keys: SpectrumFile) -> Series:
         note(path, "the residuals to its model are averaged, and the mean model is added back")
     if variance and count:
         note(path, f"variance: {variance}, divided by {count}")
+    if spread and (loss := _present(file, parent(parent(place.data)), "loss")):
+        lost = 1 - file[loss].min(initial=1)
+        if lost > 0:
+            note(
+                path, f"it states a loss of up to {lost:.2%}, which applies only if given as `loss`"
+            )
 
     def pieces() -> Iterator[Piece]:
         with open_arrays(path) as again:

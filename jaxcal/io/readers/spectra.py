@@ -49,8 +49,9 @@ def read_spectrum(
     """
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
     options |= {"freq_column": freq_column, "flags": flags, "unit": unit}
-    options |= {"group": group, "flag_sigma": flag_sigma}
+    options |= {"group": group}
     numbers = {"t_load": t_load, "t_ns": t_ns, "first_mhz": first_mhz, "variance_of": variance_of}
+    numbers |= {"flag_sigma": flag_sigma}
     table = options | numbers | (dict(path) if isinstance(path, Mapping) else {"file": path})
     return replace(load_spectrum(validate(SpectrumFile, table, path), Files()), series=None)
 

@@ -29,7 +29,7 @@ def value_columns(table: Table, keys: AgainstFrequency) -> list[int]:
     if not keys.columns:
         flags = flag_columns(table, keys.weights, keys.flags)
         return [i for i in table.data_columns if i not in flags]
-    chosen = []
+    chosen: list[int] = []
     for column in keys.columns:
         parts = [f"{column} real", f"{column} imag"]  # of one complex array
         is_pair = column not in table.names and set(parts) <= set(table.names)

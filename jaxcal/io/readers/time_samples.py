@@ -98,7 +98,7 @@ def without_bursts(series: Series, sigma: float, path: object) -> Series:
         for piece in series.regrouped(rows):
             residuals = piece.values if piece.model is None else piece.values - piece.model
             found = find_bursts(residuals, piece.net_weights(), sigma)
-            flagged += np.count_nonzero(found)
+            flagged += int(found.sum())
             yield piece._replace(values=np.where(found, np.nan, piece.values))
         total = series.times * series.freq.size
         note(str(path), f"{flagged} of {total} samples flagged as interference, at {sigma:g}σ")

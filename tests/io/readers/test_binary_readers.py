@@ -104,7 +104,7 @@ def acq_bytes(tmp_path_factory):
 
 @pytest.mark.filterwarnings("error::jaxcal.errors.InputWarning")
 def test_acq(tmp_path, acq_bytes):
-    (tmp_path / "a.ACQ").write_bytes(acq_bytes)
+    (tmp_path / "a.ACQ").write_bytes(acq_bytes.replace(b"\n", "\n;--site: Mön\n".encode(), 1))
     spectrum = read_spectrum(tmp_path / "a.ACQ").within((50, 100))
     np.testing.assert_allclose(spectrum.freq, np.linspace(50, 100, 17))
     np.testing.assert_allclose(spectrum.values, 0.5, rtol=1e-4)

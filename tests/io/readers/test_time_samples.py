@@ -52,6 +52,13 @@ def test_pieces_give_the_mean_of_all_however_they_are_stored(tmp_path, name):
     np.testing.assert_array_equal(spectrum.samples, np.where(WEIGHTS > 0, Q, np.nan)[::3])
 
 
+def test_samples_that_were_never_written_are_refused(tmp_path):
+    with h5py.File(save(tmp_path / "a.h5", freq=FREQ), "r+") as file:
+        file.create_dataset("q", (256, FREQ.size), "f4", chunks=True)
+    with pytest.raises(InputError, match=r"a\.h5: the variance must be positive"):
+        read_spectrum(tmp_path / "a.h5").within((50, 100))
+
+
 def test_groups_of_joined_files_use_every_sample_and_its_weight(tmp_path):
     for name, rows in (("a.h5", slice(50)), ("b.npz", slice(50, None))):
         save(tmp_path / name, freq=FREQ, spectrum=Q[rows], weights=WEIGHTS[rows])
