@@ -25,7 +25,7 @@ plugins:
             filters: public
 nav:
   - index.md
-  - Learn: [tutorial.md, your-instrument.md, raw-measurements.md, model.md, methods.md, systematics.md, noise.md]
+  - Learn: [tutorial.md, your-instrument.md, raw-measurements.md, model.md, methods.md, systematics.md, many-skies.md, noise.md]
   - Results: [paper.md, real-cables.md, validation.md, performance.md]
   - Reference: [command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
   - contributing.md
