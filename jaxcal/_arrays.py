@@ -4,6 +4,7 @@ JAX compiles every operation at every new shape, which would cost seconds for se
 runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array or tracer, JAX.
 """
 
+import copy
 import dataclasses
 import importlib
 import threading
@@ -49,6 +50,13 @@ def special(*trees: Any) -> Any:
     )
 
 
+def linear_algebra(*trees: Any) -> Any:
+    """The `scipy.linalg` that goes with `namespace`."""
+    return importlib.import_module(
+        "jax.scipy.linalg" if namespace(*trees) is jnp else "scipy.linalg"
+    )
+
+
 @cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  JAX's LAPACK is SciPy's, and must be loaded to be found.
@@ -76,6 +84,13 @@ def changed(module: Module, **fields: Any) -> Module:
     return jax.tree.unflatten(
         structure, [fields.get(name, child) for name, child in zip(names, children, strict=True)]
     )
+
+
+def relabelled(module: Module, **fields: Any) -> Module:
+    """A copy of a frozen object with other names or notes, whatever its `__init__` takes."""
+    copied = copy.copy(module)
+    vars(copied).update(fields)
+    return copied
 
 
 def require_64_bits() -> None:

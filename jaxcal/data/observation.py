@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, changed, is_traced
+from jaxcal._arrays import Array, changed, is_traced, relabelled
 from jaxcal.data._coerce import as_array
 from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
@@ -66,7 +66,7 @@ class Observation(eqx.Module):
     def sky_freq(self) -> Array:
         """Every frequency that any sky has, in order."""
         grids = [sky.freq for sky in self._skies]
-        if len(grids) == 1 or is_traced(grids):
+        if len(grids) == 1 or (grids and is_traced(grids)):
             return grids[0]
         return np.unique(np.concatenate([np.zeros(0), *grids]))
 
@@ -77,6 +77,8 @@ class Observation(eqx.Module):
 
     def __getitem__(self, name: str) -> Any:
         """A source or a sky by its name, or `"receiver"`."""
+        if name in self._sky_names:
+            return self._skies[self._sky_names.index(name)]
         parts: dict[str, Any] = {} if self.receiver is None else {RECEIVER: self.receiver}
         parts |= self.spectra
         if name not in parts:
@@ -95,6 +97,11 @@ class Observation(eqx.Module):
             sources=tuple(parts.get(source.name, source) for source in self.sources),
             _skies=tuple(parts.get(name, sky) for name, sky in self.skies.items()),
         )
+
+    def with_only(self, sky: str) -> "Observation":
+        """A copy that has one of the skies, now called `"sky"`."""
+        only = self._skies[self._sky_names.index(sky)]
+        return relabelled(self, _skies=(only,), _sky_names=(SKY,))
 
     def __repr__(self) -> str:
         lines = [f"Observation, {self.band[0]:g} to {self.band[1]:g} MHz"]

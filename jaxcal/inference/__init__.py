@@ -1,17 +1,17 @@
 """Nested sampling, Laplace and NUTS, and the result that they share."""
 
 from jaxcal.inference.analysis.applying import apply
+from jaxcal.inference.analysis.budget import error_budget
 from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
-from jaxcal.inference.budget import error_budget
-from jaxcal.inference.estimates import Forecast, fisher_forecast, maximum_likelihood
+from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many
+from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget, Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.stacking import stack
-from jaxcal.inference.standalone import NestedRun, nested_sampling
 
 __all__ = [
     "METHODS",

@@ -1,36 +1,39 @@
 """One fit, from a model to a result."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 
-from jaxcal._arrays import serial_blas
-from jaxcal.data import Observation
+from jaxcal._arrays import require_64_bits, serial_blas
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
-from jaxcal.inference import diagnosis, record
-from jaxcal.inference.checkpoint import Checkpoint
-from jaxcal.inference.job import Job, Outcome
-from jaxcal.inference.laplace import run_laplace
-from jaxcal.inference.nested import run_nested
-from jaxcal.inference.nuts import run_nuts
-from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.progress import reporting
+from jaxcal.inference.analysis.detection import Null, detection, fit_null
+from jaxcal.inference.analysis.diagnosis import setting_warnings
+from jaxcal.inference.analysis.summarise import summarise
+from jaxcal.inference.analysis.verdict import fit_warnings
+from jaxcal.inference.iterative import iterative_result
+from jaxcal.inference.methods.problem import Outcome
 from jaxcal.inference.result import Result
-from jaxcal.inference.revision import revised_model
+from jaxcal.inference.routes.choice import SAMPLERS, routes, solve
+from jaxcal.inference.routes.route import Route
+from jaxcal.inference.running.checkpoint import Checkpoint
+from jaxcal.inference.running.evaluation import evaluate
+from jaxcal.inference.running.job import Job
+from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.sampler import Sampler
-from jaxcal.inference.search import Summit, find_summit
-from jaxcal.inference.summarise import summarise
-from jaxcal.model import Model, iterative_solution
+from jaxcal.inference.search.revision import revised_summit
+from jaxcal.inference.search.summit import Summit, find_summit, log_posterior
+from jaxcal.model import Model
 from jaxcal.model.assembly import require_unchanged_code
-from jaxcal.model.bases import Polynomials
+from jaxcal.model.forward.nuisance import Role
+from jaxcal.model.settings import AUTO
+from jaxcal.model.variants import rebuilt
 
-Method = Callable[[Model, Summit, Job], Outcome]
-_SAMPLERS: dict[str, Method] = {"nested": run_nested, "laplace": run_laplace, "nuts": run_nuts}
-METHODS = (*_SAMPLERS, "iterative")
+METHODS = (*SAMPLERS, "iterative")
+# With more skies than this, the signal does not set the foreground's smoothness.
+_FEW_SKIES = 3
 _LOWEST_LOG_LIKELIHOOD = -1e11
 
 
@@ -58,9 +61,9 @@ def fit(
     check_request(model, method, seed)
     job = Job(seed, sampler or Sampler(), progress, checkpoint)
     if method == "iterative":
-        return _iterative(model, job)
-    fitting = Fitting(model, job)
-    return fitting.result(method, fitting.run(_SAMPLERS[method]))
+        return _finished(iterative_result(model, job), model, job)
+    fitting = Fitting(model, method, job)
+    return fitting.result(*solve(fitting.routes, method, job))
 
 
 def check_request(model: Model, method: str, seed: int) -> None:
@@ -69,125 +72,102 @@ def check_request(model: Model, method: str, seed: int) -> None:
         raise InputError(f"fit needs a Model, not a {type(model).__name__}")
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
-    if method == "iterative" and (model._given_systematics or model.settings.cables == "inferred"):
+    require_64_bits()
+    settings = model.settings
+    if method == "iterative" and (model.parts.given.systematics or settings.cables == "inferred"):
         raise InputError("the iterative method cannot infer systematics; use another method")
+    orders = settings.c_terms, settings.w_terms, settings.foreground_terms
+    if method == "iterative" and (AUTO in orders or settings.noise == "inferred"):
+        raise InputError(
+            'the iterative method cannot infer "auto" orders or the noise; give numbers of terms '
+            'and noise = "stated", or use another method'
+        )
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")
     for each in filter(None, (model, model.laboratory)):
-        require_unchanged_code(each._forward)
+        require_unchanged_code(each.parts.forward)
 
 
 class Fitting:
-    """The steps that every sampler shares, before it runs and after."""
+    """The steps that every sampler shares, before it runs on one of the `routes` and after."""
 
-    def __init__(self, model: Model, job: Job) -> None:
-        self.started, self.job = time.perf_counter(), job
+    def __init__(self, model: Model, method: str, job: Job) -> None:
+        self.method, self.job = method, job
         self.laboratory: Result | None = None
+        self.null: Null | None = None
         if model.laboratory is not None:
-            self.laboratory = _laboratory_fit(model.laboratory, job)
-            if len(model.laboratory.names) > model.settings.c_terms or self.laboratory.coefficients:
-                model = model._rebuilt(calibration=self.laboratory.calibration)
-        self.model, self.summit = _searched(model, job)
+            candidates = routes(_searched(model.laboratory, job), "laplace", job)
+            self.laboratory = summarise(*solve(candidates, "laplace", job), "laplace", job)
+            model = rebuilt(model, calibration=self.laboratory.calibration)
+        summit, forward = _searched(model, job), model.parts.forward
+        if forward.signal_model.names and method != "nuts":
+            self.null = fit_null(summit, method, job)
+            if forward.having(Role.WIDTH, Role.NOISE).size and len(forward.skies) <= _FEW_SKIES:
+                # A loose foreground and a stiff one can prefer different signals.
+                other = find_summit(summit.model, job, self.null.best)
+                summit = max(summit, other, key=lambda each: log_posterior(each, job))
+        self.routes = routes(summit, method, job, self.null.best if self.null else None)
 
-    def run(self, method: Method) -> Outcome:
-        """Run a sampler, unless there is nothing to sample."""
-        if self.model.names:
-            return method(self.model, self.summit, self.job)
-        point = _point_estimate(self.model, self.summit.best, self.job)
-        evidence = float(point.posterior.log_likelihood[0])
-        return replace(point, log_evidence=evidence, log_evidence_error=0.0)
-
-    def result(self, method: str, outcome: Outcome) -> Result:
+    def result(self, route: Route, outcome: Outcome) -> Result:
         """The finished result."""
-        model = self.model
+        model = route.model
+        found = None if self.null is None else detection(model, outcome, self.null.outcome)
         if outcome.log_evidence is not None:
-            systematics = model._forward.nuisance.systematics
-            chosen = sum(each._log_prior_of_revision(model.observation) for each in systematics)
+            systematics = model.parts.forward.nuisance.systematics
+            chosen = sum(each.log_prior_of_revision(model.observation) for each in systematics)
             outcome = outcome.scaled(chosen)
-        result = summarise(model, outcome, method, self.job)
-        if (laboratory := self.laboratory) is not None:
-            result = replace(
-                result,
-                observation=Observation(
-                    model.observation.receiver,
-                    laboratory.observation.sources,
-                    result.observation.sky,
-                    model.observation.band,
-                ),
-                calibration_draws=laboratory.calibration_draws,
-                receiver_draws=laboratory.receiver_draws,
-                predicted=result.predicted | laboratory.predicted,
-                coefficients=laboratory.coefficients | result.coefficients,
-                warnings=laboratory.warnings + result.warnings,
+        result = replace(summarise(route, outcome, self.method, self.job), detection=found)
+        if self.null is not None and found is not None:
+            # With no signal its shape is at large, and presses on every edge.
+            moot = (
+                () if found.found else tuple(f"The posterior of {n} " for n in result.signal_names)
             )
-        return _finished(result, model, self.job, self.started)
+            warnings = [each for each in result.warnings if not each.startswith(moot)]
+            warnings += [f"With no signal, for ln B: {each}" for each in self.null.outcome.warnings]
+            result = replace(result, warnings=tuple(warnings))
+        if self.laboratory is not None:
+            result = _with_laboratory(result, self.laboratory)
+        return _finished(result, model, self.job)
 
 
-def _searched(model: Model, job: Job) -> tuple[Model, Summit]:
-    """The model with its systematics settled, and its best fit."""
+def _searched(model: Model, job: Job) -> Summit:
+    """The best fit, with the model's systematics settled."""
     with reporting(job.progress, "Searching for the best fit") as report:
         report(f"{len(model.names)} sampled parameters")
-        model, summit = revised_model(model, job)
+        summit = revised_summit(model, job)
     # Past this, rounding hides the changes of order one that matter.
-    value = job.evaluate(model, summit.best[None, :])[0][0]
+    value = evaluate(summit.model, summit.best[None, :], job)[0][0]
     if np.isfinite(value) and value < _LOWEST_LOG_LIKELIHOOD:
         raise InputError(
             f"the best fit has a χ² of {-2 * value:.1e}, which is too large to sample: the noise "
             "is far smaller than the model's misfit. Are the variances right? Data with no noise "
             "must state the variance that they stand for"
         )
-    return model, summit
+    return summit
 
 
-def _laboratory_fit(model: Model, job: Job) -> Result:
-    """The laboratory's part of an isolated fit."""
-    model, summit = _searched(model, job)
-    return summarise(model, run_laplace(model, summit, job), "laplace", job)
+def _with_laboratory(result: Result, laboratory: Result) -> Result:
+    """An isolated fit of the skies, with the sources as the laboratory's own fit left them."""
+    return replace(
+        result,
+        observation=result.observation.with_parts(laboratory.observation.spectra),
+        calibration_draws=laboratory.calibration_draws,
+        receiver_draws=laboratory.receiver_draws,
+        predicted=result.predicted | laboratory.predicted,
+        coefficients=laboratory.coefficients | result.coefficients,
+        noise_factor=laboratory.noise_factor | result.noise_factor,
+        fitted_terms=laboratory.fitted_terms | result.fitted_terms,
+        warnings=laboratory.warnings + result.warnings,
+    )
 
 
-def _finished(result: Result, model: Model, job: Job, started: float) -> Result:
+def _finished(result: Result, model: Model, job: Job) -> Result:
     warnings = [
-        *observation_warnings(model._given),
-        *diagnosis.setting_warnings(model),
+        *observation_warnings(model.parts.given.observation),
+        *setting_warnings(model),
         # A prior that is in the way can be the cause of a misfit, so it comes first.
         *result.warnings,
-        *diagnosis.misfit_warnings(result),
+        *fit_warnings(result),
     ]
-    seconds = time.perf_counter() - started
+    seconds = time.perf_counter() - job.started
     return replace(result, warnings=tuple(warnings), n_evaluations=job.evaluations, seconds=seconds)
-
-
-def _point_estimate(model: Model, best: np.ndarray, job: Job) -> Outcome:
-    value = job.evaluate(model, best[None, :])[0]
-    return Outcome(Posterior(model.names, best[None, :], np.ones(1), value), best)
-
-
-def _iterative(model: Model, job: Job) -> Result:
-    """The iterative solution of the measured data, and the best sky for that calibration."""
-    started, settings, observation = time.perf_counter(), model.settings, model._given
-
-    calibration = iterative_solution(observation, settings.c_terms, settings.w_terms)
-    polynomials = Polynomials(observation.band, settings.c_terms, 1, settings.convention == "paper")
-    t_ns = np.linalg.solve(polynomials.to_legendre(settings.c_terms), calibration.coefficients.t_ns)
-    best = {f"t_ns_{i}": float(value) for i, value in enumerate(t_ns)}
-    measured = replace(settings, cables="measured", variance="empirical", sky="joint")
-
-    if observation.sky is None:
-        posterior = Posterior(tuple(best), t_ns[None, :], np.ones(1), np.zeros(1))
-        predicted = {
-            n: np.asarray(calibration.predict(observation, n)) for n in observation.spectra
-        }
-        result = Result("iterative", observation, posterior, best, predicted, calibration)
-    else:
-        priors = dict(model._given_priors)
-        sky = Model(observation, measured, priors=priors, calibration=calibration)
-        outcome = _point_estimate(sky, find_summit(sky, job).best, job)
-        result = summarise(sky, outcome, "iterative", job)
-        best |= result.best_fit
-        values = np.array([list(best.values())])
-        posterior = replace(result.posterior, names=tuple(best), values=values)
-        result = replace(result, posterior=posterior, best_fit=best)
-    table = record.settings_of(model, job.sampler)
-    table["model"] |= {"cables": "measured", "variance": "empirical"}
-    result = replace(result, seed=job.seed, settings=table, versions=record.versions())
-    return _finished(result, model, job, started)

@@ -1,7 +1,7 @@
 """Many fits at once: their sampling loops run as one, vectorised and spread over the devices."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -11,17 +11,19 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcal._arrays import serial_blas
 from jaxcal._compiled import Compiled
-from jaxcal.inference import nested, slicing
-from jaxcal.inference.collapsed import Collapse
 from jaxcal.inference.fitting import Fitting, check_request, fit
-from jaxcal.inference.job import Job
-from jaxcal.inference.progress import reporting
+from jaxcal.inference.methods.nested import slicing
+from jaxcal.inference.methods.nested.evidence import Shells
+from jaxcal.inference.methods.nested.method import Target, outcome_of, target_of
+from jaxcal.inference.methods.nested.slicing import Live, Plan
 from jaxcal.inference.result import Result
+from jaxcal.inference.routes.choice import run, solve
+from jaxcal.inference.running.job import Job
+from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.sampler import Sampler
-from jaxcal.inference.shells import Shells
-from jaxcal.inference.slicing import Live, Plan
 from jaxcal.inference.stacking import shape_of, stack
 from jaxcal.model import Model
+from jaxcal.model.likelihood.direct import Likelihood
 
 
 @serial_blas()
@@ -48,42 +50,38 @@ def fit_many(
             for i, model in enumerate(models)
         ]
 
-    fittings = [Fitting(model, Job(seed + i, sampler)) for i, model in enumerate(models)]
-    problems, groups = {}, defaultdict(list)
-    for i, each in enumerate(fittings):
-        if each.model.names:
-            arguments = each.model, each.summit, each.job
-            problems[i] = nested.collapsed_problem(*arguments) or nested.exact_problem(*arguments)
-            groups[shape_of(_target(problems[i])[0])].append(i)
+    fittings = [Fitting(model, method, Job(seed + i, sampler)) for i, model in enumerate(models)]
+    routes = [next(each.routes) for each in fittings]
+    targets, groups = {}, defaultdict(list)
+    for i, route in enumerate(routes):
+        if route.problem.prior.names:
+            targets[i] = target_of(route.problem, route.job)
+            groups[shape_of(targets[i])].append(i)
 
     shells: dict[int, Shells] = {}
     for members in groups.values():
-        targets, sizes = zip(*(_target(problems[i]) for i in members), strict=True)
-        jobs = [fittings[i].job for i in members]
-        runs = _run_together(targets, sizes[0], jobs, devices or jax.devices(), progress)
+        size, jobs = len(routes[members[0]].problem.prior.names), [routes[i].job for i in members]
+        group = [targets[i] for i in members]
+        runs = _run_together(group, size, jobs, devices or jax.devices(), progress)
         shells |= dict(zip(members, runs, strict=True))
 
     results = []
-    for i, each in enumerate(fittings):
-        problem, outcome = problems.get(i), None
-        if isinstance(problem, Collapse):
-            outcome = nested.confirmed(each.model, each.summit, problem, shells[i], each.job)
-        elif problem is not None:
-            outcome = nested.exact_outcome(each.model, each.summit, problem, shells[i])
-        results.append(each.result(method, outcome or each.run(nested.run_exact)))
+    for i, (each, route) in enumerate(zip(fittings, routes, strict=True)):
+        if i in shells:
+            outcome = route.completed(outcome_of(route.problem, targets[i], shells[i]))
+        else:
+            outcome = route.completed(run(route, method, each.job))
+        found = (route, outcome) if outcome else solve(each.routes, method, each.job)
+        results.append(each.result(*found))
     return results
 
 
-def _target(problem: Collapse | nested.Repartitioned) -> tuple[Callable, int]:
-    if isinstance(problem, Collapse):
-        return problem.likelihood, problem.index.size
-    return problem, problem.centre.size
+def _factorises(target: Target) -> bool:
+    def is_exact(node: Any) -> bool:
+        return isinstance(node, Likelihood)
 
-
-def _factorises(target: Callable) -> bool:
-    if not isinstance(target, nested.Repartitioned):
-        return False
-    return getattr(target.posterior.likelihood, "series", None) is None
+    exact = filter(is_exact, jax.tree.leaves(target, is_leaf=is_exact))
+    return any(getattr(each, "series", None) is None for each in exact)
 
 
 @Compiled
@@ -103,7 +101,7 @@ def _advance(problem: tuple[Any, Plan, Mesh], lives: Live) -> Any:
 
 
 def _run_together(
-    targets: Sequence[Callable], size: int, jobs: list[Job], devices: Sequence[Any], progress: bool
+    targets: Sequence[Target], size: int, jobs: list[Job], devices: Sequence[Any], progress: bool
 ) -> list[Shells]:
     starts = [slicing.start(t, size, job) for t, job in zip(targets, jobs, strict=True)]
     if devices[0].platform == "cpu" and _factorises(targets[0]):

@@ -21,10 +21,10 @@ def numpyro_model(
     from numpyro import distributions
 
     prior, values = model.prior, dict(given or {})
-    for i, (name, kind) in enumerate(zip(prior.names, prior._kinds, strict=True)):
+    for i, (name, kind) in enumerate(zip(prior.names, prior.kinds, strict=True)):
         if name in values:
             continue
-        start, width = prior._start[i], prior._width[i]
+        start, width = prior.start[i], prior.width[i]
         if kind is Normal:
             distribution = distributions.Normal(start, width)
         elif kind is LogUniform:

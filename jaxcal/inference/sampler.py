@@ -25,10 +25,11 @@ class Sampler:
         deleted_per_step: `nested`: points replaced at once; by default a fifth of the live ones.
         slices_per_dimension: `nested`: slice steps that make each new point; at least 48 in all.
             Nearly round contours get half as many.
-        integrate_t_ns: `nested`: sample only the signal, where the exact likelihood confirms that
-            T_NS can be integrated out.
+        integrate_t_ns: Sample only the signal, where the exact likelihood confirms that T_NS and
+            the hyperparameters can be integrated out. NUTS never does.
         repartition: `nested`: start near the posterior. The posterior and ln Z are unchanged.
-        importance_samples: `laplace`: evaluations of the exact likelihood in the final pass.
+        importance_samples: `laplace`: samples in the final pass. Hyperparameters get a quarter as
+            many, under `nested` too.
         chains: `nuts`: how many chains; each takes `warmup` steps and then keeps `samples`.
         sample_linear: `nuts`: sample every linear term instead of integrating them out.
     """
@@ -57,10 +58,10 @@ class Sampler:
                     raise InputError(
                         f"sampler.{name} must be a whole number from {low} to {high}, not {value!r}"
                     )
-        if 2 * self._batch > self.live_points:
+        if 2 * self.batch > self.live_points:
             raise InputError("sampler.deleted_per_step must be at most half of sampler.live_points")
 
     @property
-    def _batch(self) -> int:
+    def batch(self) -> int:
         """`deleted_per_step`, with its default filled in."""
         return self.deleted_per_step or self.live_points // 5

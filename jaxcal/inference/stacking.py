@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.model import Model
-from jaxcal.model.fast import FastLikelihood
+from jaxcal.model.likelihood.fast.likelihood import FastLikelihood
 
 
 def stack(trees: Sequence[Any]) -> Any:
@@ -49,4 +49,4 @@ def _direct(tree: Any) -> Any:
         return tree
     if tree.laboratory is not None:
         tree = eqx.tree_at(lambda model: model.laboratory, tree, _direct(tree.laboratory))
-    return eqx.tree_at(lambda model: model._likelihood, tree, tree._direct)
+    return eqx.tree_at(lambda model: model.parts.likelihood, tree, tree.parts.direct)

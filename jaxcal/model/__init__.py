@@ -2,12 +2,12 @@
 
 from jaxcal.model import systematics
 from jaxcal.model.calibration import Calibration
-from jaxcal.model.design import Design
+from jaxcal.model.components.signal import Signal
+from jaxcal.model.forward.design import Design
 from jaxcal.model.iterative import iterative_solution
 from jaxcal.model.model import Model
 from jaxcal.model.priors import LogUniform, Normal, Prior, Uniform
 from jaxcal.model.settings import Settings
-from jaxcal.model.signal import Signal
 
 __all__ = [
     "Calibration",

@@ -1,30 +1,34 @@
 """Puts a forward model and its prior together from an observation and the user's choices."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
-from jaxcal.data.measurements import CalibratedSky
-from jaxcal.data.observation import SKY, Observation
+from jaxcal._arrays import namespace, relabelled
+from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
-from jaxcal.model.bases import Polynomials, foreground_basis
 from jaxcal.model.calibration import Calibration
-from jaxcal.model.default_priors import signal_priors, t_ns_priors
-from jaxcal.model.design import Design, build_design
+from jaxcal.model.components.foreground import Foreground, ForegroundModel
+from jaxcal.model.components.receiver import Receiver
+from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
+from jaxcal.model.components.signal import SIGNALS, band_priors
 from jaxcal.model.determinacy import check_temperatures
-from jaxcal.model.forward import Forward
+from jaxcal.model.forward.forward import Forward
+from jaxcal.model.forward.layout import hyperpriors
+from jaxcal.model.forward.nuisance import Nuisance
+from jaxcal.model.forward.user_code import signal_digest, systematics_digest
 from jaxcal.model.iterative import can_iterate, iterative_solution
-from jaxcal.model.nuisance import Nuisance
-from jaxcal.model.priors import Prior
-from jaxcal.model.settings import FOREGROUNDS, Settings
-from jaxcal.model.signal import SIGNALS, Signal
+from jaxcal.model.priors import Distribution, Prior
+from jaxcal.model.priors.defaults import check_prior_names, overridden, t_ns_priors
+from jaxcal.model.settings import AUTO, Settings
 from jaxcal.model.systematics import Systematic
+from jaxcal.model.systematics.cables import cable_errors
+from jaxcal.model.systematics.earlier_calibration import EarlierCalibration, earlier_calibration
+from jaxcal.model.systematics.every_sky import across_skies
+from jaxcal.model.systematics.noise import InferredNoise
 from jaxcal.model.systematics.tables import kind_of
-from jaxcal.model.user_code import signal_digest, systematics_digest
 
 MAX_LINEAR_TERMS = 2000
 
@@ -36,8 +40,8 @@ def named(systematics: Sequence[Systematic], observation: Observation) -> tuple[
         if not isinstance(each, Systematic):
             raise InputError(f"systematics must be Systematic objects, not {each!r}")
         if not each.name:
-            each = copy(each)  # Not dataclasses.replace: a user's class may have its own __init__.
-            object.__setattr__(each, "name", "_".join([*each.sources, kind_of(each)]))
+            each = relabelled(each, name="_".join([*each.sources, kind_of(each)]))
+        each = across_skies(each, observation)
         if each.name in result:
             raise InputError(f"two systematics are called {each.name!r}; give one another name")
         each.check(observation)
@@ -52,42 +56,60 @@ def forward_model(
     systematics: Sequence[Systematic],
     calibration: Calibration | None,
 ) -> Forward:
-    """The forward model. With a fixed `calibration`, only the sky is fitted."""
-    paper, sky = settings.convention == "paper", observation.sky
-    fitted = [source.name for source in observation.sources if source.role != "validation"]
-    receiver: Polynomials | Calibration | None = calibration
+    """The forward model. With a fixed `calibration`, only the skies are fitted."""
+    sources = [source.name for source in observation.sources if source.role != "validation"]
+    receiver, foreground, signal = Receiver(fixed=calibration), Foreground(), SIGNALS["none"]
     if calibration is not None:
         _check_fixed(observation, calibration, systematics)
-        fitted = []
-    elif not isinstance(sky, CalibratedSky):
-        check_temperatures(observation, fitted)
-        receiver = Polynomials(observation.band, settings.c_terms, settings.w_terms, powers=paper)
+        sources = []
+    elif observation.sky is None or observation.sky.front_end().s11 is not None:
+        check_temperatures(observation, sources)
+        receiver = Receiver.fitted(observation, settings, priors)
+    if observation.skies:
+        foreground = _foreground_model(settings).build(observation, priors)
+        signal = SIGNALS[settings.signal] if isinstance(settings.signal, str) else settings.signal
+        signal = relabelled(signal, digest=signal_digest(signal, observation.sky_freq))
 
-    signal = SIGNALS["none"]
-    basis: Array = np.zeros((0, 0))
-    if sky is not None:
-        fitted.append(SKY)
-        signal = (
-            settings.signal if isinstance(settings.signal, Signal) else SIGNALS[settings.signal]
-        )
-        signal = signal._marked(signal_digest(signal, sky.freq))
-        chosen = settings.foreground
-        function = chosen if callable(chosen) else FOREGROUNDS[chosen]
-        basis = foreground_basis(function, sky.freq, settings.foreground_terms, not paper)
-
-    c_terms = receiver.c_terms if isinstance(receiver, Polynomials) else 0
-    nuisance = Nuisance.of(systematics, observation, priors, c_terms + len(signal.names))
-    if (count := sum(slot.size or 1 for slot in nuisance.slots)) > MAX_LINEAR_TERMS:
+    systematics = _with_implied(systematics, observation, settings, sources)
+    first = receiver.sampled + len(signal.names) + len(hyperpriors(receiver, foreground))
+    nuisance = Nuisance.of(systematics, observation, priors, first)
+    if (count := nuisance.size) > MAX_LINEAR_TERMS:
         raise InputError(f"the systematics have {count} terms, and the limit is {MAX_LINEAR_TERMS}")
     nuisance = replace(nuisance, digest=systematics_digest(nuisance, observation))
-    return Forward(observation, receiver, basis, nuisance, signal, tuple(fitted))
+    fitted = (*sources, *observation.skies)
+    return Forward.of(observation, receiver, foreground, nuisance, signal, fitted)
+
+
+def _foreground_model(settings: Settings) -> ForegroundModel:
+    chosen, terms = settings.foreground, settings.foreground_terms
+    if isinstance(chosen, ForegroundModel):
+        return chosen
+    if terms == AUTO:
+        return SmoothSeries(str(chosen))
+    basis = chosen if callable(chosen) else FOREGROUNDS[chosen]
+    return FixedSeries(basis, int(terms), flat=settings.convention == "paper")
+
+
+def _with_implied(
+    given: Sequence[Systematic], observation: Observation, settings: Settings, sources: list[str]
+) -> tuple[Systematic, ...]:
+    """The user's systematics, and those that the settings and the data stand for."""
+    before, after = list[Systematic](), list[Systematic]()
+    if sources and settings.cables == "inferred":
+        before = cable_errors(observation, settings.cable_phase_error)
+    if not any(isinstance(each, EarlierCalibration) for each in given):
+        after += earlier_calibration(observation)
+    if settings.noise == "inferred":
+        skies = tuple(observation.skies)
+        after.append(InferredNoise([*sources, *skies], skies, name="inferred_noise"))
+    return named([*before, *given, *after], observation)
 
 
 def require_unchanged_code(forward: Forward) -> None:
     """Refuse a model whose user's functions no longer compute what it was built from."""
     signal, nuisance = forward.signal_model, forward.nuisance
     for what, then, now in [
-        ("the signal", signal._digest, signal_digest(signal, forward.sky_freq)),
+        ("the signal", signal.digest, signal_digest(signal, forward.sky_freq)),
         ("a systematic", nuisance.digest, systematics_digest(nuisance, forward.observation)),
     ]:
         if then != now:
@@ -100,9 +122,9 @@ def require_unchanged_code(forward: Forward) -> None:
 def sampled_prior(
     forward: Forward, measured: Observation, priors: Mapping[str, Any], paper: bool
 ) -> Prior:
-    """The prior of T_NS, the signal and the systematics' sampled parameters."""
+    """The prior of T_NS, the signal, the hyperparameters and the systematics' sampled parameters."""
     level = None
-    if paper and isinstance(polynomials := forward.receiver, Polynomials):
+    if paper and (polynomials := forward.receiver.polynomials) is not None:
         if not can_iterate(measured):
             raise InputError(
                 "the paper convention centres T_NS on the iterative solution, which needs two "
@@ -113,24 +135,37 @@ def sampled_prior(
         level = solution.curves(np.array([sum(measured.band) / 2])).t_ns[0]
     groups = [
         t_ns_priors(priors, forward.c_terms, level),
-        signal_priors(priors, forward.signal_model),
+        _signal_priors(forward, priors, paper),
+        overridden(hyperpriors(forward.receiver, forward.foreground), priors),
         forward.nuisance.sampled_priors(forward.observation),
     ]
     distributions = {name: prior for group in groups for name, prior in group.items()}
     if len(distributions) < sum(map(len, groups)):
         raise InputError("a parameter of the signal has the name of another parameter; rename it")
+    check_prior_names(priors, [*distributions, *(s.name for s in forward.nuisance.slots)], paper)
     return Prior(distributions)
 
 
-def plain_design(forward: Forward, observation: Observation) -> Design:
-    """The design of these inputs, with no systematics."""
-    return build_design(observation, forward.fitted, forward.receiver, forward.foreground_basis)
+def _signal_priors(
+    forward: Forward, priors: Mapping[str, Any], paper: bool
+) -> dict[str, Distribution]:
+    signal = forward.signal_model
+    defaults = dict(signal.priors)
+    if signal not in SIGNALS.values():
+        return overridden(defaults, priors)
+    if signal.names and not paper:
+        defaults |= band_priors(forward.observation)
+    chosen = overridden(defaults, priors)
+    for name in {"w", "tau"} & set(chosen):
+        if getattr(chosen[name], "low", -1.0) < 0:
+            raise InputError(f"priors.{name} must be [low, high], with no negative values")
+    return chosen
 
 
 def _check_fixed(
     observation: Observation, calibration: Calibration, systematics: Sequence[Systematic]
 ) -> None:
-    if observation.sky is None or isinstance(observation.sky, CalibratedSky):
+    if observation.sky is None or observation.sky.front_end().s11 is None:
         raise InputError("a fixed calibration needs an uncalibrated sky to act on")
     if namespace(calibration).ndim(calibration.coefficients.t_ns) != 1:
         raise InputError("a fixed calibration must be one calibration, not a set of draws")
@@ -140,7 +175,7 @@ def _check_fixed(
             f"the calibration covers {low:g} to {high:g} MHz, less than the band {band}"
         )
     for each in systematics:
-        if not set(each.sources) <= {SKY, "receiver"}:
+        if not set(each.sources) <= {SKY, RECEIVER, *observation.skies}:
             raise InputError(
                 f"{each.name!r} acts on a source, but with a fixed calibration none is fitted"
             )

@@ -1,8 +1,8 @@
 """The bases of the calibration's curves and of the foreground."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 
-import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace, to_host
@@ -20,13 +20,14 @@ def scaled(freq: Array, band: Band) -> Array:
 
 def legendre(freq: Array, band: Band, terms: int) -> Array:
     """Legendre polynomials over the band, one column each, from the constant upwards."""
-    xp, x = namespace(freq), scaled(freq, band)
+    xp, x = namespace(freq, band), scaled(freq, band)
     columns = [xp.ones_like(x), x]
     for n in range(1, terms - 1):
         columns.append(((2 * n + 1) * x * columns[n] - n * columns[n - 1]) / (n + 1))
     return xp.stack(columns, axis=-1)[..., :terms]
 
 
+@cache
 def legendre_from_powers(terms: int) -> np.ndarray:
     """The matrix that turns coefficients of powers of `scaled` into Legendre coefficients."""
     matrix = np.zeros((terms, terms))
@@ -35,27 +36,10 @@ def legendre_from_powers(terms: int) -> np.ndarray:
     return matrix
 
 
-class Polynomials(eqx.Module):
-    """The calibration's basis: Legendre polynomials, or powers of the scaled frequency."""
-
-    band: Band = eqx.field(static=True)
-    c_terms: int = eqx.field(static=True)
-    w_terms: int = eqx.field(static=True)
-    powers: bool = eqx.field(static=True, default=False)
-
-    @property
-    def linear_terms(self) -> dict[str, int]:
-        """The number of coefficients of each linear curve, in the order of the design."""
-        waves = dict.fromkeys(("t_unc", "t_cos", "t_sin"), self.w_terms)
-        return waves | {"t_load": self.c_terms}
-
-    def to_legendre(self, terms: int) -> np.ndarray:
-        """The matrix that turns coefficients in this basis into Legendre coefficients."""
-        return legendre_from_powers(terms) if self.powers else np.eye(terms)
-
-    def basis(self, freq: Array, terms: int) -> Array:
-        """One column for each term."""
-        return legendre(freq, self.band, terms) @ self.to_legendre(terms)
+def series_length(longest: int, unflagged: Sequence[Array]) -> int:
+    """How many terms a long series gets: at most one for three bins."""
+    bins = [mask.size if is_traced(mask) else int(mask.sum()) for mask in unflagged]
+    return max(min(longest, max(bins, default=0) // 3), 2)
 
 
 def foreground_basis(

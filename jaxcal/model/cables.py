@@ -1,13 +1,19 @@
-"""What a model does about the cables and the variances before it sees them."""
+"""What a model does about the cables, the variances and the bins before it sees them."""
 
 import numpy as np
 
-from jaxcal._arrays import namespace
+from jaxcal._arrays import changed, namespace
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.iterative import iterative_solution, names_with_role
 from jaxcal.model.settings import Settings
+
+
+def at_bin_centres(observation: Observation) -> Observation:
+    """The observation as the `paper` convention sees it, with no variation inside a bin."""
+    binned = {n: each for n, each in observation.spectra.items() if each.bins is not None}
+    return observation.with_parts({name: changed(each, bins=None) for name, each in binned.items()})
 
 
 def prepared(observation: Observation, settings: Settings) -> Observation:

@@ -1,10 +1,13 @@
 """A receiver's calibration: five polynomials over a band."""
 
+from collections.abc import Mapping
+
 import equinox as eqx
+import numpy as np
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.data.observation import Observation
-from jaxcal.model.bases import Band, Polynomials, legendre
+from jaxcal.model.bases import Band, legendre, legendre_from_powers
 from jaxcal.model.jittable import jittable
 from jaxcal.physics import Curves, decalibrate
 
@@ -15,22 +18,12 @@ class Calibration(eqx.Module):
     coefficients: Curves
     band: Band = eqx.field(static=True)
 
-    @classmethod
-    def _from_terms(cls, polynomials: Polynomials, t_ns: Array, linear: Array) -> "Calibration":
-        """From a model's T_NS coefficients and its vector of linear terms."""
-        terms, start = {"t_ns": t_ns}, 0
-        for name, size in polynomials.linear_terms.items():
-            terms[name], start = linear[..., start : start + size], start + size
-        converted = {k: v @ polynomials.to_legendre(v.shape[-1]).T for k, v in terms.items()}
-        return cls(Curves(**converted), polynomials.band)
-
     @jittable
     def curves(self, freq: Array) -> Curves:
         """The five curves at frequencies inside the band; frequency is the last axis."""
         freq = namespace(freq).asarray(freq, dtype=float)
-        return Curves(
-            *(terms @ legendre(freq, self.band, terms.shape[-1]).T for terms in self.coefficients)
-        )
+        basis = legendre(freq, self.band, max(terms.shape[-1] for terms in self.coefficients))
+        return Curves(*(terms @ basis[..., : terms.shape[-1]].T for terms in self.coefficients))
 
     def predict(self, observation: Observation, source: str) -> Array:
         """The q that a source would give if this calibration were true."""
@@ -48,3 +41,43 @@ class Calibration(eqx.Module):
             f"Calibration({self.band[0]:g} to {self.band[1]:g} MHz, c_terms={c_terms}, "
             f"w_terms={self.coefficients.t_unc.shape[-1]}{f', {draws[0]} draws' if draws else ''})"
         )
+
+
+class Polynomials(eqx.Module):
+    """The calibration's basis: Legendre polynomials, or powers of the scaled frequency."""
+
+    band: Band = eqx.field(static=True)
+    c_terms: int = eqx.field(static=True)
+    w_terms: int = eqx.field(static=True)
+    powers: bool = eqx.field(static=True, default=False)
+
+    @property
+    def linear_terms(self) -> dict[str, int]:
+        """The number of coefficients of each linear curve, in the order of the design."""
+        waves = dict.fromkeys(("t_unc", "t_cos", "t_sin"), self.w_terms)
+        return waves | {"t_load": self.c_terms}
+
+    def to_legendre(self, terms: int) -> np.ndarray:
+        """The matrix that turns coefficients in this basis into Legendre coefficients."""
+        return legendre_from_powers(terms) if self.powers else np.eye(terms)
+
+    def basis(self, freq: Array, terms: int) -> Array:
+        """One column for each term."""
+        return legendre(freq, self.band, terms) @ self.to_legendre(terms)
+
+    def columns(self, nodes: Array, shares: Mapping[str, Array]) -> Array:
+        """The design's columns, given each curve's share at the nodes of each bin."""
+        basis = self.basis(nodes.ravel(), max(self.c_terms, self.w_terms)).reshape(*nodes.shape, -1)
+        columns = [
+            (shares[name][:, :, None] * basis[:, :, :size]).sum(axis=1)
+            for name, size in self.linear_terms.items()
+        ]
+        return namespace(columns).concatenate(columns, axis=1)
+
+    def calibration(self, t_ns: Array, linear: Array) -> Calibration:
+        """From T_NS coefficients, and a vector that starts with the other curves'."""
+        terms, start = {"t_ns": t_ns}, 0
+        for name, size in self.linear_terms.items():
+            terms[name], start = linear[..., start : start + size], start + size
+        converted = {k: v @ self.to_legendre(v.shape[-1]).T for k, v in terms.items()}
+        return Calibration(Curves(**converted), self.band)

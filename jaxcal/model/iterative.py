@@ -10,10 +10,14 @@ import numpy as np
 from jaxcal._arrays import Array, is_traced, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.model.bases import Polynomials
-from jaxcal.model.calibration import Calibration
-from jaxcal.model.design import Design, build_design
+from jaxcal.model.calibration import Calibration, Polynomials
+from jaxcal.model.components.foreground import Foreground
+from jaxcal.model.components.receiver import Receiver
+from jaxcal.model.components.signal import SIGNALS
 from jaxcal.model.determinacy import check_temperatures
+from jaxcal.model.forward.forward import Forward
+from jaxcal.model.forward.nuisance import Nuisance
+from jaxcal.model.forward.rows import Rows
 
 
 def names_with_role(observation: Observation, role: str) -> list[str]:
@@ -40,8 +44,12 @@ def iterative_solution(observation: Observation, c_terms: int = 6, w_terms: int 
     xp, waves = namespace(observation), 3 * w_terms
     polynomials = Polynomials(observation.band, c_terms, w_terms)
 
-    def design(names: list[str]) -> Design:
-        return build_design(observation, names, polynomials, np.zeros((0, 0)))
+    receiver = Receiver(polynomials=polynomials)
+
+    def design(names: list[str]) -> Rows:
+        parts = receiver, Foreground(), Nuisance((), ()), SIGNALS["none"]
+        forward = Forward.of(observation, *parts, tuple(names))
+        return forward.rows(receiver.flat_t_ns(), np.zeros(waves + c_terms))
 
     # Both maps act on [coefficients, 1].
     grids = [observation[name].freq for name in loads]
@@ -55,16 +63,16 @@ def iterative_solution(observation: Observation, c_terms: int = 6, w_terms: int 
     noise_waves = xp.linalg.solve(xp.eye(waves) - one_round[:, :-1], constant)
     gains = gains_from_waves[:, :-1] @ noise_waves + gains_from_waves[:, -1]
     linear = xp.concatenate([noise_waves, gains[c_terms:]])
-    return Calibration._from_terms(polynomials, gains[:c_terms], linear)
+    return polynomials.calibration(gains[:c_terms], linear)
 
 
-def _gain_columns(rows: Design) -> Array:
+def _gain_columns(rows: Rows) -> Array:
     """The columns of q T_NS + T_L."""
     columns = [rows.q[:, None] * rows.t_ns_basis, rows.t_ns_basis]
     return namespace(rows).concatenate(columns, axis=1)
 
 
-def _solve_loads(rows: Design, grids: list[Array], waves: int) -> Array:
+def _solve_loads(rows: Rows, grids: list[Array], waves: int) -> Array:
     """The coefficients of T_NS and T_L, as a linear map of [noise waves, 1]."""
     xp, loads, channels = namespace(rows), len(grids), grids[0].size
     received = xp.concatenate([rows.matrix[:, :waves], rows.known[:, None]], axis=1)

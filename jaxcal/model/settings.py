@@ -1,21 +1,20 @@
 """The choices that define a model: the `[model]` table of a run file."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal
 
-from jaxcal._arrays import Array
 from jaxcal.errors import InputError
-from jaxcal.model.signal import SIGNALS, Signal
-from jaxcal.physics import linlog, linphys, polynomial
+from jaxcal.model.components.foreground import ForegroundModel
+from jaxcal.model.components.series_foreground import (
+    FOREGROUNDS,
+    SMOOTH_FOREGROUNDS,
+    ForegroundBasis,
+)
+from jaxcal.model.components.signal import SIGNALS, Signal
 
-ForegroundBasis = Callable[[Array, int], Array]
-FOREGROUNDS: dict[str, ForegroundBasis] = {
-    "linlog": linlog,
-    "linphys": linphys,
-    "polynomial": polynomial,
-}
+AUTO = "auto"
+_ORDERS = ("c_terms", "w_terms", "foreground_terms")
 MAX_TERMS = 40
 
 _CHOICES = {
@@ -24,6 +23,7 @@ _CHOICES = {
     "sky": ("joint", "isolated"),
     "convention": ("normalised", "paper"),
     "likelihood": ("fast", "direct"),
+    "noise": ("stated", "inferred"),
 }
 
 
@@ -32,7 +32,8 @@ class Settings:
     """The choices that define a model.
 
     Attributes:
-        c_terms: Polynomial terms of T_NS and of T_L.
+        c_terms: Polynomial terms of T_NS and of T_L. Here and for the other two orders, `"auto"`
+            is a long series whose smoothness is inferred.
         w_terms: Polynomial terms of each noise wave.
         foreground: A name, or a function `(freq, terms)` that returns one column for each term.
         signal: `flattened_gaussian`, `gaussian`, `none`, or a `Signal` of your own.
@@ -46,12 +47,13 @@ class Settings:
         sky: `joint` with the calibration, or `isolated` at the laboratory's best calibration.
         convention: `normalised` has proper priors; `paper` reproduces published numbers.
         likelihood: `fast` wherever that is accurate, or always the `direct` formula.
+        noise: As `stated`, or `inferred`: each spectrum's level and trend, and a sky's correlation.
     """
 
-    c_terms: int = 6
-    w_terms: int = 5
-    foreground: str | ForegroundBasis = "linlog"
-    foreground_terms: int = 5
+    c_terms: int | Literal["auto"] = 6
+    w_terms: int | Literal["auto"] = 5
+    foreground: str | ForegroundBasis | ForegroundModel = "linlog"
+    foreground_terms: int | Literal["auto"] = 5
     signal: str | Signal = "flattened_gaussian"
     cables: Literal["measured", "simulated", "downweighted", "inferred"] = "measured"
     cable_variance_factor: float = 100.0
@@ -62,16 +64,31 @@ class Settings:
     sky: Literal["joint", "isolated"] = "joint"
     convention: Literal["normalised", "paper"] = "normalised"
     likelihood: Literal["fast", "direct"] = "fast"
+    noise: Literal["stated", "inferred"] = "stated"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             _check_choice(name, getattr(self, name), choices)
-        if not callable(self.foreground):
+        if not callable(self.foreground) and not isinstance(self.foreground, ForegroundModel):
             _check_choice("foreground", self.foreground, tuple(FOREGROUNDS))
         if not isinstance(self.signal, Signal):
             _check_choice("signal", self.signal, tuple(SIGNALS))
-        for name in ("c_terms", "w_terms", "foreground_terms"):
-            _check_terms(name, getattr(self, name))
+        for name in _ORDERS:
+            if getattr(self, name) != AUTO:
+                _check_terms(name, getattr(self, name), ', or "auto"')
+            elif self.convention == "paper":
+                raise InputError(
+                    f'model.{name} = "auto" needs proper priors, and those of the paper convention '
+                    'are flat; give a number of terms, or use convention = "normalised"'
+                )
+        own_order = isinstance(self.foreground, ForegroundModel)
+        if self.foreground_terms == AUTO and not (
+            own_order or self.foreground in SMOOTH_FOREGROUNDS
+        ):
+            raise InputError(
+                'model.foreground_terms = "auto" needs a foreground that has any number of terms: '
+                + " or ".join(SMOOTH_FOREGROUNDS)
+            )
         orders = self.cables_simulated_with
         if not isinstance(orders, list | tuple) or len(orders) != 2:
             raise InputError(f"model.cables_simulated_with must be [c, w], not {orders!r}")
@@ -99,12 +116,12 @@ def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise InputError(f"model.{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def _check_terms(name: str, value: object) -> None:
+def _check_terms(name: str, value: object, otherwise: str = "") -> None:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
         or not 0 < int(value) <= MAX_TERMS
     ):
         raise InputError(
-            f"model.{name} must be a whole number from 1 to {MAX_TERMS}, not {value!r}"
+            f"model.{name} must be a whole number from 1 to {MAX_TERMS}{otherwise}, not {value!r}"
         )

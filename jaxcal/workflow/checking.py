@@ -13,7 +13,7 @@ from jaxcal.data.measurements import Source, Spectrum, measured
 from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError
-from jaxcal.inference.diagnosis import setting_warnings
+from jaxcal.inference.analysis.diagnosis import setting_warnings
 from jaxcal.io import read_run
 from jaxcal.io.outputs.atomic import require_vacant, write_text
 

@@ -90,7 +90,7 @@ def test_inside_a_users_numpyro_model(model):
 
     values = {name: value for name, value in TRUTH.items() if name != "A"} | {"half": 0.25}
     own_prior = -0.125 - np.log(0.1 * np.sqrt(2 * np.pi))
-    expected = model.log_likelihood(TRUTH) + model.log_prior(TRUTH) + np.log(1.95) + own_prior
+    expected = model.log_likelihood(TRUTH) + model.log_prior(TRUTH) + np.log(2.0) + own_prior
     assert log_density(own, (), {}, values)[0] == pytest.approx(float(expected), abs=1e-6)
 
 

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from scipy import stats
 
-from jaxcal.inference.splitmix import SPLITMIX
+from jaxcal.inference.methods.nested.splitmix import SPLITMIX
 
 
 def test_the_published_sequence():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxcal import InputError, Model, Settings, fit, simulate
-from jaxcal.model.cable_errors import SharedPhaseError
+from jaxcal.model.systematics.cables import SharedPhaseError
 from tests.instruments import LABORATORY, settings_for
 
 INSTRUMENT = replace(LABORATORY, channels=128)

@@ -22,7 +22,7 @@ def compare(model, best, covariance, count=3000):
     steps[-count // 10 :, 0] -= 0.5 * best[0]
     points = best + steps
     inside = np.isfinite(
-        model.prior._subset(np.arange(c_terms, best.size)).log_prob(points[:, c_terms:])
+        model.prior.subset(np.arange(c_terms, best.size)).log_prob(points[:, c_terms:])
     )
     points = np.vstack([best, points[inside]])
     fast, direct = (

@@ -8,7 +8,7 @@ import pytest
 from numpy.polynomial import chebyshev
 
 from jaxcal import Model, simulate
-from jaxcal.model.series import Series
+from jaxcal.gaussian.series import Series
 from tests.instruments import SMALL, TRUTH, settings_for
 
 NODES = chebyshev.chebpts1(12)
@@ -42,7 +42,7 @@ def test_a_large_change_has_no_bound():
 @pytest.mark.parametrize(("noise", "is_series"), [(2e-5, True), (6e-4, False)])
 def test_noisy_data_are_factorised_and_both_forms_have_the_direct_gradient(noise, is_series):
     model = Model(simulate(replace(SMALL, sigma_q=noise)).observation, settings_for(SMALL))
-    assert model.is_fast and (model._likelihood.series is not None) == is_series
+    assert model.is_fast and (model.parts.likelihood.series is not None) == is_series
     point = model.prior.vector(TRUTH)
     fast, direct = (jax.grad(f)(point) for f in (model.log_likelihood, model.direct_log_likelihood))
     np.testing.assert_allclose(fast, direct, rtol=1e-6, atol=1e-6)

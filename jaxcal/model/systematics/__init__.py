@@ -14,8 +14,9 @@ from jaxcal.model.systematics.inputs import (
 )
 from jaxcal.model.systematics.kit import KitError
 from jaxcal.model.systematics.line import LineError
-from jaxcal.model.systematics.noise import NoiseLevel, Outliers
+from jaxcal.model.systematics.noise import NoiseLevel, NoiseModel
 from jaxcal.model.systematics.offset import Offset
+from jaxcal.model.systematics.outliers import Outliers
 from jaxcal.model.systematics.sinusoid import Sinusoid
 from jaxcal.model.systematics.tables import from_table
 
@@ -27,6 +28,7 @@ __all__ = [
     "LineError",
     "LossError",
     "NoiseLevel",
+    "NoiseModel",
     "Offset",
     "Outliers",
     "ReflectionCovariance",

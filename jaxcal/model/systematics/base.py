@@ -70,12 +70,23 @@ class Systematic(eqx.Module):
         """Factors on the prior widths of Gaussian parameters, given the `hyperparameters`."""
         return {}
 
-    def _revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
+    def modes(self, observation: Observation, freq: Array) -> tuple[np.ndarray, Array] | None:
+        """A short cut for errors that act channel by channel: `(leaders, modes)`.
+
+        At `freq`, coefficient j has the effect of coefficient `leaders[j]` times `modes[:, j]`.
+        """
+        return None
+
+    def across(self, sources: Sequence[str]) -> "Systematic | None":
+        """A version with its own parameters for each of many skies. By default they share them."""
+        return None
+
+    def revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
         """A better version of itself, given the best fit's residuals without it, in σ."""
         return self
 
-    def _log_prior_of_revision(self, observation: Observation) -> float:
-        """The log prior probability of what `_revised` chose, which the evidence must pay."""
+    def log_prior_of_revision(self, observation: Observation) -> float:
+        """The log prior probability of what `revised` chose, which the evidence must pay."""
         return 0.0
 
     def check(self, observation: Observation) -> None:
@@ -89,12 +100,12 @@ class Systematic(eqx.Module):
                 raise InputError(f"{what}, which is both a source and the receiver; rename it")
             if getattr(observation[source], "role", None) == "validation":
                 raise InputError(f"{what}, a validation source, which is not fitted")
-            if source not in observation.spectra and not self._overrides("change_inputs"):
+            if source not in observation.spectra and not self.overrides("change_inputs"):
                 raise InputError(f"{what}, which has no spectrum, so only change_inputs acts on it")
             for array in self.needs:
                 if getattr(observation[source], array, None) is None:
                     raise InputError(f"{what}, which has no {array}")
 
-    def _overrides(self, method: str) -> bool:
+    def overrides(self, method: str) -> bool:
         """Whether the subclass has its own version of a method."""
         return getattr(type(self), method) is not getattr(Systematic, method)

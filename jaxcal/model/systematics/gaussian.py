@@ -10,7 +10,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, ArrayLike, namespace
-from jaxcal.data.observation import Observation
+from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.bases import Band
 from jaxcal.model.priors import Distribution, LogUniform, Normal, as_distribution
@@ -124,6 +124,14 @@ class SmoothError(GaussianError):
         """The series, one column for each term. A complex error has two sets of coefficients."""
         xp, phase = namespace(freq), (freq - sum(band) / 2)[:, None] * self._rates(band)[None, :]
         return xp.concatenate([xp.cos(phase), xp.sin(phase[:, 1:])], axis=1)
+
+    def modes(self, observation: Observation, freq: Array) -> tuple[np.ndarray, Array] | None:
+        modes, parts = self._modes(freq, observation.band), 2 if self._is_complex else 1
+        # The receiver's error is interpolated, so on a coarse grid it is not one channel's own.
+        if RECEIVER in self.sources and observation[RECEIVER].freq.size < 8 * modes.shape[1]:
+            return None
+        constants = np.repeat(np.arange(parts) * modes.shape[1], modes.shape[1])
+        return constants, namespace(modes).tile(modes, (1, parts))
 
     def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
         modes = self._modes(observation[source].freq, observation.band)

@@ -1,107 +1,99 @@
-"""Noise that is not as stated: a wrong level, and interference that was not flagged."""
+"""Noise that is not as stated."""
 
-import math
-from collections.abc import Mapping
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, ArrayLike, changed, namespace
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.model.priors import Distribution, Normal
+from jaxcal.model.priors import Distribution, LogUniform, Normal, Uniform
 from jaxcal.model.systematics.base import Systematic, Values
 from jaxcal.model.systematics.gaussian import as_scale, per_source
 
 
-class NoiseLevel(Systematic):
-    """A factor on each source's σ, log-uniform between the limits of `factor`. Always sampled."""
+class NoiseModel(Systematic):
+    """Subclass it with `priors_of` and `factor_on`, and for correlated noise `correlation`.
 
-    factor: Any = eqx.field(static=True, converter=as_scale, default=(0.2, 5.0))
+    Each parameter belongs to one spectrum, and is always sampled.
+    """
 
     multimodal: ClassVar[bool] = False
     needs: ClassVar[tuple[str, ...]] = ("variance",)
+
+    @abstractmethod
+    def priors_of(self, source: str) -> Mapping[str, Any]:
+        """The priors of one spectrum's parameters, by names that no other spectrum's have."""
+
+    @abstractmethod
+    def factor_on(self, source: str, freq: Array, values: Values) -> ArrayLike:
+        """The factor on one spectrum's σ."""
+
+    def correlation(self, source: str, values: Values) -> Array | None:
+        """The correlation of neighbouring bins; that of bins n apart is its nth power."""
+        return None
+
+    def default_priors(self, observation: Observation) -> Mapping[str, Any]:
+        return {k: prior for source in self.sources for k, prior in self.priors_of(source).items()}
+
+    def across(self, sources: Sequence[str]) -> Systematic:
+        return replace(self, sources=sources)
+
+    def change_inputs(self, observation: Observation, values: Values) -> Observation:
+        parts, spectra = {}, observation.spectra
+        for source in self.sources:
+            spectrum = spectra[source]
+            factor = self.factor_on(source, spectrum.freq, values)
+            xp, used = namespace(factor, spectrum), unflagged(spectrum)
+            # Infinity is kept out of the product, where it would make the gradient NaN.
+            scaled = factor**2 * xp.where(used, spectrum.variance, 1.0)
+            parts[source] = changed(spectrum, variance=xp.where(used, scaled, np.inf))
+        return observation.with_parts(parts)
+
+
+class NoiseLevel(NoiseModel):
+    """A factor on each source's σ, log-uniform between the limits of `factor`. Always sampled."""
+
+    factor: Any = eqx.field(static=True, converter=as_scale, default=(0.2, 5.0))
 
     def __check_init__(self) -> None:
         if not isinstance(self.factor, Distribution):
             raise InputError(f"a noise level's factor must be [low, high], not {self.factor!r}")
 
-    def default_priors(self, observation: Observation) -> Mapping[str, Any]:
-        return {per_source(self, "factor", source): self.factor for source in self.sources}
+    def priors_of(self, source: str) -> Mapping[str, Any]:
+        return {per_source(self, "factor", source): self.factor}
 
-    def change_inputs(self, observation: Observation, values: Values) -> Observation:
-        for source in self.sources:
-            factor, spectrum = values[per_source(self, "factor", source)], observation[source]
-            xp, used = namespace(factor, spectrum), unflagged(spectrum)
-            # Infinity is kept out of the product, where it would make the gradient NaN.
-            scaled = factor**2 * xp.where(used, spectrum.variance, 1.0)
-            observation = observation.replace(source, variance=xp.where(used, scaled, np.inf))
-        return observation
+    def factor_on(self, source: str, freq: Array, values: Values) -> ArrayLike:
+        return values[per_source(self, "factor", source)]
 
 
-class Outliers(Systematic):
-    """Channels that hold interference.
+class InferredNoise(NoiseModel):
+    """What `noise = "inferred"` stands for: σ times level · exp(slope P₁ + curvature P₂).
 
-    A priori, each channel is an outlier with probability `fraction`, and then has an extra
-    Gaussian error of `amplitude` times its source's median noise. `fit` finds the most probable
-    set, which becomes `channels` (for each source, the indices), and conditions on it.
+    P are the Legendre polynomials across each spectrum. Neighbours in `correlated` ones correlate.
     """
 
-    amplitude: float = eqx.field(static=True, default=1000.0)
-    fraction: float = eqx.field(static=True, default=0.01)
-    channels: tuple[tuple[int, ...], ...] = eqx.field(static=True, kw_only=True, default=())
+    correlated: tuple[str, ...] = eqx.field(static=True, converter=tuple, default=())
 
-    needs: ClassVar[tuple[str, ...]] = ("variance",)
+    def priors_of(self, source: str) -> Mapping[str, Any]:
+        priors: dict[str, Distribution] = {
+            "level": LogUniform(0.03, 30.0),
+            "slope": Normal(0.0, 0.5),
+            "curvature": Normal(0.0, 0.3),
+        }
+        if source in self.correlated:
+            priors["correlation"] = Uniform(-0.5, 0.9)
+        return {f"{key}.{source}": prior for key, prior in priors.items()}
 
-    def __check_init__(self) -> None:
-        if not isinstance(self.amplitude, Real) or not 3 <= self.amplitude < math.inf:
-            raise InputError(
-                f"outliers need a finite amplitude of 3 or more, not {self.amplitude!r}"
-            )
-        if not isinstance(self.fraction, Real) or not 0 < self.fraction < 0.5:
-            raise InputError(f"outliers need a fraction between 0 and 0.5, not {self.fraction!r}")
+    def factor_on(self, source: str, freq: Array, values: Values) -> ArrayLike:
+        x = (2 * freq - freq[0] - freq[-1]) / (freq[-1] - freq[0])
+        trend = values[f"slope.{source}"] * x + values[f"curvature.{source}"] * (1.5 * x**2 - 0.5)
+        return values[f"level.{source}"] * namespace(trend).exp(trend)
 
-    def _channels_of(self, source: str) -> tuple[int, ...]:
-        """The indices of one source's outliers."""
-        return tuple(self.channels[self.sources.index(source)]) if self.channels else ()
-
-    def default_priors(self, observation: Observation) -> Mapping[str, Any]:
-        priors = {}
-        for source in self.sources:
-            if count := len(self._channels_of(source)):
-                spectrum = observation[source]
-                noise = float(np.sqrt(np.median(spectrum.variance[unflagged(spectrum)])))
-                key = per_source(self, "excess", source)
-                priors[key] = Normal(0.0, self.amplitude * noise, count)
-        return priors
-
-    def change_prediction(self, source: str, freq: Array, q: Array, values: Values) -> Array:
-        if not (channels := self._channels_of(source)):
-            return q
-        spikes = (np.arange(freq.size)[:, None] == np.array(channels)[None, :]).astype(float)
-        return q + spikes @ values[per_source(self, "excess", source)]
-
-    def _revised(self, observation: Observation, residuals: Mapping[str, np.ndarray]) -> Self:
-        # Past this, the wide component of the mixture is the more probable.
-        odds = self.amplitude * (1 - self.fraction) / self.fraction
-        threshold = math.sqrt(2 * math.log(odds))
-        chosen = []
-        for source in self.sources:
-            # A strong outlier drags the fit, and a misfit is smooth too; neither is interference.
-            scatter = max(1.0, 1.4826 * float(np.nanmedian(np.abs(residuals[source]))))
-            size = np.nan_to_num(np.abs(residuals[source])) / scatter
-            others = np.delete(size, list(self._channels_of(source)))
-            new = size > max(threshold, others.max(initial=0.0) / 4)
-            kept = np.isin(np.arange(size.size), self._channels_of(source)) & (size > threshold)
-            chosen.append(tuple(map(int, np.flatnonzero(new | kept))))
-        current = [self._channels_of(source) for source in self.sources]
-        return self if chosen == current else replace(self, channels=tuple(chosen))
-
-    def _log_prior_of_revision(self, observation: Observation) -> float:
-        outliers = sum(map(len, self.channels))
-        total = sum(int(np.sum(unflagged(observation[source]))) for source in self.sources)
-        return outliers * math.log(self.fraction) + (total - outliers) * math.log1p(-self.fraction)
+    def correlation(self, source: str, values: Values) -> Array | None:
+        return values.get(f"correlation.{source}")

@@ -15,8 +15,9 @@ from jaxcal.model.systematics.echo import Echo
 from jaxcal.model.systematics.gain_drift import GainDrift
 from jaxcal.model.systematics.kit import KitError
 from jaxcal.model.systematics.line import LineError
-from jaxcal.model.systematics.noise import NoiseLevel, Outliers
+from jaxcal.model.systematics.noise import NoiseLevel
 from jaxcal.model.systematics.offset import Offset
+from jaxcal.model.systematics.outliers import Outliers
 from jaxcal.model.systematics.sinusoid import Sinusoid
 
 KINDS: dict[str, type[Systematic]] = {

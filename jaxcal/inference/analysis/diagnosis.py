@@ -1,0 +1,74 @@
+"""Reasons to doubt a fit."""
+
+import numpy as np
+
+from jaxcal.inference.posterior import Posterior
+from jaxcal.model import LogUniform, Model, Normal, Uniform
+from jaxcal.model.forward.nuisance import Role
+
+_STANDARD_ERRORS = 5.0
+# The share of a posterior within a quarter of its width of an edge. A Gaussian that is cut at
+# 1.9σ has the first, and a flat posterior has 0.07.
+_PRESSING, _PRESSING_HARD = 0.02, 0.15
+# Where a hyperparameter's edge cuts off more freedom. At its other edge the data just need none.
+_HARMFUL_EDGE = {"amplitude": 1, "length": 0, "decay": 0}
+_MOST_WARNINGS = 8
+
+
+def prior_warnings(
+    model: Model, posterior: Posterior, best: np.ndarray, linear: np.ndarray
+) -> list[str]:
+    """A warning for each parameter that presses on its prior's edge, or sits far in its tail."""
+    prior, forward, warnings = model.prior, model.parts.forward, []
+    harmful_edge = {
+        prior.names[i]: _HARMFUL_EDGE.get(prior.names[i].rpartition(".")[2])
+        for i in forward.having(Role.WIDTH, Role.NOISE)
+    }
+    units = np.asarray(prior.to_unit(posterior.values[:, : len(prior.names)]))
+    for i, (name, kind, unit) in enumerate(zip(prior.names, prior.kinds, units.T, strict=True)):
+        mean = posterior.weights @ unit
+        if kind is Normal:
+            warnings += _in_tail(name, mean)
+            continue
+        near = max(np.sqrt(posterior.weights @ (unit - mean) ** 2) / 4, 1e-6)
+        for edge, side in enumerate(("lower", "upper")):
+            share = posterior.weights @ (np.abs(unit - edge) < near)
+            limit = _PRESSING_HARD if name in harmful_edge else _PRESSING
+            if share > limit and harmful_edge.get(name) in (None, edge):
+                value = prior.start[i] + edge * prior.width[i]
+                warnings.append(
+                    f"The posterior of {name} presses on the {side} edge of its prior "
+                    f"({np.exp(value) if kind is LogUniform else value:.6g}), so the prior shapes "
+                    "the result."
+                )
+    pulls = (linear - forward.means()) / np.maximum(forward.widths(best), 1e-100)
+    pulls[forward.coefficient_span] = 0.0
+    for name, pull in zip(model.linear_names, pulls, strict=True):
+        warnings += _in_tail(name, pull)
+    if (more := len(warnings) - _MOST_WARNINGS) > 1:
+        return [*warnings[:_MOST_WARNINGS], f"The priors of {more} more parameters are in the way."]
+    return warnings
+
+
+def _in_tail(name: str, pull: float) -> list[str]:
+    if abs(pull) <= _STANDARD_ERRORS:
+        return []
+    return [f"{name} is {abs(pull):.0f}σ from the mean of its prior, which is too narrow for it."]
+
+
+def setting_warnings(model: Model) -> list[str]:
+    """Warnings for choices that make the errors or the evidence mean less than they seem to."""
+    settings, observation, warnings = model.settings, model.observation, []
+    changed = settings.cables == "downweighted" or settings.variance == "constant"
+    if changed and observation.sources:
+        warnings.append(
+            "The variances were changed on purpose, so only the best fit means anything: "
+            "the errors and the evidence do not."
+        )
+    (low, high), centre = observation.band, model.prior.distributions.get("nu0")
+    if isinstance(centre, Uniform) and (centre.high < low or centre.low > high):
+        warnings.append(
+            f"The prior of nu0, {centre.low:g} to {centre.high:g} MHz, lies outside the band; "
+            "set priors.nu0."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Samplers. Each is handed a `Problem`, and never sees a model."""

@@ -1,0 +1,163 @@
+"""Importance samples of the hyperparameters, each kept as its quadratic form in the shape.
+
+Any number of shapes can then be scored against all of them with one matrix product.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal.inference.methods.laplace import Weighted
+from jaxcal.inference.methods.mixture import Mixture
+from jaxcal.inference.methods.weights import (
+    effective_size,
+    log_standard_normal,
+    log_sum,
+    normalised,
+    resampled,
+    tempered,
+)
+from jaxcal.inference.running.job import Job
+from jaxcal.inference.running.progress import reporting
+from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
+
+# The directions of the curve in which the hyperparameters' effect is followed.
+_DIRECTIONS = 32
+_SHAPES = 2048
+_ROUNDS, _MOST_ROUNDS = 4, 10
+# Effective draws, as a share of those in the first rounds, at which sampling stops.
+_ENOUGH = 0.15
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Draws of the hyperparameters, and what each adds to the form at their mode.
+
+    Attributes:
+        normal: The draws, where their prior is standard normal.
+        log_shares: Each draw's prior over the density that it was drawn from, over their number.
+        added: What each adds to ln L, as a column of coefficients of `quadratic_terms`.
+        forms: Theirs along the directions, stacked; `base` is the mode's.
+        projection: From a shape's coordinates to the directions.
+        log_evidences: Each draw's share of ln Z, with the shape integrated out.
+    """
+
+    normal: np.ndarray
+    log_shares: np.ndarray
+    added: np.ndarray
+    forms: Form
+    base: Form
+    projection: np.ndarray
+    log_evidences: np.ndarray
+    shape_means: np.ndarray
+
+    def thinned(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """`added` for a few draws from the posterior, weighted to stand for all."""
+        weights, total = normalised(self.log_evidences)
+        # In order of the shape that each prefers, even spacing samples that range evenly.
+        order = np.argsort(self.shape_means)
+        chosen = order[resampled(weights[order], count, rng)]
+        added = self.added[:, chosen]
+        added[0] += (self.log_shares - self.log_evidences)[chosen] + total - math.log(count)
+        return added
+
+    def members(self, coordinates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each shape, a draw from the hyperparameters' posterior given it."""
+        chosen = []
+        for piece in np.array_split(coordinates @ self.projection, 1 + len(coordinates) // 1024):
+            table = quadratic_terms(piece) @ self.added + self.log_shares
+            sums = np.cumsum(np.exp(table - table.max(axis=1, keepdims=True)), axis=1)
+            chosen.append(np.sum(sums < rng.random((len(piece), 1)) * sums[:, -1:], axis=1))
+        return np.concatenate(chosen)
+
+
+def sample_bank(
+    shapes: Shapes,
+    parameters_at: Callable[[np.ndarray], np.ndarray],
+    first: Mixture,
+    of_shapes: Weighted | None,
+    job: Job,
+) -> Bank:
+    """Sample hyperparameters from `first` and shapes from `of_shapes`, reshaping both proposals."""
+    directions, projection = _directions(shapes, of_shapes, job.rng)
+    forms_at, count = Forms(shapes, directions), max(job.sampler.importance_samples // 16, 128)
+    base, proposals, drawn, forms = forms_at(shapes.solution), [first], [], []
+    over_shapes = None if of_shapes is None else of_shapes.proposal.guarded(0.3)
+    with reporting(job.progress, "Sampling the hyperparameters") as report:
+        for done in range(1, _MOST_ROUNDS + 1):
+            drawn.append(proposals[-1].draw(count, job.rng))
+            forms += [forms_at(shapes.problem.solve(p)) for p in parameters_at(drawn[-1])]
+            normal, stacked = np.vstack(drawn), Form(*map(np.array, zip(*forms, strict=True)))
+            # Every draw is weighted as if it had come from all the rounds' proposals together.
+            density = log_sum(np.array([each.log_density(normal) for each in proposals]), 0)
+            log_shares = log_standard_normal(normal) - density - math.log(count)
+            added = _coefficients(stacked, base)
+
+            at, coordinates, log_weights = _some_shapes(shapes, over_shapes, job.rng)
+            table = quadratic_terms(coordinates @ projection) @ added + log_weights[:, None]
+            log_evidences = log_sum(table, 0) + log_shares
+            size = effective_size(normalised(log_evidences)[0])
+            report(f"{size:.0f} effective of {len(normal)}")
+            if done == _MOST_ROUNDS or (done >= _ROUNDS and size > _ENOUGH * _ROUNDS * count):
+                break
+            proposals.append(_refitted(normal, log_evidences, 3, job.rng).blended(first, 0.1))
+            if over_shapes is not None and of_shapes is not None:
+                fitted = _refitted(at, log_sum(table + log_shares, 1), 4, job.rng)
+                over_shapes = fitted.guarded().blended(of_shapes.proposal, 0.2)
+    job.evaluations += len(normal)
+    given = np.exp(table - (log_evidences - log_shares))
+    means = at[:, :1].sum(axis=1) @ given
+    return Bank(normal, log_shares, added, stacked, base, projection, log_evidences, means)
+
+
+def _refitted(
+    points: np.ndarray, log_weights: np.ndarray, components: int, rng: np.random.Generator
+) -> Mixture:
+    return Mixture.fitted(points, tempered(log_weights, 8 * points.shape[1]), components, rng)
+
+
+def _some_shapes(
+    shapes: Shapes, proposal: Mixture | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draws, their coordinates, and their shares of ln Z at the hyperparameters' mode."""
+    if proposal is None:
+        return np.zeros((1, 0)), np.zeros((1, 0)), shapes.form.value[None]
+    normal = proposal.draw(_SHAPES, rng)
+    coordinates = shapes.coordinates(np.asarray(shapes.prior.from_normal(normal)))
+    usable = np.isfinite(coordinates).all(axis=1)
+    normal, coordinates = normal[usable], coordinates[usable]
+    shares = log_standard_normal(normal) - proposal.log_density(normal) - math.log(_SHAPES)
+    return normal, coordinates, shapes.likelihood.at(coordinates) + shares
+
+
+def _directions(
+    shapes: Shapes, samples: Weighted | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The principal directions of the likely shapes, and the projection on to them."""
+    if samples is None:
+        return np.zeros((0, 0)), np.zeros((0, 0))
+    likely = samples.normal[resampled(samples.weights, 1024, rng)]
+    coordinates = shapes.coordinates(np.asarray(shapes.prior.from_normal(likely)))
+    others = shapes.coordinates(np.asarray(shapes.prior.from_normal(samples.normal[:1024])))
+    # Other hyperparameters prefer other shapes, so the unlikely ones count a little.
+    others = np.nan_to_num(others, posinf=0.0, neginf=0.0)
+    typical = np.sqrt(np.mean(np.sum(coordinates**2, axis=1)))
+    others *= 0.3 * typical / np.maximum(np.linalg.norm(others, axis=1, keepdims=True), typical)
+    both = np.vstack([coordinates, others])
+    directions = np.linalg.eigh(both.T @ both)[1][:, ::-1][:, :_DIRECTIONS]
+    # What is left out is then orthogonal in χ², so it cannot raise ln L far from the peak.
+    curvature = shapes.form.curvature
+    metric = curvature + 1e-3 * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
+    pulled = metric @ directions
+    return directions, np.linalg.solve(directions.T @ pulled, pulled.T).T
+
+
+def _coefficients(forms: Form, base: Form) -> np.ndarray:
+    count, size = forms.slope.shape
+    matrix = np.zeros((count, size + 1, size + 1))
+    matrix[:, 0, 0], matrix[:, 0, 1:] = forms.value - base.value, forms.slope - base.slope
+    matrix[:, 1:, 1:] = (base.curvature - forms.curvature) * (1 - np.eye(size) / 2)
+    i, j = np.triu_indices(size + 1)
+    return np.ascontiguousarray(matrix[:, i, j].T)

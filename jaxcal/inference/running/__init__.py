@@ -1,0 +1,1 @@
+"""What a running fit carries: its options and random numbers, its progress, its checkpoint."""

@@ -1,0 +1,1 @@
+"""Finds the best fit, and the other modes of the posterior."""

@@ -1,0 +1,1 @@
+"""What a model is made of: a receiver, a foreground and a signal, each with its priors."""

@@ -1,0 +1,222 @@
+"""The forward model: from every parameter to the predicted spectra, and to their rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from jaxcal._arrays import Array, namespace, to_host
+from jaxcal.data.measurements import Spectrum, measured, unflagged
+from jaxcal.data.observation import Observation
+from jaxcal.gaussian import Noise
+from jaxcal.model.forward.layout import Layout
+from jaxcal.model.forward.noise import fitted_noise
+from jaxcal.model.forward.response import Response, Stencil, response, to_nodes
+from jaxcal.model.forward.rows import Rows, joined
+from jaxcal.model.systematics import NoiseModel, Systematic
+from jaxcal.model.systematics.base import Values
+
+Acting = list[tuple[Systematic, Values]]
+
+
+class Forward(Layout):
+    """Predicts an observation. `stencils` has each spectrum's `to_nodes`."""
+
+    stencils: dict[str, Stencil]
+    sky_freq: Array
+
+    @classmethod
+    def of(cls, observation: Observation, *components: Any) -> "Forward":
+        """From the fields of a `Layout`."""
+        stencils = {name: to_nodes(spectrum) for name, spectrum in observation.spectra.items()}
+        return cls(observation, *components, stencils=stencils, sky_freq=observation.sky_freq)
+
+    def signal(self, parameters: Array) -> Array:
+        """The signal in kelvin, at `sky_freq`."""
+        return to_host(self.signal_model(self.sky_freq, parameters[self.signal_span]))
+
+    def foregrounds(self, linear: Array, names: Sequence[str]) -> dict[str, Array]:
+        """The foreground of some of the skies, in kelvin."""
+        terms, skies = linear[self.foreground_span].reshape(self.copies, -1), self.skies
+        return {n: self.foreground.kelvin(n, terms[skies.index(n) % self.copies]) for n in names}
+
+    def inputs(self, parameters: Array, linear: Array) -> Observation:
+        """The observation with its inputs and its variances changed by the systematics."""
+        return self._changed(self._acting(parameters, linear, with_noise=True))
+
+    def measured(self, parameters: Array, linear: Array) -> tuple[Array, Array]:
+        """The data of every row, and one over their noise before any noise model."""
+        inputs = self._changed(self._acting(parameters, linear))
+        return _data([inputs[name] for name in self.fitted])
+
+    def t_ns_in_rows(self, parameters: Array, linear: Array) -> Array:
+        """T_NS in every row; one for spectra in kelvin."""
+        grids = [self.observation[name].freq for name in self.fitted]
+        freq, calibration = (
+            namespace(grids).concatenate(grids),
+            self.receiver.calibration(parameters, linear),
+        )
+        return 1 + 0 * freq if calibration is None else calibration.curves(freq).t_ns
+
+    def noise(self, parameters: Array, weight: Array, names: Sequence[str] | None = None) -> Noise:
+        """The fitted noise of some spectra's rows, whose stated noise is 1 / `weight`."""
+        return fitted_noise(self, parameters, weight, self.fitted if names is None else names)
+
+    def predict(
+        self, parameters: Array, linear: Array, names: Sequence[str] | None = None
+    ) -> dict[str, Array]:
+        """The predicted spectra by name, with no linearisation; by default the fitted ones."""
+        acting, predicted = self._acting(parameters, linear), {}
+        observation = self._changed(acting)
+        for group, physics in self._responses(observation, parameters, linear, names):
+            seen = self._added(acting, group)
+            if observation[group[0]].sees_sky:
+                smooth = list(self.foregrounds(linear, group).values())
+                signal = self._in_rows(group)(self.signal(parameters))
+                seen = seen + namespace(smooth).concatenate(smooth) + signal
+            predicted |= self._recorded(acting, group, physics.predict(seen))
+        return to_host(predicted)
+
+    def predict_rows(self, parameters: Array, linear: Array) -> Array:
+        """`predict` as one vector."""
+        spectra = self.predict(parameters, linear)
+        return namespace(spectra).concatenate([spectra[name] for name in self.fitted])
+
+    def rows(self, parameters: Array, linear: Array) -> Rows:
+        """The rows, with the systematics held at their values in these arguments."""
+        acting = self._acting(parameters, linear)
+        observation = self._changed(acting)
+        blocks = [
+            self._block(observation, acting, group, physics)
+            for group, physics in self._responses(observation, parameters, linear, None)
+        ]
+        rows = joined(blocks)
+        if any(systematic.overrides("change_prediction") for systematic, _ in acting):
+            rows = self._before_recording(rows, acting)
+        return to_host(rows)
+
+    def _responses(
+        self, inputs: Observation, parameters: Array, linear: Array, names: Sequence[str] | None
+    ) -> Iterator[tuple[list[str], Response]]:
+        calibration, spectra = self.receiver.calibration(parameters, linear), inputs.spectra
+
+        def kind(name: str) -> tuple:
+            return spectra[name].sees_sky, self.stencils[name].taps.shape[1:]
+
+        for _, members in groupby(names or self.fitted, kind):
+            group = list(members)
+            yield group, response(inputs, group, [self.stencils[n] for n in group], calibration)
+
+    def _block(
+        self, inputs: Observation, acting: Acting, group: list[str], physics: Response
+    ) -> Rows:
+        spectra, polynomials = [inputs[name] for name in group], self.receiver.polynomials
+        xp, foreground = namespace(physics, self.foreground, spectra), self.foreground
+        freq = xp.concatenate([spectrum.freq for spectrum in spectra])
+        q, weight = _data(spectra)
+        seen, known, t_ns = self._added(acting, group), physics.known, physics.t_ns
+        columns = t_ns_basis = xp.zeros((freq.size, 0))
+        if polynomials is None:
+            known = known + physics.from_curves
+        else:
+            columns = polynomials.columns(physics.nodes, physics.shares)
+            t_ns_basis, t_ns = polynomials.basis(freq, polynomials.c_terms), 0 * freq
+
+        on_sky, skies = xp.zeros((freq.size, foreground.size)), slice(0)
+        signal = Stencil(np.zeros((0, 1), dtype=int), np.zeros((0, 1)))
+        if spectra[0].sees_sky:
+            on_sky = physics.seen(xp.concatenate([foreground.columns[name] for name in group]))
+            fixed = [foreground.kelvin(name, np.zeros(foreground.size)) for name in group]
+            seen, skies = seen + xp.concatenate(fixed), slice(None)
+            places = xp.asarray(self._in_rows(group).index[:, 0])[physics.seen.index]
+            signal = Stencil(places, physics.seen.taps)
+        shared = 0 if foreground.own else foreground.size
+        return Rows(
+            freq=freq,
+            q=q,
+            weight=weight,
+            matrix=xp.concatenate([columns, on_sky[:, :shared]], axis=1),
+            known=known + physics.seen(seen),
+            t_ns_basis=t_ns_basis,
+            t_ns_fixed=t_ns,
+            own=on_sky[skies, shared:],
+            seen=signal,
+            sizes=tuple(spectrum.freq.size for spectrum in spectra),
+            sources=0 if spectra[0].sees_sky else len(group),
+        )
+
+    def _in_rows(self, skies: Sequence[str]) -> Stencil:
+        """From `sky_freq` to some skies' bins."""
+        grids = [self.observation[name].freq for name in skies]
+        xp = namespace(grids, self.sky_freq)
+        index = np.arange(self.sky_freq.size)
+        if len(self.skies) > 1:
+            index = xp.searchsorted(self.sky_freq, xp.concatenate(grids))
+        return Stencil(index[:, None], np.ones((index.size, 1)))
+
+    def _acting(self, parameters: Array, linear: Array, with_noise: bool = False) -> Acting:
+        nuisance = self.nuisance
+        owners = [
+            owner
+            for owner, each in enumerate(nuisance.systematics)
+            if with_noise or not isinstance(each, NoiseModel)
+        ]
+        values = nuisance.values(
+            self.observation, parameters, linear[self.coefficient_span], owners
+        )
+        return [(nuisance.systematics[owner], values[owner]) for owner in owners]
+
+    def _changed(self, acting: Acting) -> Observation:
+        observation = self.observation
+        for systematic, values in acting:
+            observation = systematic.change_inputs(observation, values)
+        return to_host(observation) if acting else observation
+
+    def _added(self, acting: Acting, names: Sequence[str]) -> Array:
+        pieces, spectra = [], self.observation.spectra
+        for name in names:
+            freq = spectra[name].freq
+            added = 0 * freq
+            for systematic, values in acting:
+                if name in systematic.sources:
+                    added = added + systematic.added_temperature(name, freq, values)
+            pieces.append(added)
+        return namespace(pieces).concatenate(pieces)
+
+    def _recorded(self, acting: Acting, names: Sequence[str], rows: Array) -> dict[str, Array]:
+        recorded, start, spectra = {}, 0, self.observation.spectra
+        for name in names:
+            freq = spectra[name].freq
+            q, start = rows[start : start + freq.size], start + freq.size
+            for systematic, values in acting:
+                if name in systematic.sources:
+                    q = systematic.change_prediction(name, freq, q, values)
+            recorded[name] = q
+        return recorded
+
+    def _before_recording(self, rows: Rows, acting: Acting) -> Rows:
+        """Undo `change_prediction` on the data, which keeps the model linear.
+
+        Newton's method finds the q that would be recorded as measured. The noise is so small
+        that the change is a straight line across it, and its slope only scales the weight.
+        """
+
+        def record(q: Array) -> Array:
+            pieces = list(self._recorded(acting, self.fitted, q).values())
+            return namespace(pieces).concatenate(pieces)
+
+        q, step = rows.q, 1e-4 * (1 + abs(rows.q))
+        for _ in range(3):
+            slope = (record(q + step) - record(q - step)) / (2 * step)
+            q = q + (rows.q - record(q)) / slope
+        return replace(rows, q=q, weight=rows.weight * abs(slope))
+
+
+def _data(spectra: Sequence[Spectrum]) -> tuple[Array, Array]:
+    xp = namespace(spectra)
+    used = xp.concatenate([unflagged(spectrum) for spectrum in spectra])
+    variance = xp.where(used, xp.concatenate([each.variance for each in spectra]), 1.0)
+    q = xp.concatenate([measured(spectrum) for spectrum in spectra])
+    return q, xp.where(used, variance**-0.5, 0.0)

@@ -1,0 +1,77 @@
+"""Finds the solution that a likelihood is anchored at."""
+
+import jax
+import numpy as np
+
+from jaxcal._arrays import Array, is_traced, namespace
+from jaxcal.model.determinacy import check_channel_counts, first_calibration
+from jaxcal.model.forward.columns import coefficient_columns
+from jaxcal.model.forward.forward import Forward
+from jaxcal.model.forward.rows import Rows
+from jaxcal.model.likelihood.direct import Anchor, DirectLikelihood, linear_rows
+from jaxcal.model.likelihood.linearised import Linearised
+from jaxcal.model.priors import Prior
+
+# The signal is not known yet, so the skies must set their foreground and pull on nothing else.
+_SKY_WEIGHT = 1e-4
+_MOST_STEPS, _TRACED_STEPS = 30, 3
+# In χ²: a step that changes the rows by less has found the same point.
+_SETTLED = 1.0
+
+
+def find_anchor(forward: Forward, prior: Prior, paper: bool) -> DirectLikelihood:
+    """The direct likelihood, anchored at the laboratory's solution."""
+    receiver, middle = forward.receiver, prior.from_normal(np.zeros(len(prior.names)))
+    parameters, linear = receiver.with_t_ns(
+        middle, np.zeros(forward.linear_size), receiver.flat_t_ns()
+    )
+    rows = forward.rows(parameters, linear)
+    check_channel_counts(forward, rows)
+    if receiver.polynomials is not None:
+        t_ns, curves = first_calibration(receiver, rows)
+        linear = namespace(curves).pad(curves, (0, linear.size - curves.size))
+        parameters, linear = receiver.with_t_ns(parameters, linear, t_ns)
+    t_ns = rows.t_ns(receiver.t_ns(parameters, linear))
+    anchor = Anchor(parameters, linear, _conditioner(forward, rows, t_ns) if paper else None)
+    no_columns = np.zeros((rows.q.size, forward.nuisance.size))
+    anchor = _step(forward, prior, anchor, no_columns, paper, _SKY_WEIGHT)[0]
+    return settled(forward, prior, anchor, paper, _SKY_WEIGHT)
+
+
+def settled(
+    forward: Forward, prior: Prior, anchor: Anchor, paper: bool, sky_weight: float = 1.0
+) -> DirectLikelihood:
+    """The direct likelihood, at the end of Gauss–Newton steps in T_NS and the linear terms."""
+    traced, nuisance = is_traced(forward, prior, anchor), forward.nuisance
+    for _ in range(_TRACED_STEPS if traced else _MOST_STEPS):
+        columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
+        anchor, moved = _step(forward, prior, anchor, columns, paper, sky_weight)
+        if not is_traced(moved) and moved < _SETTLED:
+            break
+    if is_traced(anchor) and not nuisance.size and not forward.receiver.t_ns_terms:
+        # With nothing linearised, the likelihood does not depend on where it is anchored.
+        anchor = jax.lax.stop_gradient(anchor)
+    columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
+    if not nuisance.acting_in_full:
+        rows = linear_rows(forward, anchor.parameters, anchor, columns)
+        return DirectLikelihood(anchor, forward, rows, None, paper)
+    moving = nuisance.acting_in_full & {slot.owner for slot in nuisance.integrated}
+    return DirectLikelihood(anchor, forward, None, None if moving else columns, paper)
+
+
+def _step(
+    forward: Forward, prior: Prior, anchor: Anchor, columns: Array, paper: bool, sky_weight: float
+) -> tuple[Anchor, Array]:
+    """The next anchor, and how far it is from this one as a χ²."""
+    rows = linear_rows(forward, anchor.parameters, anchor, columns)
+    problem = Linearised(forward, prior, rows, anchor, paper, sky_weight)
+    solution = problem.solve(anchor.parameters)
+    found = solution.found
+    scaled = found.step / namespace(found).where(found.scale > 0, found.scale, 1.0)
+    return Anchor(*problem.best(solution), anchor.conditioner), ((scaled @ found.factor) ** 2).sum()
+
+
+def _conditioner(forward: Forward, rows: Rows, t_ns: Array) -> Array:
+    xp, flat, size = namespace(rows, t_ns), rows.matrix.shape[1], forward.shared.size
+    triangle = xp.linalg.qr(rows.matrix * (rows.weight / t_ns)[:, None], mode="r")
+    return xp.pad(xp.linalg.inv(triangle), (0, size - flat)) + np.diag(np.arange(size) >= flat)
