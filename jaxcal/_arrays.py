@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,6 +25,12 @@ ArrayLike: TypeAlias = Array | float
 Module = TypeVar("Module")
 
 _TURN = threading.RLock()
+
+
+class Pytree(eqx.Module):
+    """A module whose methods are plain ones. Equinox wraps each at every use, which is slow."""
+
+    __getattribute__ = object.__getattribute__
 
 
 def namespace(*trees: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data._channels import Channels, own_grid, without_masked
 from jaxcal.data._describe import describe
 from jaxcal.data.bins import Bins, FrontEnd, across_bins
@@ -23,7 +23,7 @@ Role = Literal["load", "cable", "validation"]
 ROLES = ("load", "cable", "validation")
 
 
-class Receiver(eqx.Module):
+class Receiver(Pytree):
     """The receiver's reflection, on a grid fine enough for cubic interpolation.
 
     `s11_modes`, here and in `Source` and `Sky`, is the uncertainty of a fitted reflection: its
@@ -60,7 +60,7 @@ class Receiver(eqx.Module):
         return total
 
 
-class Source(eqx.Module):
+class Source(Pytree):
     """A laboratory source of known temperature.
 
     `variance` is that of the mean `q`. A weight of zero flags a channel. The source is seen
@@ -122,7 +122,7 @@ class Source(eqx.Module):
         return f"Source({self.name!r}: {describe(self)})"
 
 
-class Sky(eqx.Module):
+class Sky(Pytree):
     """The antenna's uncalibrated spectrum.
 
     The antenna sees `beam_correction * (foreground + signal)` through its `loss`.
@@ -174,7 +174,7 @@ class Sky(eqx.Module):
         return f"Sky({describe(self)})"
 
 
-class CalibratedSky(eqx.Module):
+class CalibratedSky(Pytree):
     """A sky spectrum in kelvin, which is fitted as it is.
 
     Its calibration's error, if known, is `calibration_modes @ z` kelvin, as `apply` gives it. z is

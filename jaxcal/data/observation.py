@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, changed, is_traced, relabelled
+from jaxcal._arrays import Array, Pytree, changed, is_traced, relabelled
 from jaxcal.data._coerce import as_array
 from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
@@ -21,7 +21,7 @@ _SKIES_LISTED = 8
 AnySky = Sky | CalibratedSky
 
 
-class Observation(eqx.Module):
+class Observation(Pytree):
     """A receiver, any number of sources and any number of skies.
 
     `sky` is one sky, which is then called `"sky"`, or a mapping from names to skies. `band` is

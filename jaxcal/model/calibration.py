@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import Band, legendre, legendre_from_powers
 from jaxcal.model.jittable import jittable
 from jaxcal.physics import Curves, decalibrate
 
 
-class Calibration(eqx.Module):
+class Calibration(Pytree):
     """Legendre coefficients of the five curves, in kelvin. Leading axes hold posterior draws."""
 
     coefficients: Curves
@@ -43,7 +43,7 @@ class Calibration(eqx.Module):
         )
 
 
-class Polynomials(eqx.Module):
+class Polynomials(Pytree):
     """The calibration's basis: Legendre polynomials, or powers of the scaled frequency."""
 
     band: Band = eqx.field(static=True)

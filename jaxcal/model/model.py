@@ -219,6 +219,7 @@ def _split(
         priors={k: v for k, v in priors.items() if k not in for_sky},
         systematics=[each for each in systematics if not skies & set(each.sources)],
     )
+    assembly.named([*laboratory.parts.forward.nuisance.systematics, *on_sky], observation)
     return laboratory, on_sky, {k: v for k, v in priors.items() if "." not in k} | for_sky
 
 

@@ -2,7 +2,7 @@
 
 import equinox as eqx
 
-from jaxcal._arrays import is_traced
+from jaxcal._arrays import Pytree, is_traced
 from jaxcal.data.observation import Observation
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood
@@ -12,7 +12,7 @@ from jaxcal.model.settings import Settings
 from jaxcal.model.systematics import Systematic
 
 
-class Given(eqx.Module):
+class Given(Pytree):
     """What the user gave, from which the model can be built again."""
 
     observation: Observation
@@ -20,7 +20,7 @@ class Given(eqx.Module):
     systematics: tuple[Systematic, ...]
 
 
-class Parts(eqx.Module):
+class Parts(Pytree):
     """`likelihood` is the fast form of `direct` where there is one, and otherwise `direct`."""
 
     given: Given

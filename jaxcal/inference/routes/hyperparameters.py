@@ -63,9 +63,7 @@ class Hyperparameters:
             normal[:, self.held] += (
                 rng.standard_normal((len(free), self.held.sum())) @ self.held_root.T
             )
-        points = np.tile(self.tuning.problem.about.parameters, (len(free), 1))
-        points[:, self.tuning.index] = self.tuning.prior.from_normal(normal)
-        return points
+        return self.tuning.parameters(normal)
 
     def at_mode(self, points: np.ndarray) -> np.ndarray:
         """The same points with the held ones at their mode."""

@@ -36,16 +36,18 @@ class Tuning:
             seen[name] += 1
         # Each spectrum's noise is its own, so all take their first step at once, and so on.
         self._turn = np.array(turns)
+        self._width_axes = np.pad(np.eye(len(turns))[self._turn < 0], ((1, 0), (0, 0)))
 
     def parameters(self, normal: np.ndarray) -> np.ndarray:
-        """All the sampled parameters."""
-        parameters = np.array(self.problem.about.parameters)
-        parameters[self.index] = self.prior.from_normal(normal)
+        """All the sampled parameters, for a point or for each row of points."""
+        parameters = np.tile(self.problem.about.parameters, (*normal.shape[:-1], 1))
+        parameters[..., self.index] = self.prior.from_normal(normal)
         return parameters
 
     def __call__(self, normal: np.ndarray) -> tuple[float, np.ndarray]:
         """Its value and its slope."""
-        solution = self.problem.solve(self.parameters(normal))
+        parameters = self.parameters(normal)
+        solution = self.problem.solve(parameters)
         found, slope = solution.found, -normal
         root = found.spread(np.eye(found.step.size))
         squares = (
@@ -53,17 +55,18 @@ class Tuning:
         )
         excess = [np.where(found.scale > 1e-100, squares - 1, 0.0)]
         for white in solution.whites:
-            own_widths = self.problem.widths(self.parameters(normal))[1]
             if white.part.depends.size:
                 spread, own_squares = _departures(solution, white, root)
                 slope = slope + self._noise_slope(white, spread, normal)
                 if own_squares is not None:
+                    own_widths = self.problem.widths(parameters)[1]
                     excess.append(np.sum(own_squares / own_widths**2 - 1, axis=0))
         weights = np.concatenate(excess)
-        for i in np.flatnonzero(self._turn < 0):
-            step = _STEP * (np.arange(normal.size) == i)
-            up, down = (self._log_widths(normal + sign * step) for sign in (1, -1))
-            slope[i] += weights @ (up - down)[: weights.size] / (2 * _STEP)
+        here, *moved = (
+            np.log(_floored(np.concatenate(self.problem.widths(point))))[: weights.size]
+            for point in self.parameters(normal + _STEP * self._width_axes)
+        )
+        slope[self._turn < 0] += (np.reshape(moved, (-1, here.size)) - here) @ weights / _STEP
         return float(solution.value - normal @ normal / 2), slope
 
     def best(self, start: np.ndarray) -> tuple[np.ndarray, float]:
@@ -102,15 +105,12 @@ class Tuning:
         hessian[np.ix_(alone, ~alone)] = hessian[np.ix_(~alone, alone)].T
         return (hessian + hessian.T) / 2
 
-    def _log_widths(self, normal: np.ndarray) -> np.ndarray:
-        return np.log(_floored(np.concatenate(self.problem.widths(self.parameters(normal)))))
-
     def _steps(self, part: Part, normal: np.ndarray) -> Iterator[tuple]:
         """For each turn: the parameters that move, their spectra, and the noise on either side."""
         inside = np.isin(self.spectrum, part.names)
         for turn in np.unique(self._turn[inside]):
             moved = inside & (self._turn == turn)
-            points = (self.parameters(normal + sign * _STEP * moved) for sign in (1, -1))
+            points = self.parameters(normal + _STEP * np.outer([1, -1], moved))
             up, down = (self.problem.forward.noise(p, part.weight, part.names) for p in points)
             yield moved, [part.names.index(name) for name in self.spectrum[moved]], up, down
 

@@ -7,12 +7,12 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, Pytree
 from jaxcal.data.observation import Observation
 from jaxcal.model.priors.terms import Terms
 
 
-class Foreground(eqx.Module):
+class Foreground(Pytree):
     """Each sky sees `known[name] + columns[name] @ terms` kelvin.
 
     Attributes:

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import series_length
@@ -20,7 +19,7 @@ _AUTO_TERMS = 24
 _SMOOTH_AS = {"t_unc": "t_unc", "t_cos": "t_cos_sin", "t_sin": "t_cos_sin", "t_load": "t_load"}
 
 
-class Receiver(eqx.Module):
+class Receiver(Pytree):
     """A `fixed` calibration or `polynomials` to fit; neither, for skies in kelvin.
 
     Attributes:

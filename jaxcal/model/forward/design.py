@@ -1,13 +1,12 @@
 """The design as one dense matrix, for those who want to do their own algebra."""
 
-import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.model.forward.forward import Forward
 
 
-class Design(eqx.Module):
+class Design(Pytree):
     """The model's rows: q = (matrix @ linear + known + sky_gain * signal) / T_NS.
 
     There is one for each bin of each fitted spectrum, with the skies' last; `sky_gain` has only

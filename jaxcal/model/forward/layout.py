@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.components.foreground import Foreground
 from jaxcal.model.components.receiver import Receiver
@@ -26,7 +26,7 @@ def hyperpriors(receiver: Receiver, foreground: Foreground) -> dict[str, Distrib
     return {name: prior for terms in series for name, prior in terms.hyperpriors.items()}
 
 
-class Layout(eqx.Module):
+class Layout(Pytree):
     """A model's components, and the spectra that they are `fitted` to, sources first."""
 
     observation: Observation

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Normal, as_distribution
@@ -86,7 +86,7 @@ class Slot(NamedTuple):
         return vector[self.start] if self.size is None else vector[self.span]
 
 
-class Nuisance(eqx.Module):
+class Nuisance(Pytree):
     """A model's systematics, with the slots of their parameters."""
 
     systematics: tuple[Systematic, ...]

@@ -6,11 +6,11 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.model.forward.response import Stencil
 
 
-class Rows(eqx.Module):
+class Rows(Pytree):
     """q = (matrix @ shared terms + own @ the sky's own terms + known + seen(signal)) / T_NS.
 
     The sources' rows come first. `own` and `seen` have only the skies'. `weight` is one over the

@@ -13,14 +13,14 @@ from abc import abstractmethod
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.gaussian import Noise, OwnTerms, Whitening, integrate
 from jaxcal.model.forward.columns import coefficient_columns
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.rows import Rows
 
 
-class Anchor(eqx.Module):
+class Anchor(Pytree):
     """A solution near the peak. Systematics, and a T_NS that is not sampled, are linear about it.
 
     Flat terms may be nearly dependent, so steps from it are `conditioner @ y`, with y well scaled.
@@ -31,7 +31,7 @@ class Anchor(eqx.Module):
     conditioner: Array | None
 
 
-class Likelihood(eqx.Module):
+class Likelihood(Pytree):
     """A marginalised likelihood: a function of the vector of sampled parameters."""
 
     @abstractmethod

@@ -59,6 +59,7 @@ class Linearised:
     """Its columns are the shared linear terms, then T_NS if that is sampled.
 
     `sky_weight` weakens the skies, with their foreground's prior, so that they pull on nothing.
+    The signal is then left out.
     """
 
     def __init__(
@@ -75,7 +76,8 @@ class Linearised:
         t_ns_terms, means = parameters[: forward.c_terms], forward.means()
         self.t_ns = rows.t_ns(t_ns_terms)
         self.point = xp.concatenate([about.linear[shared], t_ns_terms])
-        signal, start = forward.signal(parameters), about.linear[shared]
+        signal = forward.signal(parameters) if sky_weight == 1 else 0 * forward.sky_freq
+        start = about.linear[shared]
         q = rows.numerator(start, forward.own(about.linear), signal) / self.t_ns
         residual = rows.q - rows.numerator(start, forward.own(means), signal) / self.t_ns
         matrix = rows.matrix if about.conditioner is None else rows.matrix @ about.conditioner

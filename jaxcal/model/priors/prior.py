@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcal._arrays import Array, is_traced, namespace, special
+from jaxcal._arrays import Array, Pytree, is_traced, namespace, special
 from jaxcal.errors import InputError, suggestion
 from jaxcal.model.jittable import jittable
 from jaxcal.model.priors.distributions import (
@@ -20,7 +21,7 @@ from jaxcal.model.priors.distributions import (
 )
 
 
-class Prior(eqx.Module):
+class Prior(Pytree):
     """Independent priors on a vector of parameters. Methods take the parameters as the last axis.
 
     `distributions` gives each name `[low, high]`, `{"mean": ..., "sd": ...}` or a distribution.
@@ -75,7 +76,7 @@ class Prior(eqx.Module):
 
     def is_a(self, kind: type) -> np.ndarray:
         """Which parameters have this kind of distribution."""
-        return np.array([each is kind for each in self.kinds], dtype=bool)
+        return _mask(self.kinds, kind)
 
     @jittable
     def from_cube(self, cube: Array) -> Array:
@@ -136,6 +137,13 @@ class Prior(eqx.Module):
         start, width = self._like(parameters)
         logarithm = xp.log(xp.where(parameters > 0, parameters, 1e-300))
         return (self._select(LogUniform, logarithm, parameters) - start) / width
+
+
+@lru_cache(maxsize=256)
+def _mask(kinds: tuple[type, ...], kind: type) -> np.ndarray:
+    mask = np.array([each is kind for each in kinds], dtype=bool)
+    mask.flags.writeable = False
+    return mask
 
 
 def _start_and_width(distribution: Distribution) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.errors import InputError
 from jaxcal.gaussian import FLAT
 from jaxcal.model.priors.distributions import Distribution, LogUniform, Normal, Uniform
@@ -16,7 +16,7 @@ _AMPLITUDE = LogUniform(1e-2, 1e4)
 _DECAY = Uniform(0.1, 3.0)
 
 
-class Terms(eqx.Module):
+class Terms(Pytree):
     """Independent Gaussian priors on the terms `name_0`, `name_1`, …
 
     To infer the widths, subclass it with `hyperpriors` and `widths`.
@@ -53,7 +53,7 @@ class SmoothTerms(Terms):
 
     def widths(self, values: Mapping[str, Array]) -> Array:
         amplitude, decay = (values[name] for name in self.hyperpriors)
-        xp = namespace(self, amplitude, decay)
+        xp = namespace(self.sd, amplitude, decay)
         return xp.where(
             self.stated, self.sd, amplitude * xp.exp(decay * (1 - np.arange(self.size)))
         )
@@ -69,6 +69,8 @@ def series_terms(
     if default is None:
         return Terms(name, np.zeros(size), np.full(size, FLAT))
     whole = priors.get(name, default)
+    if not isinstance(whole, Normal):
+        raise InputError(f"priors.{name} must be Gaussian: {{mean = ..., sd = ...}}")
     each = [priors.get(f"{name}_{i}", Normal(0.0, whole.sd) if i else whole) for i in range(size)]
     for i, prior in enumerate(each):
         if not isinstance(prior, Normal):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike
+from jaxcal._arrays import Array, ArrayLike, Pytree
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 
@@ -24,7 +24,7 @@ def _as_names(sources: Any) -> tuple[str, ...]:
     return names
 
 
-class Systematic(eqx.Module):
+class Systematic(Pytree):
     """Something about the instrument that is not known exactly.
 
     Subclass it, override one of `change_inputs`, `added_temperature` and `change_prediction`, and
