@@ -5,6 +5,7 @@ import inspect
 import subprocess
 import sys
 from inspect import Parameter
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -75,6 +76,12 @@ def parsed(line):
     ]
 
 
+def inherited(name):
+    """The arguments of a member that has moved to a base class. One that is gone raises."""
+    member = attrgetter(name.removeprefix("jaxcal."))(jaxcal)
+    return parsed(name + signature(member))[1] if inspect.isfunction(member) else None
+
+
 def still_works(old, new):
     """Whether every call of the old arguments means the same: only optional ones were added."""
     if old is None or new is None:
@@ -90,10 +97,9 @@ def still_works(old, new):
 
 def test_nothing_public_is_dropped_or_changed():
     now = dict(map(parsed, public_api()))
-    frozen = map(parsed, FROZEN.read_text("utf-8").splitlines())
-    assert [
-        name for name, old in frozen if name not in now or not still_works(old, now[name])
-    ] == []
+    frozen = list(map(parsed, FROZEN.read_text("utf-8").splitlines()))
+    now |= {name: inherited(name) for name, _ in frozen if name not in now}
+    assert [name for name, old in frozen if not still_works(old, now[name])] == []
 
 
 @pytest.mark.parametrize(

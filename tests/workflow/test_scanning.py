@@ -26,7 +26,7 @@ def fitted(monkeypatch):
 
 @pytest.fixture
 def scan_run(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxcal.report.render_scan", lambda rows, keys: repr(rows))
+    monkeypatch.setattr("jaxcal.report.render_scan", lambda rows, *_: repr(rows))
 
     def scan_run(vary, **options):
         return scan(run, tmp_path / "out", vary, method="iterative", **options)
