@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.errors import InputError
 
 

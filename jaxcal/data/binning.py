@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data._coerce import as_frequencies, per_channel
+from jaxcal.data.coerce import as_frequencies, per_channel
 from jaxcal.data.grids import channel_numbers
 from jaxcal.errors import InputError
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxcal.data._coerce import as_frequencies, per_channel, require
+from jaxcal.data.coerce import as_frequencies, per_channel, require
 from jaxcal.errors import InputError
 
 Kernel = Literal["top_hat", "gaussian"]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data._coerce import as_frequencies, per_channel
+from jaxcal.data.coerce import as_frequencies, per_channel
 from jaxcal.data.suspects import Surroundings, runs, suspects
 
 _FEWEST_CHANNELS = 32

@@ -13,9 +13,9 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
-from jaxcal.data._channels import Channels, own_grid, without_masked
-from jaxcal.data._describe import describe
 from jaxcal.data.bins import Bins, FrontEnd, across_bins
+from jaxcal.data.channel_checks import Channels, own_grid, without_masked
+from jaxcal.data.description import describe
 from jaxcal.errors import InputError
 from jaxcal.physics import apply_loss
 

@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, changed, is_traced, relabelled
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged

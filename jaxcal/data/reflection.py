@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data._coerce import as_array, as_frequencies, require
+from jaxcal.data.coerce import as_array, as_frequencies, require
 from jaxcal.data.grids import Band, describe_grid, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
 from jaxcal.errors import InputError, InputWarning

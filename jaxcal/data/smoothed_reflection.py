@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.data.grids import Band, scaled
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.limits import MAX_REFLECTION_TERMS, check_limit

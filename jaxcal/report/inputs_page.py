@@ -8,7 +8,7 @@ from markupsafe import Markup
 from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, measured, unflagged
 from jaxcal.data.traces import Trace
 from jaxcal.io import Run
-from jaxcal.report import _html, _svg
+from jaxcal.report import svg, templating
 from jaxcal.report.plot import traces
 
 # Beyond these the page would be slow to draw and to open, so the rest are only described.
@@ -22,7 +22,7 @@ def render_inputs(run: Run, findings: Mapping[str, Sequence[str]], warnings: Seq
     """
     band, spectra = run.observation.band, run.observation.spectra
     drawn = [name for name, shown in run.traces.items() if shown]
-    with _svg.page_style():
+    with svg.page_style():
         files = [
             (name, lines, _panels(name, run.traces[name] * (name in drawn[:_MOST_FILES]), band))
             for name, lines in run.readings.items()
@@ -33,22 +33,24 @@ def render_inputs(run: Run, findings: Mapping[str, Sequence[str]], warnings: Seq
         ]
     values = {"path": run.path, "band": band, "warnings": warnings}
     undrawn = max(len(drawn) - _MOST_FILES, 0), max(len(spectra) - _MOST_SPECTRA, 0)
-    return _html.fill("inputs.html", values | {"sections": (files, fitted), "undrawn": undrawn})
+    return templating.fill(
+        "inputs.html", values | {"sections": (files, fitted), "undrawn": undrawn}
+    )
 
 
 def _panels(owner: str, shown: Sequence[Trace], band: tuple[float, float]) -> list[Markup]:
     panels = []
     for trace in (part for whole in shown for part in traces.real_parts(whole, band)):
-        traces.draw(ax := _svg.panel(), trace)
-        panels.append(_svg.inline(ax, f"{owner}: {trace.label}"))
+        traces.draw(ax := svg.panel(), trace)
+        panels.append(svg.inline(ax, f"{owner}: {trace.label}"))
     return panels
 
 
 def _spectrum_panels(name: str, run: Run) -> list[Markup]:
     panels = _panels(name, list(_as_fitted(run.observation[name])), run.observation.band)
     if name in run.time_samples:
-        traces.waterfall(ax := _svg.panel(), *run.time_samples[name])
-        panels.append(_svg.inline(ax, f"{name}: time samples"))
+        traces.waterfall(ax := svg.panel(), *run.time_samples[name])
+        panels.append(svg.inline(ax, f"{name}: time samples"))
     return panels
 
 

@@ -9,11 +9,9 @@ from markupsafe import Markup
 from jaxcal.data.observation import SKY
 from jaxcal.inference.analysis.verdict import Judged, judge
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report import _html, _svg, _verdict, plot
-from jaxcal.report.plot._canvas import kelvin
-from jaxcal.report.plot._comparison import rms_by_input
-from jaxcal.report.plot._corner import unit_of, varies
-from jaxcal.report.plot._residuals import panel_names
+from jaxcal.report import plot, svg, templating, verdict
+from jaxcal.report.plot.canvas import kelvin
+from jaxcal.report.plot.comparison import rms_by_input
 from jaxcal.report.plot.in_kelvin import (
     FEW_SKIES,
     fitted_skies,
@@ -21,6 +19,8 @@ from jaxcal.report.plot.in_kelvin import (
     noise_in_kelvin,
     rms,
 )
+from jaxcal.report.plot.marginals import unit_of, varies
+from jaxcal.report.plot.residual_panels import panel_names
 
 _CORNER_SIZE = 6
 _OPEN_ROWS = 20
@@ -30,7 +30,7 @@ def render(result: Result) -> str:
     """One self-contained HTML page, with no scripts, that opens with the verdict and warnings."""
     fits = judge(result)
     shown = _corner_names(result)
-    with _svg.page_style():
+    with svg.page_style():
         figures = {
             "calibration": _calibration(result),
             "residuals": _residuals(result, panel_names(result)),
@@ -42,10 +42,10 @@ def render(result: Result) -> str:
     parameters = _parameters(result)
     rows, many = [_fit_row(result, fit) for fit in fits], len(fitted_skies(result)) > FEW_SKIES
     inferred = any(abs(factor - 1) > 1e-9 for factor in result.noise_factor.values())
-    settings = _html.flattened(result.settings)
+    settings = templating.flattened(result.settings)
     values = {
         "result": result,
-        "verdict": _verdict.verdict(result, fits),
+        "verdict": verdict.verdict(result, fits),
         "fits": [row for row in rows if not (many and row["fit"].role == SKY)],
         "sky_fits": [row for row in rows if many and row["fit"].role == SKY],
         "noise_columns": ["Noise factor"] * inferred
@@ -58,44 +58,44 @@ def render(result: Result) -> str:
         "more_parameters": parameters[_OPEN_ROWS:],
         "coefficients": [_row(name, row) for name, row in result.coefficients.items()],
         "diagnostics": _diagnostics(result),
-        "settings": {key: _html.setting(value) for key, value in settings.items()},
+        "settings": {key: templating.setting(value) for key, value in settings.items()},
         "kelvin": kelvin,
     }
-    return _html.fill("fit.html", values)
+    return templating.fill("fit.html", values)
 
 
 def _calibration(result: Result) -> list[Markup]:
     if result.calibration is None:
         return []
-    axes = plot.calibration(result, axes=[_svg.panel() for _ in range(5)])
-    return [_svg.inline(ax, f"{ax.get_title('left')} against frequency") for ax in axes]
+    axes = plot.calibration(result, axes=[svg.panel() for _ in range(5)])
+    return [svg.inline(ax, f"{ax.get_title('left')} against frequency") for ax in axes]
 
 
 def _residuals(result: Result, names: list[str]) -> list[Markup]:
-    axes = plot.residuals(result, signal=False, axes=[_svg.panel() for _ in names])
-    return [_svg.inline(ax, f"Residuals of {name}") for ax, name in zip(axes, names, strict=True)]
+    axes = plot.residuals(result, signal=False, axes=[svg.panel() for _ in names])
+    return [svg.inline(ax, f"Residuals of {name}") for ax, name in zip(axes, names, strict=True)]
 
 
 def _skies(result: Result) -> list[Markup]:
     if len(fitted_skies(result)) < 2:
         return []
     axes = [
-        plot.waterfall(result, what, ax=_svg.panel(3.8, 3.0, right=0.72))
+        plot.waterfall(result, what, ax=svg.panel(3.8, 3.0, right=0.72))
         for what in ("data", "residuals", "sigma")
     ]
-    axes.append(plot.sky_noise(result, ax=_svg.panel(3.8, 3.0)))
-    return [_svg.inline(ax, f"{ax.get_title('left')}, for all the skies") for ax in axes]
+    axes.append(plot.sky_noise(result, ax=svg.panel(3.8, 3.0)))
+    return [svg.inline(ax, f"{ax.get_title('left')}, for all the skies") for ax in axes]
 
 
 def _map(result: Result) -> list[Markup]:
     if result.map_correction is None:
         return []
     axes = [
-        plot.map_correction(result, what, error=error, ax=_svg.panel(3.8, 2.6, right=0.72))
+        plot.map_correction(result, what, error=error, ax=svg.panel(3.8, 2.6, right=0.72))
         for what in ("amplitude", "index")
         for error in (False, True)
     ]
-    return [_svg.inline(ax, f"{ax.get_title('left')}, on the sky") for ax in axes]
+    return [svg.inline(ax, f"{ax.get_title('left')}, on the sky") for ax in axes]
 
 
 def _fit_row(result: Result, fit: Judged) -> dict[str, Any]:
@@ -114,14 +114,14 @@ def _fit_row(result: Result, fit: Judged) -> dict[str, Any]:
 def _signal(result: Result) -> Markup | None:
     if result.signal is None or not result.signal_names:
         return None
-    return _svg.inline(plot.signal(result, ax=_svg.panel(4.6, 3.0)), "Signal against frequency")
+    return svg.inline(plot.signal(result, ax=svg.panel(4.6, 3.0)), "Signal against frequency")
 
 
 def _corner(result: Result, names: list[str]) -> Markup | None:
     if not names:
         return None
-    axes = plot.corner(result, names, axes=_svg.triangle(len(names)))
-    return _svg.inline(axes[0, 0], f"Posterior of {', '.join(names)}")
+    axes = plot.corner(result, names, axes=svg.triangle(len(names)))
+    return svg.inline(axes[0, 0], f"Posterior of {', '.join(names)}")
 
 
 def _corner_names(result: Result) -> list[str]:
@@ -159,7 +159,9 @@ def _parameters(result: Result) -> list[list[str]]:
 def _row(name: str, quantiles: Mapping[str, float | None], *more: float | None) -> list[str]:
     low, median, high = (quantiles[level] for level in ("q16", "q50", "q84"))
     error = None if low is None or high is None else (high - low) / 2
-    cells = ["" if v is None else _html.to_precision(v, error) for v in (median, low, high, *more)]
+    cells = [
+        "" if v is None else templating.to_precision(v, error) for v in (median, low, high, *more)
+    ]
     return [name, unit_of(name), *cells]
 
 

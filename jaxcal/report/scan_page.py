@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
-from jaxcal.report import _html, _svg, plot
-from jaxcal.report.plot._comparison import Rows, has_evidence
+from jaxcal.report import plot, svg, templating
+from jaxcal.report.plot.comparison import Rows, has_evidence
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -47,7 +47,7 @@ def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None
     keys = list(varied_keys)
     scored = [row for row in rows if has_evidence(row)]
     apart = [key for key in keys if _may_change_data(key, scored)]
-    varying = [key for key in keys if len({_html.setting(row[key]) for row in scored}) > 1]
+    varying = [key for key in keys if len({templating.setting(row[key]) for row in scored}) > 1]
 
     def group_of(row: Row) -> str:
         settings = {**(fixed or {}), **row}
@@ -77,11 +77,11 @@ def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None
         "caveats": _caveats(len(rows), len(scored), keys, separate),
         "figure": _figure(contests, keys) if contests and keys else None,
     }
-    return _html.fill("scan.html", values)
+    return templating.fill("scan.html", values)
 
 
 def _may_change_data(key: str, rows: Rows) -> bool:
-    values = {_html.setting(row[key]) for row in rows}
+    values = {templating.setting(row[key]) for row in rows}
     if len(values) < 2 or key in _SAME_DATA or key.startswith(_SAME_DATA_TABLES):
         return False
     return key != "model.cables" or "simulated" in values
@@ -97,7 +97,7 @@ def _bars_comparison(key: str, settings: Row) -> bool:
 def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
     folder = row.get("folder")
     cells = {
-        "settings": [_html.setting(row[key]) for key in keys],
+        "settings": [templating.setting(row[key]) for key in keys],
         "name": _name(row, keys),
         "best": row is winner,
         "evidence": "none",
@@ -107,14 +107,14 @@ def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
     }
     if has_evidence(row):
         value = row["log_evidence"]
-        cells["evidence"] = _html.evidence_text(value, row.get("log_evidence_error"))
+        cells["evidence"] = templating.evidence_text(value, row.get("log_evidence_error"))
         if winner is not None:
-            cells["difference"] = _html.evidence_text(value - winner["log_evidence"], None)
+            cells["difference"] = templating.evidence_text(value - winner["log_evidence"], None)
     return cells
 
 
 def _name(row: Row, keys: list[str]) -> str:
-    return ", ".join(f"{key} = {_html.setting(row[key])}" for key in keys)
+    return ", ".join(f"{key} = {templating.setting(row[key])}" for key in keys)
 
 
 def _finding(group: str, ranked: Rows, keys: list[str]) -> str:
@@ -123,7 +123,7 @@ def _finding(group: str, ranked: Rows, keys: list[str]) -> str:
     lead = first["log_evidence"] - second["log_evidence"]
     error = sum((row.get("log_evidence_error") or 0) ** 2 for row in (first, second)) ** 0.5
     text = f"With {group}, the" if group else "The"
-    text += f" highest ln Z is at {_name(first, keys)}, by {_html.evidence_text(lead, error)}."
+    text += f" highest ln Z is at {_name(first, keys)}, by {templating.evidence_text(lead, error)}."
     if lead < max(_STRONG, 2 * error):
         text += f" That is too little to prefer it to {_name(second, keys)}."
     return text
@@ -150,7 +150,7 @@ def _caveats(fits: int, scored: int, keys: list[str], apart: list[str]) -> list[
 
 
 def _differing(rows: Rows, keys: list[str]) -> list[str]:
-    return [key for key in keys if len({_html.setting(row[key]) for row in rows}) > 1]
+    return [key for key in keys if len({templating.setting(row[key]) for row in rows}) > 1]
 
 
 def _figure(contests: Mapping[str, Rows], keys: list[str]) -> Markup:
@@ -162,7 +162,7 @@ def _figure(contests: Mapping[str, Rows], keys: list[str]) -> Markup:
     ]
     across = max(free or keys, key=lambda key: len({str(row[key]) for row in rows}))
     numeric = all(isinstance(row[across], int | float) for row in rows)
-    with _svg.page_style():
-        ax = _svg.panel(5.6, 3.6, bottom=0.46 if numeric else 1.0)
+    with svg.page_style():
+        ax = svg.panel(5.6, 3.6, bottom=0.46 if numeric else 1.0)
         plot.evidence(rows, across, [key for key in keys if key != across], ax=ax)
-        return _svg.inline(ax, f"Evidence against {across}")
+        return svg.inline(ax, f"Evidence against {across}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data._describe import describe
+from jaxcal.data.description import describe
 from jaxcal.data.measurements import Source, Spectrum, measured
 from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from jaxcal import Model, fit, simulate
 from jaxcal.inference.analysis.verdict import judge
-from jaxcal.report._verdict import verdict
+from jaxcal.report.verdict import verdict
 from tests.instruments import LABORATORY, settings_for
 
 NAME = "antenna_simulator"

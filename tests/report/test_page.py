@@ -13,8 +13,8 @@ from jaxcal.inference import Detection, fit
 from jaxcal.inference.analysis.verdict import judge
 from jaxcal.io import read_run
 from jaxcal.report import render
-from jaxcal.report._html import to_precision
-from jaxcal.report._verdict import verdict
+from jaxcal.report.templating import to_precision
+from jaxcal.report.verdict import verdict
 from tests.report import results
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced
-from jaxcal.data._coerce import as_frequencies
+from jaxcal.data.coerce import as_frequencies
 from jaxcal.data.grids import describe_grid
 from jaxcal.data.reflection import MeasuredReflection, scattering_matrices
 from jaxcal.errors import InputError

@@ -6,7 +6,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.errors import InputError
 from jaxcal.physics.convolution import CMB_K, power_law
 from jaxcal.physics.sphere import angles, unit_vectors

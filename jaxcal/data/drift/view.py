@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.data.drift.beam import Beam
 from jaxcal.data.drift.sky_map import SkyMap
 from jaxcal.data.interpolation import require_cover

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data.noise._standardise import standardise
+from jaxcal.data.noise.standardise import standardise
 from jaxcal.errors import InputError
 
 FEWEST_SAMPLES = 8

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxcal.data._coerce import as_frequencies
 from jaxcal.data.averaging import average_over_time
+from jaxcal.data.coerce import as_frequencies
 from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import FAR_FROM_GAUSSIAN, AndersonDarling, anderson_darling
 from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, linear_drift

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data._coerce import as_frequencies, per_channel, require
+from jaxcal.data.coerce import as_frequencies, per_channel, require
 from jaxcal.data.grids import channel_numbers
 from jaxcal.data.interference import find_interference, interference_warning, with_wings
 from jaxcal.data.noise.gaussianity import anderson_darling

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data.noise._standardise import standardise
+from jaxcal.data.noise.standardise import standardise
 from jaxcal.errors import InputError, import_extra
 
 FEWEST_FOR_DICKEY_FULLER = 50

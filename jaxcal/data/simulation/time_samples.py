@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data._coerce import as_array
+from jaxcal.data.coerce import as_array
 from jaxcal.errors import InputError
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcal.data._coerce import require
+from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
 from jaxcal.data.traces import Trace

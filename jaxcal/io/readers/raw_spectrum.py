@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcal.data._coerce import require
+from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band, describe_grid, in_band
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError, InputWarning

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcal.data._coerce import require
+from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal.data import Receiver
-from jaxcal.data._coerce import require
+from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band, in_band, subdivided
 from jaxcal.data.reflection import MeasuredReflection, passive
 from jaxcal.data.smoothed_reflection import smooth_reflection

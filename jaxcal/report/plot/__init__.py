@@ -1,12 +1,12 @@
 """The figures, which users reach as `jaxcal.plot`."""
 
-from jaxcal.report.plot._calibration import calibration, gain_and_offset
-from jaxcal.report.plot._comparison import budget, evidence
-from jaxcal.report.plot._corner import corner
-from jaxcal.report.plot._inputs import gaussianity, losses, noise
-from jaxcal.report.plot._residuals import residuals
-from jaxcal.report.plot._signal import signal, signal_panels
-from jaxcal.report.plot._sky import recalibrated_sky
+from jaxcal.report.plot.calibration_curves import calibration, gain_and_offset
+from jaxcal.report.plot.comparison import budget, evidence
+from jaxcal.report.plot.inputs import gaussianity, losses, noise
+from jaxcal.report.plot.marginals import corner
+from jaxcal.report.plot.recalibration import recalibrated_sky
+from jaxcal.report.plot.residual_panels import residuals
+from jaxcal.report.plot.signal_band import signal, signal_panels
 from jaxcal.report.plot.skies import sky_noise, waterfall
 from jaxcal.report.plot.sky_map import map_correction
 

@@ -14,7 +14,7 @@ from jaxcal.data.measurements import measured, unflagged
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference import apply
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot import canvas, lettering
 from jaxcal.report.plot.in_kelvin import fitted_skies, noise_in_kelvin, on_one_grid
 
 _TITLES = {
@@ -49,7 +49,7 @@ def waterfall(
         norm = CenteredNorm(0.0, float(limit) or 1.0)
     else:
         norm = LogNorm() if np.nanmin(image) > 0 else Normalize()
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     ax.set_facecolor("#bbbbbb")
     colours = "viridis" if what == "data" else "RdBu_r"
     rows = np.arange(len(names))
@@ -57,13 +57,13 @@ def waterfall(
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
     bar.ax.set_title(_TITLES[what][1], fontsize="small")
     if isinstance(norm, LogNorm):
-        _canvas.label_logarithmic(bar.ax.yaxis)
+        canvas.label_logarithmic(bar.ax.yaxis)
     else:
-        bar.ax.yaxis.set_major_formatter(FuncFormatter(_canvas.plain_number))
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(canvas.plain_number))
     ax.set_ylim(len(names) - 0.5, -0.5)
     _label_skies(ax.yaxis, names)
-    _text.title(ax, _TITLES[what][0])
-    _canvas.label_frequency([ax])
+    lettering.title(ax, _TITLES[what][0])
+    canvas.label_frequency([ax])
     return ax
 
 
@@ -72,15 +72,15 @@ def sky_noise(result: Result, *, ax: Axes | None = None) -> Axes:
     names = _names(result)
     noise = [noise_in_kelvin(result, name) for name in names]
     left = [result.residuals(name) * each for name, each in zip(names, noise, strict=True)]
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     rms = [[np.sqrt(np.nanmean(row**2)) for row in rows] for rows in (noise, left)]
     (steps,) = ax.plot(rms[0], drawstyle="steps-mid", color="#aaaaaa", linewidth=1)
-    (dots,) = ax.plot(rms[1], ".", color=_canvas.COLOURS[0], markersize=4)
+    (dots,) = ax.plot(rms[1], ".", color=canvas.COLOURS[0], markersize=4)
     ax.set_ylim(0, 1.35 * np.max(rms))
     _label_skies(ax.xaxis, names, 5)
-    _canvas.label_values(ax, "rms [K]")
-    _text.title(ax, "Each sky")
-    _text.legend(ax, [(dots, "residuals"), (steps, "noise")], "upper right")
+    canvas.label_values(ax, "rms [K]")
+    lettering.title(ax, "Each sky")
+    lettering.legend(ax, [(dots, "residuals"), (steps, "noise")], "upper right")
     return ax
 
 
@@ -112,6 +112,6 @@ def _calibrated(result: Result, name: str) -> np.ndarray:
 def _label_skies(axis: Axis, names: Sequence[str], most: int = _MOST_LABELS) -> None:
     ticks = MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(0, len(names) - 1)
     places = sorted({int(tick) for tick in ticks if 0 <= tick < len(names)})
-    axis.set_ticks(places, [_text.shortened(names[place], 9) for place in places])
+    axis.set_ticks(places, [lettering.shortened(names[place], 9) for place in places])
     for text in axis.get_ticklabels():
-        _text.literal(text)
+        lettering.literal(text)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.result import Result
 from jaxcal.physics.sphere import unit_vectors
-from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot import canvas, lettering
 
 # The order in ln ν, the factor that gives the unit, and the title.
 _QUANTITIES = {
@@ -35,7 +35,7 @@ def map_correction(
     grid = unit_vectors(*np.meshgrid(np.arange(1, 360, 2.0), np.arange(-89, 90, 2.0)))
     nearest = KDTree(unit_vectors(correction.ra_deg, correction.dec_deg)).query(grid)[1]
     reach = np.quantile(abs(values[correction.seen]), 0.99)
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     ax.set_facecolor("#bbbbbb")
     image = ax.imshow(
         np.where(correction.seen, values, np.nan)[nearest],
@@ -49,5 +49,7 @@ def map_correction(
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     ax.set(xlabel="Right ascension [h]", xlim=(24, 0), xticks=range(0, 25, 6))
     ax.set(ylabel="Declination [°]", yticks=range(-90, 91, 45))
-    _text.title(ax, f"{'Error of' if error else 'Change in'} {title.format(correction.freq_mhz)}")
+    lettering.title(
+        ax, f"{'Error of' if error else 'Change in'} {title.format(correction.freq_mhz)}"
+    )
     return ax

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from jaxcal.data.traces import FREQUENCY, Trace
-from jaxcal.report.plot import _canvas, _text
+from jaxcal.report.plot import canvas, lettering
 
 _MOST_POINTS = 600
 _MOST_PIXELS = 200, 400
@@ -32,7 +32,7 @@ def real_parts(trace: Trace, band: tuple[float, float]) -> list[Trace]:
 
 def draw(ax: Axes, trace: Trace) -> None:
     """A curve with its flagged stretches in grey, or a plane in colour."""
-    _text.title(ax, _text.shortened(trace.label, 45))
+    lettering.title(ax, lettering.shortened(trace.label, 45))
     ax.set_xlabel(trace.x_label)
     values = np.where(abs(trace.values) < 1e100, trace.values, np.nan)
     if trace.y is not None:
@@ -45,15 +45,15 @@ def draw(ax: Axes, trace: Trace) -> None:
     extremes = np.ravel([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], "F")
     line = (trace.x, values) if starts.size == values.size else (x.repeat(2), extremes)
     marker = "." if values.size < 50 else ""
-    ax.plot(*line, color=_canvas.COLOURS[0], linewidth=0.9, marker=marker, markersize=4)
+    ax.plot(*line, color=canvas.COLOURS[0], linewidth=0.9, marker=marker, markersize=4)
     if (gaps := np.isnan(values)).any():
         where = x[np.logical_or.reduceat(gaps, starts)]
         ax.vlines(where, 0, 1, _FLAGGED, transform=ax.get_xaxis_transform(), zorder=1)
-        _text.note(ax, f"{gaps.sum()} of {gaps.size} flagged")
+        lettering.note(ax, f"{gaps.sum()} of {gaps.size} flagged")
     if not gaps.all() and np.ptp(values[~gaps]) < 1e-6 * abs(level := values[~gaps][0]):
         ax.set_ylim(level - 0.05 * abs(level), level + 0.05 * abs(level))
     ax.margins(x=0.01)
-    _canvas.label_values(ax, "")
+    canvas.label_values(ax, "")
 
 
 def _plane(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
@@ -65,7 +65,7 @@ def _plane(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
     norm = LogNorm() if low > 0 and 10 < high / low < 1e4 else None
     image = NearestNDInterpolator((x, y), values)(*grid)
     ax.imshow(image, norm=norm, extent=extent, origin="lower", aspect="auto", interpolation="none")
-    _text.note(ax, f"from {low:.3g} (dark) to {high:.3g} (light)")
+    lettering.note(ax, f"from {low:.3g} (dark) to {high:.3g} (light)")
 
 
 def waterfall(ax: Axes, freq: np.ndarray, samples: np.ndarray) -> None:
@@ -90,6 +90,6 @@ def waterfall(ax: Axes, freq: np.ndarray, samples: np.ndarray) -> None:
         image, "RdBu_r", vmin=-4, vmax=4, extent=extent, origin="lower", aspect="auto",
         interpolation="none",
     )  # fmt: skip
-    _text.title(ax, "Samples less their mean, to ±4σ")
+    lettering.title(ax, "Samples less their mean, to ±4σ")
     ax.set_xlabel(FREQUENCY)
     ax.set_ylabel("Time sample")

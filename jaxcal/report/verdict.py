@@ -14,10 +14,10 @@ from jaxcal.inference.analysis.verdict import (
     Judged,
 )
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report._html import evidence_text, flattened, to_precision
-from jaxcal.report.plot._canvas import kelvin
-from jaxcal.report.plot._comparison import rms_by_input
-from jaxcal.report.plot._corner import unit_of
+from jaxcal.report.plot.canvas import kelvin
+from jaxcal.report.plot.comparison import rms_by_input
+from jaxcal.report.plot.marginals import unit_of
+from jaxcal.report.templating import evidence_text, flattened, to_precision
 
 # For each fault, in order of gravity: the headline, and what it means.
 _FAULTS = {

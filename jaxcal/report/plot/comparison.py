@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._canvas import Panels, Results
+from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.canvas import Panels, Results
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -40,7 +40,7 @@ def evidence(
     for name in (key, *by):
         if not all(name in row for row in rows):
             raise InputError(f"the rows have no key {name!r}; {suggestion(name, rows[0])}")
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     numeric = all(isinstance(row[key], Real) and not isinstance(row[key], bool) for row in rows)
     values = dict.fromkeys(str(row[key]) for row in rows)
     places = {value: float(value) if numeric else i for i, value in enumerate(values)}
@@ -53,31 +53,31 @@ def evidence(
         series.setdefault(label, []).append(point)
     entries = []
     for index, (label, points) in enumerate(series.items()):
-        each = _canvas.layer(index, label, points)
+        each = canvas.layer(index, label, points)
         x, y, error = np.array(sorted(points)).T
         style: dict[str, Any] = each.style | ({} if numeric else {"linestyle": "none"})
         marker = "osD^v"[index % 5]
         entries.append((ax.errorbar(x, y, error, marker=marker, markersize=4, **style), each.label))
-    _canvas.label_values(ax, "ln Z − highest")
+    canvas.label_values(ax, "ln Z − highest")
     lowest = min(row["log_evidence"] for row in rows) - best
     if lowest < -5 * _LINEAR_RANGE:
         ax.set_yscale("symlog", linthresh=_LINEAR_RANGE)
         decades = [-(10.0**n) for n in range(1, int(math.log10(-2 * lowest)) + 1)]
         ticks = [0, -_LINEAR_RANGE / 2, *decades]
-        ax.set_yticks(ticks, [_canvas.plain_number(tick) for tick in ticks])
+        ax.set_yticks(ticks, [canvas.plain_number(tick) for tick in ticks])
         ax.set_ylim(2 * lowest, 2)
     if not numeric or len(places) <= _MOST_TICKS:
-        names = [_text.shortened(value, 20) for value in places]
+        names = [lettering.shortened(value, 20) for value in places]
         ax.set_xticks(list(places.values()), names)
         for text in ax.get_xticklabels():
-            _text.literal(text)
+            lettering.literal(text)
             if len(names) * max(map(len, names)) > 50:
                 text.set(rotation=25, ha="right", rotation_mode="anchor")
     if not numeric:
         ax.set_xlim(-0.5, len(places) - 0.5)
-    _canvas.zero_line(ax)
-    _text.literal(ax.set_xlabel(_text.shortened(key)))
-    _text.legend(ax, entries)
+    canvas.zero_line(ax)
+    lettering.literal(ax.set_xlabel(lettering.shortened(key)))
+    lettering.legend(ax, entries)
     return ax
 
 
@@ -87,7 +87,7 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
     There is one axes for each of the two that has any error. The `most` largest inputs are
     shown. An open marker is an input that the fit took as exact: what such an error would add.
     """
-    overlaid = _canvas.having(_canvas.layers(results), "budget", "an error budget")
+    overlaid = canvas.having(canvas.layers(results), "budget", "an error budget")
     budgets = [each.item.budget for each in overlaid]
     titles = {"spectrum": "Calibrated spectrum", "signal": "Signal"}
     parts = [part for part in titles if any(rms_by_input(b, part).any() for b in budgets)]
@@ -100,8 +100,8 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
     names = sorted(largest, key=lambda name: -largest[name])[:most]
     if axes is None:
         size = (3.2 + 3 * len(parts), 1.3 + 0.25 * len(names))
-        axes = _canvas.new_axes(1, len(parts), size)
-    axes = _canvas.column(axes, len(parts))
+        axes = canvas.new_axes(1, len(parts), size)
+    axes = canvas.column(axes, len(parts))
     shifts = np.linspace(-0.5, 0.5, len(budgets) + 2)[1:-1]
     for ax, part in zip(axes, parts, strict=True):
         entries = []
@@ -118,14 +118,14 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
         if any(table.assumed.any() for table in budgets):
             entries.append((rings, "assumed"))
         ax.set(xscale="log", xlabel="rms error [mK]", ylim=(len(names) - 0.5, -0.5))
-        _canvas.label_logarithmic(ax.xaxis)
-        labels = [_text.shortened(name, 44) if ax is axes[0] else "" for name in names]
+        canvas.label_logarithmic(ax.xaxis)
+        labels = [lettering.shortened(name, 44) if ax is axes[0] else "" for name in names]
         ax.set_yticks(range(len(names)), labels)
         for text in ax.get_yticklabels():
-            _text.literal(text)
+            lettering.literal(text)
         ax.grid(color="#e6e6e6", linewidth=0.6)
-        _text.title(ax, titles[part])
-    _text.legend(axes[-1], entries, "lower right")
+        lettering.title(ax, titles[part])
+    lettering.legend(axes[-1], entries, "lower right")
     return axes
 
 
@@ -143,7 +143,7 @@ def has_evidence(row: Mapping[str, Any]) -> bool:
 def _as_rows(fits: Rows | Result | Mapping[Any, Result], key: str) -> Rows:
     if isinstance(fits, Sequence) and all(isinstance(row, Mapping) for row in fits):
         return fits
-    results = [each.item for each in _canvas.layers(fits)]
+    results = [each.item for each in canvas.layers(fits)]
     return [
         {key: value, "log_evidence": r.log_evidence, "log_evidence_error": r.log_evidence_error}
         for value, r in zip(fits if isinstance(fits, Mapping) else [""], results, strict=True)

@@ -13,8 +13,8 @@ from jaxcal.data.noise import AndersonDarling, anderson_darling
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._canvas import Layer, Panels
+from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.canvas import Layer, Panels
 from jaxcal.report.plot.in_kelvin import FEW_SKIES
 
 Data: TypeAlias = Result | Observation | Mapping[Any, Result | Observation]
@@ -25,19 +25,19 @@ def losses(data: Data, *, axes: Panels | None = None) -> np.ndarray:
     overlaid = [each for each in _observations(data) if isinstance(each.item.sky, Sky)]
     if not overlaid:
         raise InputError("there is nothing to plot: only an uncalibrated sky has a loss and a beam")
-    axes = _canvas.column(axes, 2, height=2.0)
+    axes = canvas.column(axes, 2, height=2.0)
     entries = []
     for each in overlaid:
         for sky in each.item.skies.values():
             for ax, values in zip(axes, (sky.loss, sky.beam_correction), strict=True):
                 (line,) = ax.plot(sky.freq, np.where(unflagged(sky), values, np.nan), **each.style)
         entries.append((line, each.label))
-    _text.title(axes[0], "Loss")
-    _canvas.label_values(axes[0], "Fraction passed")
-    _text.title(axes[1], "Beam correction")
-    _canvas.label_values(axes[1], "Factor")
-    _canvas.label_frequency(axes)
-    _text.legend(axes[0], entries)
+    lettering.title(axes[0], "Loss")
+    canvas.label_values(axes[0], "Fraction passed")
+    lettering.title(axes[1], "Beam correction")
+    canvas.label_values(axes[1], "Factor")
+    canvas.label_frequency(axes)
+    lettering.legend(axes[0], entries)
     return axes
 
 
@@ -51,13 +51,13 @@ def noise(data: Data, *, ax: Axes | None = None) -> Axes:
     in_kelvin = {isinstance(each.item.sky, CalibratedSky) for each in overlaid}
     if len(in_kelvin) > 1:
         raise InputError("the noise of a sky in kelvin cannot share an axis with noise in q")
-    ax = _canvas.single(ax, height=4.4)
+    ax = canvas.single(ax, height=4.4)
     names = list(dict.fromkeys(name for each in overlaid for name in _one_by_one(each.item)))
     entries = []
-    for each, dashes in zip(overlaid, itertools.cycle(_canvas.DASHES)):
+    for each, dashes in zip(overlaid, itertools.cycle(canvas.DASHES)):
         prefix = f"{each.label}, " if each.label else ""
         for name, spectrum in _one_by_one(each.item).items():
-            own = _canvas.layer(names.index(name), name, spectrum)
+            own = canvas.layer(names.index(name), name, spectrum)
             variance = np.where(unflagged(spectrum), spectrum.variance, np.nan)
             style: dict[str, Any] = own.style | ({"linestyle": dashes} if each.label else {})
             (line,) = ax.plot(spectrum.freq, np.sqrt(variance), **style)
@@ -78,10 +78,10 @@ def noise(data: Data, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** (0.1 * min(len(entries), 8)))
-    _canvas.label_logarithmic(ax.yaxis)
+    canvas.label_logarithmic(ax.yaxis)
     ax.set_ylabel("Noise per bin [K]" if True in in_kelvin else "Noise of q per bin")
-    _canvas.label_frequency([ax])
-    _text.legend(ax, entries, "upper right", "Noise of the mean over all bins")
+    canvas.label_frequency([ax])
+    lettering.legend(ax, entries, "upper right", "Noise of the mean over all bins")
     return ax
 
 
@@ -92,12 +92,12 @@ def gaussianity(samples: Any, *, ax: Axes | None = None) -> Axes:
     outcome of `anderson_darling`; or a mapping of source names to those. The stars are what
     Gaussian noise gives, with ±2σ of counting error for independent channels.
     """
-    overlaid = _canvas.layers(samples, (np.ndarray, jax.Array, AndersonDarling, tuple))
+    overlaid = canvas.layers(samples, (np.ndarray, jax.Array, AndersonDarling, tuple))
     tests = [
         q if isinstance(q, AndersonDarling) else anderson_darling(q[-1] if type(q) is tuple else q)
         for q in (each.item for each in overlaid)
     ]
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     entries: list[tuple[Any, str]] = []
     for each, test in zip(overlaid, tests, strict=True):
         (line,) = ax.plot(100 * test.significance, 100 * test.rejected, marker="o", **each.style)
@@ -108,10 +108,10 @@ def gaussianity(samples: Any, *, ax: Axes | None = None) -> Axes:
     stars = ax.errorbar(
         100 * levels, 100 * levels, (100 * below, 100 * error), fmt="k*", ms=9, lw=0.8, zorder=3
     )
-    ax.set_xticks(100 * levels, [_canvas.plain_number(100 * level) for level in levels])
+    ax.set_xticks(100 * levels, [canvas.plain_number(100 * level) for level in levels])
     ax.set_xlabel("Significance level [%]")
-    _canvas.label_values(ax, "Channels rejected [%]")
-    _text.legend(ax, [*entries, (stars, "Gaussian noise")])
+    canvas.label_values(ax, "Channels rejected [%]")
+    lettering.legend(ax, [*entries, (stars, "Gaussian noise")])
     return ax
 
 
@@ -129,5 +129,5 @@ def _of_mean(variance: np.ndarray, axis: int | None = None) -> np.ndarray:
 def _observations(data: Data) -> list[Layer]:
     return [
         each._replace(item=each.item.observation) if isinstance(each.item, Result) else each
-        for each in _canvas.layers(data, (Result, Observation))
+        for each in canvas.layers(data, (Result, Observation))
     ]

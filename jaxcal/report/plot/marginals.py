@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import _canvas, _density, _text
-from jaxcal.report.plot._canvas import Layer, Panels, Results
+from jaxcal.report.plot import canvas, density, lettering
+from jaxcal.report.plot.canvas import Layer, Panels, Results
 
 _MOST = 6
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
@@ -42,21 +42,21 @@ def corner(
     as cross-hairs, and so is any result that has no spread. Axes above the diagonal are hidden,
     and may be None.
     """
-    overlaid = _canvas.layers(results)
+    overlaid = canvas.layers(results)
     chosen = _chosen([each.item for each in overlaid], names)
     marks = reference.best_fit if isinstance(reference, Result) else reference or {}
     if reference is not None and not any(name in marks for name in chosen):
         raise InputError(f"the reference has none of the parameters {chosen}")
     count = len(chosen)
     if axes is None:
-        axes = _canvas.new_axes(count, count, (1.2 + 1.4 * count,) * 2)
-    grid = _canvas.column(axes, count**2).reshape(count, count)
+        axes = canvas.new_axes(count, count, (1.2 + 1.4 * count,) * 2)
+    grid = canvas.column(axes, count**2).reshape(count, count)
     for each in overlaid:
         _draw(grid, chosen, each)
-    _cross_hairs(grid, chosen, marks, _canvas.GREY)
+    _cross_hairs(grid, chosen, marks, canvas.GREY)
     _finish(grid, chosen)
     entries = [(Line2D([], [], **each.style), each.label) for each in overlaid]
-    _text.legend(grid[0, 0], entries, (1.05, 0.3) if count > 1 else "best")
+    lettering.legend(grid[0, 0], entries, (1.05, 0.3) if count > 1 else "best")
     if (box := grid[0, 0].get_legend()) is not None:
         box.set_in_layout(False)
     return grid
@@ -69,7 +69,7 @@ def unit_of(name: str) -> str:
 
 def varies(posterior: Posterior, name: str) -> bool:
     """Whether a parameter has enough spread to have a density."""
-    low, high = _density.quantiles(posterior[name], posterior.weights, (0.01, 0.99))
+    low, high = density.quantiles(posterior[name], posterior.weights, (0.01, 0.99))
     return bool(high - low > 1e-12 * abs(high))
 
 
@@ -101,12 +101,12 @@ def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
     weights = posterior.weights[kept]
     columns = {names.index(n): posterior[n][kept] for n in present if n not in fixed}
     for i, values in columns.items():
-        (x,), heights = _density.density(values[:, None], weights)
+        (x,), heights = density.density(values[:, None], weights)
         grid[i, i].plot(x, heights, **each.style)
     for (j, across), (i, up) in itertools.combinations(columns.items(), 2):
         pairs = np.column_stack([across, up])
-        (x, y), heights = _density.density(pairs, weights)
-        outer, inner = _density.enclosing([x, y], heights, pairs, weights)
+        (x, y), heights = density.density(pairs, weights)
+        outer, inner = density.enclosing([x, y], heights, pairs, weights)
         levels = [min(outer, inner * (1 - 1e-9)), inner, 2]
         shades = [to_rgba(each.colour, alpha) for alpha in (0.25, 0.6)]
         grid[i, j].contourf(x, y, heights.T, levels, colors=shades)
@@ -138,12 +138,12 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
                 axis.set_major_locator(NullLocator())
                 continue
             axis.set_major_locator(_InnerTicks(3, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(FuncFormatter(_canvas.plain_number))
+            axis.set_major_formatter(FuncFormatter(canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""
             # A systematic's name and its parameter's go on separate lines.
-            lines = [_text.shortened(part, 16) for part in name.rsplit(".", 1)]
-            _text.literal(axis.set_label_text(".\n".join(lines) + unit))
+            lines = [lettering.shortened(part, 16) for part in name.rsplit(".", 1)]
+            lettering.literal(axis.set_label_text(".\n".join(lines) + unit))
 
 
 def _limits(diagonal: Axes) -> tuple[float, float]:

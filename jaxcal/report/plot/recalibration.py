@@ -10,9 +10,9 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference import apply
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._bare import Calibrations, as_results
-from jaxcal.report.plot._calibration import Reference, antenna_of, calibration_of, difference
+from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.bare_calibration import Calibrations, as_results
+from jaxcal.report.plot.calibration_curves import Reference, antenna_of, calibration_of, difference
 
 
 def recalibrated_sky(
@@ -30,27 +30,27 @@ def recalibrated_sky(
     the same channels. `sky` gives the spectrum for a result that was fitted without one.
     A bare `Calibration` is drawn against `observation`, by default the first result's.
     """
-    overlaid = _canvas.having(
+    overlaid = canvas.having(
         as_results(results, observation, reference), "calibration", "a calibration"
     )
     if percent and reference is None:
         raise InputError("percent=True needs a reference to take the percentage of")
     antennas = [antenna_of(each.item, sky) for each in overlaid]
     origins = [_origin(each.item, a, reference) for each, a in zip(overlaid, antennas, strict=True)]
-    ax = _canvas.single(ax)
+    ax = canvas.single(ax)
     entries = []
     for each, antenna, origin in zip(overlaid, antennas, origins, strict=True):
         spectrum = apply(each.item, antenna)
         mean, sd = spectrum.temperature, spectrum.calibration_sd
         edges = mean + np.outer((-2, -1, 1, 2), sd)
         shown = difference(edges, origin, percent) if np.isfinite(sd).any() else None
-        handle = _canvas.band(ax, each, spectrum.freq, difference(mean, origin, percent), shown)
+        handle = canvas.band(ax, each, spectrum.freq, difference(mean, origin, percent), shown)
         entries.append((handle, each.label))
     if reference is not None:
-        _canvas.zero_line(ax)
-    _canvas.label_values(ax, f"{'' if reference is None else 'Δ'}T_sky [{'%' if percent else 'K'}]")
-    _canvas.label_frequency([ax])
-    _text.legend(ax, entries)
+        canvas.zero_line(ax)
+    canvas.label_values(ax, f"{'' if reference is None else 'Δ'}T_sky [{'%' if percent else 'K'}]")
+    canvas.label_frequency([ax])
+    lettering.legend(ax, entries)
     return ax
 
 

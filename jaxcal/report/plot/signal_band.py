@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcal.errors import InputError
-from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._canvas import Layer, Panels, Results
+from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.canvas import Layer, Panels, Results
 
 LABEL = "T₂₁ [K]"
 _COLUMNS = 4
@@ -17,11 +17,11 @@ _COLUMNS = 4
 
 def signal(results: Results, *, ax: Axes | None = None) -> Axes:
     """The best signal with its 1σ and 2σ bands, and ln Z. An isolated fit's bands are hatched."""
-    overlaid = _canvas.having(_canvas.layers(results), "signal", "a signal")
-    ax = _canvas.single(ax)
+    overlaid = canvas.having(canvas.layers(results), "signal", "a signal")
+    ax = canvas.single(ax)
     _draw(ax, overlaid)
-    _canvas.label_values(ax, LABEL)
-    _canvas.label_frequency([ax])
+    canvas.label_values(ax, LABEL)
+    canvas.label_frequency([ax])
     return ax
 
 
@@ -32,23 +32,23 @@ def signal_panels(panels: Mapping[Any, Results], *, axes: Panels | None = None) 
     """
     if not isinstance(panels, Mapping) or not panels:
         raise InputError("signal_panels needs a mapping of each panel's title to its results")
-    contents = [_canvas.having(_canvas.layers(r), "signal", "a signal") for r in panels.values()]
+    contents = [canvas.having(canvas.layers(r), "signal", "a signal") for r in panels.values()]
     if axes is None:
         rows = math.ceil(len(panels) / _COLUMNS)
         columns = math.ceil(len(panels) / rows)
-        grid = _canvas.new_axes(rows, columns, (0.4 + 3.2 * columns, 3.2 * rows)).ravel()
+        grid = canvas.new_axes(rows, columns, (0.4 + 3.2 * columns, 3.2 * rows)).ravel()
         for spare in grid[len(panels) :]:
             spare.remove()
         axes = grid[: len(panels)]
-    axes = _canvas.column(axes, len(panels))
+    axes = canvas.column(axes, len(panels))
     for ax, name, overlaid in zip(axes, panels, contents, strict=True):
         _draw(ax, overlaid)
-        _text.title(ax, _text.shortened(name, 32))
-        _canvas.label_values(ax, LABEL)
+        lettering.title(ax, lettering.shortened(name, 32))
+        canvas.label_values(ax, LABEL)
     limits = np.array([ax.get_ylim() for ax in axes])
     for ax in axes:
         ax.set_ylim(limits.min(), limits.max())
-    _canvas.label_frequency(axes)
+    canvas.label_frequency(axes)
     return axes
 
 
@@ -57,12 +57,12 @@ def _draw(ax: Axes, overlaid: list[Layer]) -> None:
     for each in overlaid:
         result = each.item
         isolated = result.settings.get("model", {}).get("sky") == "isolated"
-        edges = _canvas.edges_of(result.signal_draws)
+        edges = canvas.edges_of(result.signal_draws)
         freq = result.observation.sky_freq
-        handle = _canvas.band(ax, each, freq, result.signal, edges, isolated and len(overlaid) > 1)
+        handle = canvas.band(ax, each, freq, result.signal, edges, isolated and len(overlaid) > 1)
         evidence = "" if result.log_evidence is None else f"ln Z = {result.log_evidence:.1f}"
         entries.append((handle, ", ".join(filter(None, [each.label, evidence]))))
-    _canvas.zero_line(ax)
+    canvas.zero_line(ax)
     low, high = ax.get_ylim()
     ax.set_ylim(low - (high - low) * 0.09 * min(len(entries), 8), high)
-    _text.legend(ax, entries, "lower left")
+    lettering.legend(ax, entries, "lower left")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
-from jaxcal.data._coerce import as_array, as_frequencies, per_channel, require
+from jaxcal.data.coerce import as_array, as_frequencies, per_channel, require
 from jaxcal.data.grids import needed_frequencies, subdivided
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.smoothed_reflection import SmoothedReflection

@@ -12,9 +12,9 @@ from jaxcal.errors import InputError
 from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
-from jaxcal.report.plot import _canvas, _text
-from jaxcal.report.plot._bare import Calibrations, as_results, best_and_draws
-from jaxcal.report.plot._canvas import Panels
+from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.bare_calibration import Calibrations, as_results, best_and_draws
+from jaxcal.report.plot.canvas import Panels
 
 Reference: TypeAlias = Result | Calibration
 
@@ -41,7 +41,7 @@ def calibration(
     With a `reference`, its curves are subtracted. `percent` then shows the differences as a
     percentage of it, which diverges where a noise wave passes through zero.
     """
-    given = _canvas.layers(results, (Result, Calibration))
+    given = canvas.layers(results, (Result, Calibration))
     pairs = [each._replace(item=best_and_draws(each.item)) for each in given]
     if not (overlaid := [each for each in pairs if each.item[0] is not None]):
         raise InputError("there is nothing to plot: no result has a calibration")
@@ -49,7 +49,7 @@ def calibration(
         raise InputError("percent=True needs a reference to take the percentage of")
     base = None if reference is None else calibration_of(reference)
     grids = [_shared_grid(each.item[0], base) for each in overlaid]
-    axes = _canvas.column(axes, len(_CURVES))
+    axes = canvas.column(axes, len(_CURVES))
     entries = []
     for each, freq in zip(overlaid, grids, strict=True):
         line, draws = each.item
@@ -57,18 +57,18 @@ def calibration(
         spread = [None] * len(best) if draws is None else draws.curves(freq)
         origins = np.zeros((len(best), freq.size)) if base is None else base.curves(freq)
         for ax, curve, drawn, origin in zip(axes, best, spread, origins, strict=True):
-            edges = _canvas.edges_of(drawn)
+            edges = canvas.edges_of(drawn)
             shown = None if edges is None else difference(edges, origin, percent)
-            handle = _canvas.band(ax, each, freq, difference(curve, origin, percent), shown)
+            handle = canvas.band(ax, each, freq, difference(curve, origin, percent), shown)
         entries.append((handle, each.label))
     for ax, (symbol, name) in zip(axes, _CURVES, strict=True):
-        _text.title(ax, name)
+        lettering.title(ax, name)
         change = "" if base is None else "Δ"
-        _canvas.label_values(ax, f"{change}{symbol} [{'%' if percent else 'K'}]")
+        canvas.label_values(ax, f"{change}{symbol} [{'%' if percent else 'K'}]")
         if base is not None:
-            _canvas.zero_line(ax)
-    _canvas.label_frequency(axes)
-    _text.legend(axes[0], entries)
+            canvas.zero_line(ax)
+    canvas.label_frequency(axes)
+    lettering.legend(axes[0], entries)
     return axes
 
 
@@ -87,12 +87,12 @@ def gain_and_offset(
     The antenna's reflection is held at its measured value.
     A bare `Calibration` is drawn against `observation`, by default the first result's.
     """
-    overlaid = _canvas.having(
+    overlaid = canvas.having(
         as_results(results, observation, reference), "calibration", "a calibration"
     )
     base = None if reference is None else calibration_of(reference)
     antennas = [antenna_of(each.item, sky, base) for each in overlaid]
-    axes = _canvas.column(axes, 2, height=2.2)
+    axes = canvas.column(axes, 2, height=2.2)
     entries = []
     for each, antenna in zip(overlaid, antennas, strict=True):
         result, freq = each.item, np.asarray(antenna.freq)
@@ -109,18 +109,18 @@ def gain_and_offset(
             origins = physics.gain_and_offset(base.curves(freq), antenna.s11, measured_s11)
         for i, ax in enumerate(axes):
             origin, percent = origins[i] * mask, i == 0 and base is not None
-            edges = _canvas.edges_of(draws[i]) if len(draws[i]) > 1 else None
+            edges = canvas.edges_of(draws[i]) if len(draws[i]) > 1 else None
             shown = None if edges is None else difference(edges, origin, percent)
-            handle = _canvas.band(ax, each, freq, difference(best[i], origin, percent), shown)
+            handle = canvas.band(ax, each, freq, difference(best[i], origin, percent), shown)
         entries.append((handle, each.label))
     labels = ("T₀ [K]", "T₁ [K]") if base is None else ("ΔT₀ [%]", "ΔT₁ [K]")
     for ax, name, label in zip(axes, ("Antenna gain", "Antenna offset"), labels, strict=True):
-        _text.title(ax, name)
-        _canvas.label_values(ax, label)
+        lettering.title(ax, name)
+        canvas.label_values(ax, label)
         if base is not None:
-            _canvas.zero_line(ax)
-    _canvas.label_frequency(axes)
-    _text.legend(axes[0], entries)
+            canvas.zero_line(ax)
+    canvas.label_frequency(axes)
+    lettering.legend(axes[0], entries)
     return axes
 
 

@@ -13,8 +13,8 @@ from jaxcal.errors import InputError
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
-from jaxcal.report.plot import _canvas
-from jaxcal.report.plot._canvas import Layer
+from jaxcal.report.plot import canvas
+from jaxcal.report.plot.canvas import Layer
 
 Calibrations: TypeAlias = Result | Calibration | Mapping[Any, Result | Calibration]
 
@@ -32,7 +32,7 @@ def as_results(
     given: Calibrations, observation: Observation | None, reference: object = None
 ) -> list[Layer]:
     """Layers of results. A calibration is set against `observation`, or else the first result's."""
-    overlaid = _canvas.layers(given, (Result, Calibration))
+    overlaid = canvas.layers(given, (Result, Calibration))
     if observation is None:
         items = (*(each.item for each in overlaid), reference)
         fitted = (r for r in items if isinstance(r, Result) and r.calibration is not None)

@@ -9,9 +9,9 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.verdict import MEAN_OF_SKIES
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import _canvas, _signal, _text
-from jaxcal.report.plot._bare import Calibrations, as_results
-from jaxcal.report.plot._canvas import Layer, Panels
+from jaxcal.report.plot import canvas, lettering, signal_band
+from jaxcal.report.plot.bare_calibration import Calibrations, as_results
+from jaxcal.report.plot.canvas import Layer, Panels
 from jaxcal.report.plot.in_kelvin import (
     FEW_SKIES,
     fitted_names,
@@ -48,15 +48,15 @@ def residuals(
         raise InputError("there is nothing to plot: no source lies inside the calibration's band")
     signals = [each for each in overlaid if signal and each.item.signal is not None]
     height = 1.7 + 0.12 * (len(overlaid) - 1)
-    axes = _canvas.column(axes, len(names) + bool(signals), height)
+    axes = canvas.column(axes, len(names) + bool(signals), height)
     for ax, name in zip(axes, names, strict=False):
         _draw(ax, name, [each for each in overlaid if name in panel_names(each.item)], unit)
     if signals:
         for each in signals:
             axes[-1].plot(each.item.observation.sky_freq, each.item.signal, **each.style)
-        _text.title(axes[-1], "Best signal")
-        _canvas.label_values(axes[-1], _signal.LABEL)
-    _canvas.label_frequency(axes)
+        lettering.title(axes[-1], "Best signal")
+        canvas.label_values(axes[-1], signal_band.LABEL)
+    canvas.label_frequency(axes)
     return axes
 
 
@@ -89,14 +89,16 @@ def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
         alone = used[1:-1] & ~used[:-2] & ~used[2:]
         if alone.any():
             ax.plot(freq[alone], (sigmas * scale)[alone], ".", color=each.colour, markersize=2)
-        size = f"rms {_canvas.kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
+        size = f"rms {canvas.kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
         entries.append((line, f"{each.label}: {size}" if each.label else size))
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + (high - low) * 0.2 * min(len(entries), 8))
     if overlaid[0].label:
-        _text.legend(ax, entries, "upper right")
+        lettering.legend(ax, entries, "upper right")
     else:
-        _text.note(ax, entries[0][1])
+        lettering.note(ax, entries[0][1])
     role = getattr(overlaid[0].item.observation.spectra.get(name), "role", None)
-    _text.title(ax, _text.shortened(name, 32) + (" (not fitted)" if role == "validation" else ""))
-    _canvas.label_values(ax, "Residual [K]" if unit == "K" else "Residual [σ]")
+    lettering.title(
+        ax, lettering.shortened(name, 32) + (" (not fitted)" if role == "validation" else "")
+    )
+    canvas.label_values(ax, "Residual [K]" if unit == "K" else "Residual [σ]")
