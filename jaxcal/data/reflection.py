@@ -58,10 +58,6 @@ class MeasuredReflection:
         freq, matrices = scattering_matrices(network)
         return cls(freq, matrices[:, (port or 1) - 1, (port or 1) - 1], name)
 
-    def _snapped_to(self, grid: np.ndarray) -> "MeasuredReflection":
-        """The same values on `grid`, if that differs from their own grid only by rounding."""
-        return replace(self, freq=grid) if same_grid(grid, self.freq) else self
-
     def around(self, freq: np.ndarray, band: Band | None = None) -> "MeasuredReflection":
         """The part that spans `freq` and the band. Only this part has to be physical."""
         part = needed_knots(self.freq, freq, band, self.name)
@@ -70,36 +66,15 @@ class MeasuredReflection:
         require(abs(s11) <= _LARGEST_MEASURED, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
         return replace(self, freq=knots, s11=s11)
 
-    def _delay(self) -> float:
-        """The delay in µs that best straightens the phase, taken to be under half a turn a step."""
-        if self.freq.size < 2:
-            return 0.0
-        steps = np.diff(self.freq)
-        turned = self.s11[1:] * self.s11[:-1].conj()
-        short = steps <= 1.5 * np.median(steps)
-        return float(-np.angle(turned[short].sum()) / (2 * np.pi * steps[short].mean()))
-
-    def _require_sampled(self) -> None:
-        """Refuse a strong reflection whose phase moves too far between frequencies to follow."""
-        step = np.diff(self.freq).max(initial=0)
-        turns = self._delay() * step
-        # A passive cable's phase falls, so one that rises fast has lost whole turns.
-        if np.median(abs(self.s11)) > 0.1 and not -0.2 < turns < _MAX_TURNS_PER_STEP:
-            raise InputError(
-                f"{self.name} is undersampled: its phase seems to move by {-360 * turns:+.0f}° in "
-                f"a step of {step:.4g} MHz, so whole turns may be missing; measure it on a finer "
-                "grid"
-            )
-
     def at(self, freq: Any, band: Band | None = None) -> np.ndarray:
         """The values at `freq`, from a cubic spline with the delay taken out and put back."""
         freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
-        part = self._snapped_to(freq).around(freq, band)
+        part = snapped_to(self, freq).around(freq, band)
         nearest = np.minimum(np.searchsorted(part.freq, freq * (1 - 1e-12)), part.freq.size - 1)
         if np.allclose(part.freq[nearest], freq, rtol=1e-12, atol=0):
             return passive(part.s11[nearest], freq, self.name)
-        part._require_sampled()
-        error, delay = min((part._spline_error(delay), delay) for delay in (0.0, part._delay()))
+        require_sampled(part)
+        error, delay = min((_spline_error(part, delay), delay) for delay in (0.0, mean_delay(part)))
         finding = (
             f"{self.name} is undersampled or noisy: a spline between its frequencies would be "
             f"wrong by about {error:.1g}; measure it on a finer grid, "
@@ -121,7 +96,7 @@ class MeasuredReflection:
         first = self.repeats[0]
         rows, delay = (
             needed_knots(first.freq, freq, band, self.name),
-            self.around(freq, band)._delay(),
+            mean_delay(self.around(freq, band)),
         )
         straight = np.array([each.s11[rows] for each in self.repeats])
         straight = straight / delay_phase(first.freq[rows], delay)[None]
@@ -130,13 +105,41 @@ class MeasuredReflection:
             np.transpose(modes) * delay_phase(freq, delay)[:, None] / np.sqrt(count * (count - 1))
         )
 
-    def _spline_error(self, delay: float) -> float:
-        """Predict every other point from the rest. Half that step has 1/16 of the error."""
-        straight = self.s11 / delay_phase(self.freq, delay)
-        if self.freq.size < 3:
-            return float(abs(straight - straight[0]).max()) / 16
-        predicted = spline(self.freq[::2], straight[::2], self.freq[1:-1:2])
-        return float(abs(predicted - straight[1:-1:2]).max()) / 16
+
+def snapped_to(measured: MeasuredReflection, grid: np.ndarray) -> MeasuredReflection:
+    """The same values on `grid`, if that differs from their own grid only by rounding."""
+    return replace(measured, freq=grid) if same_grid(grid, measured.freq) else measured
+
+
+def mean_delay(measured: MeasuredReflection) -> float:
+    """The delay in µs that best straightens the phase, taken to be under half a turn a step."""
+    if measured.freq.size < 2:
+        return 0.0
+    steps = np.diff(measured.freq)
+    turned = measured.s11[1:] * measured.s11[:-1].conj()
+    short = steps <= 1.5 * np.median(steps)
+    return float(-np.angle(turned[short].sum()) / (2 * np.pi * steps[short].mean()))
+
+
+def require_sampled(measured: MeasuredReflection) -> None:
+    """Refuse a strong reflection whose phase moves too far between frequencies to follow."""
+    step = np.diff(measured.freq).max(initial=0)
+    turns = mean_delay(measured) * step
+    # A passive cable's phase falls, so one that rises fast has lost whole turns.
+    if np.median(abs(measured.s11)) > 0.1 and not -0.2 < turns < _MAX_TURNS_PER_STEP:
+        raise InputError(
+            f"{measured.name} is undersampled: its phase seems to move by {-360 * turns:+.0f}° in "
+            f"a step of {step:.4g} MHz, so whole turns may be missing; measure it on a finer grid"
+        )
+
+
+def _spline_error(measured: MeasuredReflection, delay: float) -> float:
+    """Predict every other point from the rest. Half that step has 1/16 of the error."""
+    straight = measured.s11 / delay_phase(measured.freq, delay)
+    if measured.freq.size < 3:
+        return float(abs(straight - straight[0]).max()) / 16
+    predicted = spline(measured.freq[::2], straight[::2], measured.freq[1:-1:2])
+    return float(abs(predicted - straight[1:-1:2]).max()) / 16
 
 
 def passive(s11: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxcal.data.coerce import as_array
 from jaxcal.data.grids import Band, scaled
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.limits import MAX_REFLECTION_TERMS, check_limit
-from jaxcal.data.reflection import MeasuredReflection, delay_phase
+from jaxcal.data.reflection import MeasuredReflection, delay_phase, mean_delay, require_sampled
 from jaxcal.errors import InputError, InputWarning
 
 Series = Literal["polynomial", "fourier"]
@@ -54,18 +54,19 @@ class SmoothedReflection:
 
     def at(self, freq: Any) -> np.ndarray:
         """The modelled reflection."""
-        return self._design(freq) @ self.coefficients
+        return _design(self, freq) @ self.coefficients
 
     def modes_at(self, freq: Any) -> np.ndarray:
         """[channel, mode]: the fit's error is `modes @ z`, with z real and standard normal."""
         drift = [] if self.drift is None else [self.drift]
-        return self._design(freq) @ np.hstack([self.root, 1j * self.root, *drift])
+        return _design(self, freq) @ np.hstack([self.root, 1j * self.root, *drift])
 
-    def _design(self, freq: Any) -> np.ndarray:
-        freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
-        require_cover(np.array(self.span), freq, self.name)
-        basis = _basis(self.series, freq, self.span, self.terms)
-        return basis * delay_phase(freq, self.delay)[:, None]
+
+def _design(model: SmoothedReflection, freq: Any) -> np.ndarray:
+    freq = np.atleast_1d(as_array(freq, "freq", "MHz"))
+    require_cover(np.array(model.span), freq, model.name)
+    basis = _basis(model.series, freq, model.span, model.terms)
+    return basis * delay_phase(freq, model.delay)[:, None]
 
 
 def smooth_reflection(
@@ -84,7 +85,7 @@ def smooth_reflection(
             f"{measured.name}: smooth = {terms!r} must be at least 1 and needs {needed} "
             f"frequencies in the band; there are {points}"
         )
-    measured._require_sampled()
+    require_sampled(measured)
     kinds: tuple[Series, ...] = (series,) if series else ("polynomial", "fourier")
     fits = [
         fit
@@ -106,7 +107,7 @@ def _drift(measured: MeasuredReflection, model: SmoothedReflection) -> np.ndarra
     """The scatter of the repeats as a series, less the part that `noise` accounts for."""
     if (modes := measured.modes_at(measured.freq)) is None:
         return None
-    design = model._design(measured.freq)
+    design = _design(model, measured.freq)
     drift = np.linalg.lstsq(design, modes)[0]
     power, white = np.sum(abs(design @ drift) ** 2), 2 * model.terms * model.noise**2
     return drift * np.sqrt(1 - white / power) if power > white else None
@@ -124,7 +125,7 @@ def _basis(series: Series, freq: np.ndarray, span: Band, terms: int) -> np.ndarr
 def _refined_delay(measured: MeasuredReflection) -> float:
     """The delay near the phase's mean slope at which the reflection adds up most strongly."""
     width = measured.freq[-1] - measured.freq[0]
-    trials = measured._delay() + np.linspace(-1, 1, 81) / width
+    trials = mean_delay(measured) + np.linspace(-1, 1, 81) / width
     strength = [abs(np.vdot(delay_phase(measured.freq, delay), measured.s11)) for delay in trials]
     return float(trials[np.argmax(strength)])
 

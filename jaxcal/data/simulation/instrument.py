@@ -111,7 +111,7 @@ class Instrument:
         if self.sky_channels != 0:
             _check_grid("instrument's sky", self.band, self.sky_channels, self.sky_sigma_k)
         for spec in self.sources:
-            _check_grid(f"source {spec.name!r}", *self._sampling(spec))
+            _check_grid(f"source {spec.name!r}", *sampling_of(self, spec))
 
     @property
     def c_terms(self) -> int:
@@ -128,14 +128,6 @@ class Instrument:
         """The number of terms in the true foreground."""
         return len(self.foreground_coefficients)
 
-    def _sampling(self, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
-        """A source's band, channels and noise: its own, or else the instrument's."""
-        return (
-            self.band if spec.band is None else spec.band,
-            self.channels if spec.channels is None else spec.channels,
-            self.sigma_q if spec.sigma_q is None else spec.sigma_q,
-        )
-
     def replace_source(self, name: str, **changes: Any) -> "Instrument":
         """A copy with one source changed: `replace_source("open", s11_error=ripple)`."""
         names = [spec.name for spec in self.sources]
@@ -143,6 +135,15 @@ class Instrument:
             raise InputError(f"there is no source {name!r}; {suggestion(name, names)}")
         sources = (replace(spec, **changes) if spec.name == name else spec for spec in self.sources)
         return replace(self, sources=tuple(sources))
+
+
+def sampling_of(instrument: Instrument, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
+    """A source's band, channels and noise: its own, or else the instrument's."""
+    return (
+        instrument.band if spec.band is None else spec.band,
+        instrument.channels if spec.channels is None else spec.channels,
+        instrument.sigma_q if spec.sigma_q is None else spec.sigma_q,
+    )
 
 
 def _check_grid(owner: str, band: tuple[float, float], channels: int, noise: float) -> None:

@@ -16,6 +16,7 @@ from jaxcal.data.simulation.instrument import (
     Polynomial,
     ReflectionSpec,
     SourceSpec,
+    sampling_of,
 )
 from jaxcal.physics import Curves, apply_loss, gain_and_offset
 
@@ -78,7 +79,7 @@ def simulate(instrument: Instrument = _DEFAULT, seed: int = 0, *, noise: bool = 
 
 
 def _source(instrument: Instrument, spec: SourceSpec, rng: np.random.Generator | None) -> Source:
-    band, channels, sigma_q = instrument._sampling(spec)
+    band, channels, sigma_q = sampling_of(instrument, spec)
     freq = _bin_centres(band, channels)
     s11 = _reflection(instrument, spec.s11, freq)
     loss = _polynomial(instrument, 1.0 if spec.loss is None else spec.loss, freq)

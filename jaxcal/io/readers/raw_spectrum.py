@@ -58,47 +58,15 @@ class RawSpectrum:
         words += [] if self.samples is None else [f"{len(self.samples)} time samples"]
         return f"RawSpectrum({self.name}: {', '.join(words)})"
 
-    def _channels(self, index: np.ndarray) -> "RawSpectrum":
-        arrays = ("freq", "values", "variance", "weights", "samples")
-        present = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
-        parts = {name: array[..., index] for name, array in present.items()}
-        return replace(self, series=self.series and self.series.channels(index), **parts)
-
-    def _sorted(self) -> "RawSpectrum":
-        """The same channels in rising order."""
-        check_limit(self.freq.size, MAX_CHANNELS, "channels", self.name)
-        return self._channels(rising(self.freq, self.name))
-
     @property
     def used(self) -> np.ndarray:
         """True in each channel that is not flagged."""
         used = np.ones(self.freq.size, dtype=bool) if self.weights is None else self.weights > 0
         return used if self.variance is None else used & (self.variance != np.inf)
 
-    def _as_q(self, t_load: float, t_ns: float) -> "RawSpectrum":
-        """From nominal kelvin: q = (T − t_load)/t_ns."""
-        if self.unit == "q":
-            raise InputError(f"{self.name} holds q, not kelvin: leave out t_load and t_ns")
-        self._refuse_power(_HOTTEST_SKY)
-
-        def as_q(piece: Piece) -> Piece:
-            variance = None if piece.variance is None else piece.variance / t_ns**2
-            model = None if piece.model is None else (piece.model - t_load) / t_ns
-            return Piece((piece.values - t_load) / t_ns, piece.weights, variance, model)
-
-        mean = as_q(Piece(self.values, variance=self.variance))
-        return replace(
-            self,
-            values=mean.values,
-            variance=mean.variance,
-            samples=None if self.samples is None else (self.samples - t_load) / t_ns,
-            unit="q",
-            series=self.series and replace(self.series.mapped(as_q), unit="q"),
-        )
-
     def within(self, band: Band) -> "RawSpectrum":
         """The channels in the band, checked. Flagged ones and the rest may hold anything."""
-        part = self._channels(np.flatnonzero(in_band(self.freq, band)))
+        part = _channels(self, np.flatnonzero(in_band(self.freq, band)))
         spans = f"it spans {self.freq[0]:g} to {self.freq[-1]:g} MHz"
         if part.freq.size == 0:
             raise InputError(
@@ -122,32 +90,69 @@ class RawSpectrum:
         if part.variance is not None:
             positive = (part.variance > 0) | flagged
             require(positive, part.variance, part.freq, f"{self.name}: the variance", "positive")
-        part._refuse_power(_HOTTEST_SKY)
+        _refuse_power(part, _HOTTEST_SKY)
         return part
 
-    def _refuse_power(self, hottest: float) -> None:
-        values = self.values[self.used & np.isfinite(self.values)]
-        level = np.median(values) if values.size else 0
-        is_watts = values.size and np.all((values > 1e-25) & (values < 1e-8))
-        if self.unit == "power" or (self.unit is None and (level > hottest or is_watts)):
-            raise InputError(
-                f"{self.name} holds raw power, near {level:.2g}, of one switch position; give all "
-                "three, as spectrum = { source = ..., load = ..., noise_source = ... }"
-            )
-        if self.unit is None and values.size and values.max() < -20:
-            raise InputError(
-                f'{self.name} seems to hold power in dB, near {level:.3g}; give unit = "dBm" and '
-                "all three switch positions, as source, load and noise_source"
-            )
 
-    def _require_q(self) -> None:
-        """Refuse kelvin where the three-position ratio is needed."""
-        self._refuse_power(_HOTTEST_SKY / 100)
-        if self.unit == "K" or (self.unit is None and np.median(self.values[self.used]) > 60):
-            raise InputError(
-                f"{self.name} seems to be in kelvin, but q is needed: give the spectrum's nominal "
-                "t_load and t_ns, or for a calibrated sky, calibrated_with"
-            )
+def _channels(raw: RawSpectrum, index: np.ndarray) -> RawSpectrum:
+    arrays = ("freq", "values", "variance", "weights", "samples")
+    present = {name: getattr(raw, name) for name in arrays if getattr(raw, name) is not None}
+    parts = {name: array[..., index] for name, array in present.items()}
+    return replace(raw, series=raw.series and raw.series.channels(index), **parts)
+
+
+def in_rising_order(raw: RawSpectrum) -> RawSpectrum:
+    """The same channels in rising order."""
+    check_limit(raw.freq.size, MAX_CHANNELS, "channels", raw.name)
+    return _channels(raw, rising(raw.freq, raw.name))
+
+
+def kelvin_as_q(raw: RawSpectrum, t_load: float, t_ns: float) -> RawSpectrum:
+    """From nominal kelvin: q = (T − t_load)/t_ns."""
+    if raw.unit == "q":
+        raise InputError(f"{raw.name} holds q, not kelvin: leave out t_load and t_ns")
+    _refuse_power(raw, _HOTTEST_SKY)
+
+    def as_q(piece: Piece) -> Piece:
+        variance = None if piece.variance is None else piece.variance / t_ns**2
+        model = None if piece.model is None else (piece.model - t_load) / t_ns
+        return Piece((piece.values - t_load) / t_ns, piece.weights, variance, model)
+
+    mean = as_q(Piece(raw.values, variance=raw.variance))
+    return replace(
+        raw,
+        values=mean.values,
+        variance=mean.variance,
+        samples=None if raw.samples is None else (raw.samples - t_load) / t_ns,
+        unit="q",
+        series=raw.series and replace(raw.series.mapped(as_q), unit="q"),
+    )
+
+
+def _refuse_power(raw: RawSpectrum, hottest: float) -> None:
+    values = raw.values[raw.used & np.isfinite(raw.values)]
+    level = np.median(values) if values.size else 0
+    is_watts = values.size and np.all((values > 1e-25) & (values < 1e-8))
+    if raw.unit == "power" or (raw.unit is None and (level > hottest or is_watts)):
+        raise InputError(
+            f"{raw.name} holds raw power, near {level:.2g}, of one switch position; give all "
+            "three, as spectrum = { source = ..., load = ..., noise_source = ... }"
+        )
+    if raw.unit is None and values.size and values.max() < -20:
+        raise InputError(
+            f'{raw.name} seems to hold power in dB, near {level:.3g}; give unit = "dBm" and '
+            "all three switch positions, as source, load and noise_source"
+        )
+
+
+def require_q(raw: RawSpectrum) -> None:
+    """Refuse kelvin where the three-position ratio is needed."""
+    _refuse_power(raw, _HOTTEST_SKY / 100)
+    if raw.unit == "K" or (raw.unit is None and np.median(raw.values[raw.used]) > 60):
+        raise InputError(
+            f"{raw.name} seems to be in kelvin, but q is needed: give the spectrum's nominal "
+            "t_load and t_ns, or for a calibrated sky, calibrated_with"
+        )
 
 
 def power_ratio(source: np.ndarray, load: np.ndarray, noise_source: np.ndarray) -> np.ndarray:

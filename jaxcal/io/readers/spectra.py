@@ -18,7 +18,7 @@ from jaxcal.io.readers.acq import read_acq
 from jaxcal.io.readers.array_spectra import read_array_spectrum
 from jaxcal.io.readers.gsdata import find_gsdata, read_gsdata
 from jaxcal.io.readers.keys import SpectrumFile, validate
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.raw_spectrum import RawSpectrum, in_rising_order, kelvin_as_q
 from jaxcal.io.readers.series import Series, joined
 from jaxcal.io.readers.switch_positions import from_positions
 from jaxcal.io.readers.table_spectra import spectrum_in_table
@@ -86,7 +86,7 @@ def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     if keys.t_load is None or keys.t_ns is None:
         return spectrum
     note(files.path(names[0]), f"q = (T − {keys.t_load:g} K)/{keys.t_ns:g} K")
-    return spectrum._as_q(keys.t_load, keys.t_ns)
+    return kelvin_as_q(spectrum, keys.t_load, keys.t_ns)
 
 
 def _show(path: Path, spectrum: RawSpectrum, label: str) -> None:
@@ -130,7 +130,7 @@ def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum | Seri
             read = read_gsdata(file, place, keys) if place else read_array_spectrum(file, keys)
     else:
         read = spectrum_in_table(_table(name, keys, files), keys)
-    return read.in_order() if isinstance(read, Series) else read._sorted()
+    return read.in_order() if isinstance(read, Series) else in_rising_order(read)
 
 
 def _table(name: str, keys: SpectrumFile, files: Files) -> Table:

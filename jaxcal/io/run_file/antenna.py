@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data.grids import Band
+from jaxcal.data.reflection import snapped_to
 from jaxcal.errors import InputError
 from jaxcal.io.readers.calibrations import load_calibration
 from jaxcal.io.readers.curves import load_factor
@@ -25,7 +26,7 @@ class Antenna:
         if keys.s11 is None:
             raise InputError("sky.s11 is missing: calibration needs the antenna's reflection")
         self._keys, self._s11_keys, self._band, self._files = keys, keys.s11, band, files
-        self.reflection = files.reflection(keys.s11)._snapped_to(grid)
+        self.reflection = snapped_to(files.reflection(keys.s11), grid)
         self._inputs: dict[bytes, dict[str, Any]] = {}
         self._curves: dict[bytes, Curves] = {}
 

@@ -14,7 +14,7 @@ from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.readers.keys import validate
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.raw_spectrum import RawSpectrum, require_q
 from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.antenna import Antenna
 from jaxcal.io.run_file.bench import Bench
@@ -89,7 +89,7 @@ def uncalibrated_sky(
     require_ripple_resolved(spectrum, antenna.reflection)
     q, variance, samples = spectrum.values, spectrum.variance, spectrum.samples
     if keys.calibrated_with is None:
-        spectrum._require_q()
+        require_q(spectrum)
         q_per_kelvin = None if keys.spectrum.t_ns is None else 1 / keys.spectrum.t_ns
     else:
         q, q_per_kelvin = _decalibrated(spectrum, freq, antenna, receiver)

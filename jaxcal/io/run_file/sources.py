@@ -10,10 +10,10 @@ import numpy as np
 from jaxcal.data import Source
 from jaxcal.data.binning import bin_spectrum, curvature_bias, error_understatement
 from jaxcal.data.grids import Band, snap_grids
-from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.reflection import MeasuredReflection, snapped_to
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.io.readers.raw_spectrum import RawSpectrum, require_q
 from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import (
@@ -51,7 +51,7 @@ def load_sources(
         with blamed_on(f"sources.{name}"):
             spectrum = in_use(replace(whole[name], freq=grid), band.ends, band.excluded)
             spectra[name] = spectrum
-            spectrum._require_q()
+            require_q(spectrum)
             with blamed_on(spectrum.name):
                 variance, correlation = channel_noise(spectrum, band.channel_correlation)
                 binned = bin_spectrum(
@@ -59,7 +59,7 @@ def load_sources(
                 )
                 if np.all(binned.variance == np.inf):
                     raise InputError("every whole bin in the band is flagged")
-            measured = files.reflection(keys.s11)._snapped_to(grid)
+            measured = snapped_to(files.reflection(keys.s11), grid)
             require_ripple_resolved(spectrum, measured)
             inputs_at = partial(_inputs, keys, measured, band.ends, files)
             inputs = binned_inputs(inputs_at, spectrum, binned, band.bin, at_centres)
