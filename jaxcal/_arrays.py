@@ -24,6 +24,7 @@ Array: TypeAlias = jax.Array | np.ndarray
 ArrayLike: TypeAlias = Array | float
 Module = TypeVar("Module")
 
+_ON_HOST = {np.ndarray, np.float64, np.complex128, np.bool_, float, int, bool}
 _TURN = threading.RLock()
 
 
@@ -35,6 +36,9 @@ class Pytree(eqx.Module):
 
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is a JAX array or tracer, and `numpy` otherwise."""
+    kinds = set(map(type, jax.tree_util.tree_leaves(trees)))
+    if kinds <= _ON_HOST:  # Far quicker than asking whether each is a JAX array.
+        return np
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 

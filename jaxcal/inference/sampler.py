@@ -28,8 +28,8 @@ class Sampler:
         integrate_t_ns: Sample only the signal, where the exact likelihood confirms that T_NS and
             the hyperparameters can be integrated out. NUTS never does.
         repartition: `nested`: start near the posterior. The posterior and ln Z are unchanged.
-        importance_samples: `laplace`: samples in the final pass. Hyperparameters get a quarter as
-            many, under `nested` too.
+        importance_samples: `laplace`: samples in the final pass. Under `nested` too,
+            hyperparameters are drawn until a 32nd as many are effective.
         chains: `nuts`: how many chains; each takes `warmup` steps and then keeps `samples`.
         sample_linear: `nuts`: sample every linear term instead of integrating them out.
     """

@@ -122,7 +122,7 @@ def require_unchanged_code(forward: Forward) -> None:
 def sampled_prior(
     forward: Forward, measured: Observation, priors: Mapping[str, Any], paper: bool
 ) -> Prior:
-    """The prior of T_NS, the signal, the hyperparameters and the systematics' sampled parameters."""
+    """The prior of T_NS, the signal, the hyperparameters and what the systematics sample."""
     level = None
     if paper and (polynomials := forward.receiver.polynomials) is not None:
         if not can_iterate(measured):

@@ -24,7 +24,7 @@ class Mixture:
         return cls(np.ones(1), centre[None], root[None])
 
     def guarded(self, share: float = 0.1, widening: float = 2.5) -> "Mixture":
-        """With a wider copy of itself, so that a tail is sampled before its weights can be heavy."""
+        """With a wider copy of itself, which keeps the weights in the tails light."""
         return self.blended(Mixture(self.shares, self.centres, widening * self.roots), share)
 
     @property

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcal.inference.methods.laplace import Weighted
-from jaxcal.inference.methods.mixture import Mixture
+from jaxcal.inference.methods.mixture import Mixture, moments
 from jaxcal.inference.methods.weights import (
     effective_size,
     log_standard_normal,
@@ -26,9 +26,7 @@ from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
 # The directions of the curve in which the hyperparameters' effect is followed.
 _DIRECTIONS = 32
 _SHAPES = 2048
-_ROUNDS, _MOST_ROUNDS = 4, 10
-# Effective draws, as a share of those in the first rounds, at which sampling stops.
-_ENOUGH = 0.15
+_LEARNING_ROUNDS, _MOST_ROUNDS = 2, 14
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,9 @@ class Bank:
 
     def members(self, coordinates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each shape, a draw from the hyperparameters' posterior given it."""
+        if not coordinates.shape[1]:
+            weights = normalised(self.log_evidences)[0]
+            return rng.permutation(resampled(weights, len(coordinates), rng))
         chosen = []
         for piece in np.array_split(coordinates @ self.projection, 1 + len(coordinates) // 1024):
             table = quadratic_terms(piece) @ self.added + self.log_shares
@@ -82,17 +83,22 @@ def sample_bank(
 ) -> Bank:
     """Sample hyperparameters from `first` and shapes from `of_shapes`, reshaping both proposals."""
     directions, projection = _directions(shapes, of_shapes, job.rng)
-    forms_at, count = Forms(shapes, directions), max(job.sampler.importance_samples // 16, 128)
-    base, proposals, drawn, forms = forms_at(shapes.solution), [first], [], []
+    forms_at, count = Forms(shapes, directions), max(job.sampler.importance_samples // 32, 128)
+    base = forms_at(shapes.solution)
     over_shapes = None if of_shapes is None else of_shapes.proposal.guarded(0.3)
+    proposals, drawn, forms = [first], [], []
     with reporting(job.progress, "Sampling the hyperparameters") as report:
         for done in range(1, _MOST_ROUNDS + 1):
             drawn.append(proposals[-1].draw(count, job.rng))
-            forms += [forms_at(shapes.problem.solve(p)) for p in parameters_at(drawn[-1])]
+            points = parameters_at(drawn[-1])
+            forms += [forms_at(shapes.problem.solve(point, quick=True)) for point in points]
+            job.evaluations += count
             normal, stacked = np.vstack(drawn), Form(*map(np.array, zip(*forms, strict=True)))
-            # Every draw is weighted as if it had come from all the rounds' proposals together.
+            # Every draw is weighted as if it had come from all the proposals together.
             density = log_sum(np.array([each.log_density(normal) for each in proposals]), 0)
-            log_shares = log_standard_normal(normal) - density - math.log(count)
+            log_shares = (
+                log_standard_normal(normal) - density - math.log(len(normal) / len(proposals))
+            )
             added = _coefficients(stacked, base)
 
             at, coordinates, log_weights = _some_shapes(shapes, over_shapes, job.rng)
@@ -100,22 +106,31 @@ def sample_bank(
             log_evidences = log_sum(table, 0) + log_shares
             size = effective_size(normalised(log_evidences)[0])
             report(f"{size:.0f} effective of {len(normal)}")
-            if done == _MOST_ROUNDS or (done >= _ROUNDS and size > _ENOUGH * _ROUNDS * count):
-                break
-            proposals.append(_refitted(normal, log_evidences, 3, job.rng).blended(first, 0.1))
+            if done > _LEARNING_ROUNDS:
+                if size > count:
+                    break
+                continue
+            proposals.append(_reshaped(first, normal, log_evidences))
             if over_shapes is not None and of_shapes is not None:
-                fitted = _refitted(at, log_sum(table + log_shares, 1), 4, job.rng)
+                weights = tempered(log_sum(table + log_shares, 1), 20 * at.shape[1])
+                fitted = Mixture.fitted(at, weights, 4, job.rng)
                 over_shapes = fitted.guarded().blended(of_shapes.proposal, 0.2)
-    job.evaluations += len(normal)
+            if done == _LEARNING_ROUNDS:
+                # The proposal is drawn towards the points that shaped it, which would bias ln Z.
+                proposals, drawn, forms = proposals[-1:], [], []
     given = np.exp(table - (log_evidences - log_shares))
     means = at[:, :1].sum(axis=1) @ given
     return Bank(normal, log_shares, added, stacked, base, projection, log_evidences, means)
 
 
-def _refitted(
-    points: np.ndarray, log_weights: np.ndarray, components: int, rng: np.random.Generator
-) -> Mixture:
-    return Mixture.fitted(points, tempered(log_weights, 8 * points.shape[1]), components, rng)
+def _reshaped(first: Mixture, points: np.ndarray, log_weights: np.ndarray) -> Mixture:
+    """A few hundred draws fix a centre and widths, so correlations lean on the mode's."""
+    size, root = points.shape[1], first.roots[0]
+    weights = tempered(log_weights, 4 * size)
+    centre, spread = moments(np.linalg.solve(root, points.T).T, weights)
+    trust = 1 / (1 + 2 * size / effective_size(weights))
+    covariance = trust * spread @ spread.T + (1 - trust) * np.eye(size)
+    return Mixture.one(root @ centre, root @ np.linalg.cholesky(covariance)).blended(first, 0.15)
 
 
 def _some_shapes(

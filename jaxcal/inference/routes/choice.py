@@ -63,7 +63,7 @@ def solve(candidates: Iterator[Route], method: str, job: Job) -> tuple[Route, Ou
 
 
 def _rough_modes(summit: Summit, job: Job) -> list[Mode] | None:
-    """Hyperparameters are far from Gaussian, so a quick posterior scales them better than a peak."""
+    """Hyperparameters are far from Gaussian, so a quick posterior scales them best."""
     model = summit.model
     if not (can_reduce(model) and model.parts.forward.having(Role.WIDTH, Role.NOISE).size):
         return None

@@ -100,7 +100,7 @@ class Reduced(Route):
             return None
         log_likelihood = log_likelihood - np.where(inside, log_prior, np.inf)
 
-        count = int(np.clip(2e7 // size_of(model), 12, 64))
+        count = int(np.clip(1e7 // size_of(model), 12, 48))
         rows = resampled(posterior.weights * inside, count, rng)
         exact = evaluate(model, self.hyper.at_mode(points[rows]), self.job)[0]
         if not np.isfinite(exact).all():
@@ -146,9 +146,9 @@ class Reduced(Route):
         linear, held = np.tile(problem.about.linear, (len(points), 1)), self.hyper.at_mode(points)
         for start in range(0, len(points), size):
             rows = slice(start, start + size)
-            solution = problem.solve(held[start])
+            solution = problem.solve(held[start], quick=True)
             found, white = solution.found, solution.whites[-1]
-            normal = rng.standard_normal((found.step.size, len(points[rows])))
+            normal = rng.standard_normal((len(found.factor), len(points[rows])))
             if shapes.index.size:
                 different = points[rows, shapes.index][: size if self.bank is None else 1]
                 changes = white.whiten(shapes.in_q(shapes.coordinates(different).T))

@@ -1,7 +1,9 @@
 """The likelihood of the sky's shape alone, with T_NS integrated out as well.
 
 About a good fit the calibration is one linear model, so what is left is a quadratic form in the
-change m of the curve that the shape's parameters draw:  ln L = value + slope · m − ½ mᵀ curvature m.
+change m of the curve that the shape's parameters draw:
+
+    ln L = value + slope · m − ½ mᵀ curvature m
 """
 
 from collections.abc import Callable
@@ -195,7 +197,7 @@ class Forms:
         pulls = np.zeros((found.step.size, count))
         pulls[white.part.columns] = self._cross[1:]
         absorbed = found.absorbed(pulls)
-        last = slice(found.step.size - self._problem.forward.c_terms, None)
+        last = slice(len(found.factor) - self._problem.forward.c_terms, None)
         root = found.scale[last, None] * np.linalg.inv(found.factor[last, last]).T
         return Form(
             np.asarray(solution.value),

@@ -79,7 +79,7 @@ def _settled(model: Model, parameters: np.ndarray, job: Job) -> tuple[Model, np.
     """Every parameter that has one mode at its best, and the model linearised there."""
     forward = model.parts.forward
     if forward.having(Role.WIDTH, Role.NOISE).size:
-        parameters = Tuning(linearised(model, parameters), model.prior).best(parameters)[0]
+        parameters = Tuning(linearised(model, parameters), model.prior).best(parameters)
     if forward.having(Role.LOCAL).size or (
         forward.nuisance.acting_in_full and not shapes_act_on_skies(model)
     ):

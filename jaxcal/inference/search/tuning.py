@@ -6,6 +6,7 @@ The slope of ln Z is the posterior mean of the slope of the log density of terms
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from jaxcal.model.likelihood.linearised import Linearised, Part, Solution, White
 from jaxcal.model.priors import Prior
 
 _STEP = 1e-5
-_REACH = 5.5
 # Up to this many parameters, the Hessian has every term. Past it, none between spectra.
 _DENSE = 48
 
@@ -46,53 +46,47 @@ class Tuning:
 
     def __call__(self, normal: np.ndarray) -> tuple[float, np.ndarray]:
         """Its value and its slope."""
-        parameters = self.parameters(normal)
-        solution = self.problem.solve(parameters)
-        found, slope = solution.found, -normal
-        root = found.spread(np.eye(found.step.size))
-        squares = (
-            found.pulls**2 + np.sum(root**2, axis=1) / _floored(found.scale / found.shrinkage) ** 2
-        )
-        excess = [np.where(found.scale > 1e-100, squares - 1, 0.0)]
+        solution, root = self._solved(normal)
+        excess, slope = [self._mean_squares(solution, root) - 1], -normal
         for white in solution.whites:
             if white.part.depends.size:
                 spread, own_squares = _departures(solution, white, root)
                 slope = slope + self._noise_slope(white, spread, normal)
                 if own_squares is not None:
-                    own_widths = self.problem.widths(parameters)[1]
+                    own_widths = self.problem.widths(self.parameters(normal))[1]
                     excess.append(np.sum(own_squares / own_widths**2 - 1, axis=0))
-        weights = np.concatenate(excess)
-        here, *moved = (
-            np.log(_floored(np.concatenate(self.problem.widths(point))))[: weights.size]
-            for point in self.parameters(normal + _STEP * self._width_axes)
-        )
-        slope[self._turn < 0] += (np.reshape(moved, (-1, here.size)) - here) @ weights / _STEP
+        slope[self._turn < 0] += self._width_slopes(normal) @ self._padded(excess)
         return float(solution.value - normal @ normal / 2), slope
 
-    def best(self, start: np.ndarray) -> tuple[np.ndarray, float]:
-        """The parameters at the maximum uphill of these, and its value."""
+    def best(self, start: np.ndarray) -> np.ndarray:
+        """The parameters at the maximum uphill of these."""
         from scipy.optimize import minimize
 
-        normal = np.clip(self.prior.to_normal(start[self.index]), -3, 3)
-        scale = self._rough_widths(normal)
+        normal = np.clip(self.prior.to_normal(start[self.index]), -4, 4)
+        # Far from the peak the curvature is a poor guide, so it is taken again on the way.
+        for steps in (4, 12, 100):
+            root = np.linalg.inv(np.linalg.cholesky(self._information(normal))).T
 
-        def descent(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-            value, slope = self(scaled * scale)
-            return -value, -slope * scale
+            def descent(
+                step: np.ndarray, at: np.ndarray = normal, root: np.ndarray = root
+            ) -> tuple:
+                value, slope = self(at + root @ step)
+                return -value, -slope @ root
 
-        found = minimize(
-            descent,
-            normal / scale,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-_REACH / each, _REACH / each) for each in scale],
-            options={"gtol": 0.02, "ftol": 0.0, "maxfun": 300, "maxcor": 30},
-        )
-        return self.parameters(found.x * scale), -float(found.fun)
+            options = {"gtol": 0.05, "ftol": 0.0, "maxiter": steps, "maxcor": 30}
+            found = minimize(descent, 0 * normal, jac=True, method="L-BFGS-B", options=options)
+            normal = normal + root @ found.x
+            if found.nit < steps:
+                break
+        return self.parameters(normal)
 
     def hessian(self, normal: np.ndarray) -> np.ndarray:
         """From differences of the slope."""
-        size, base, steps = normal.size, self(normal)[1], 0.05 * self._rough_widths(normal)
+        size, base, steps = (
+            normal.size,
+            self(normal)[1],
+            0.05 / np.sqrt(np.diag(self._information(normal))),
+        )
         alone = (self._turn < 0) | (size <= _DENSE)
         hessian = np.zeros((size, size))
         for i in np.flatnonzero(alone):
@@ -105,33 +99,79 @@ class Tuning:
         hessian[np.ix_(alone, ~alone)] = hessian[np.ix_(~alone, alone)].T
         return (hessian + hessian.T) / 2
 
-    def _steps(self, part: Part, normal: np.ndarray) -> Iterator[tuple]:
-        """For each turn: the parameters that move, their spectra, and the noise on either side."""
+    def _solved(self, normal: np.ndarray) -> tuple[Solution, np.ndarray]:
+        """The solution, and a root of its covariance."""
+        solution = self.problem.solve(self.parameters(normal), quick=True)
+        return solution, solution.found.spread(np.eye(len(solution.found.factor)))
+
+    def _mean_squares(
+        self, solution: Solution, root: np.ndarray, of_mean: float = 1.0
+    ) -> np.ndarray:
+        """Of each column's distance from its prior's mean, in prior widths."""
+        found, squares = solution.found, np.ones(len(root))
+        kept = slice(None) if found.kept is None else found.kept
+        variances = np.sum(root[kept] ** 2, axis=1) * (found.shrinkage / _floored(found.scale)) ** 2
+        squares[kept] = of_mean * found.pulls**2 + variances
+        return squares
+
+    def _width_slopes(self, normal: np.ndarray) -> np.ndarray:
+        """Of the log width of each column and then of each own term, by each width parameter."""
+        points = self.parameters(normal + _STEP * self._width_axes)
+        logs = np.log(_floored(np.array([np.concatenate(self.problem.widths(p)) for p in points])))
+        return (logs[1:] - logs[0]) / _STEP
+
+    def _padded(self, pieces: list[np.ndarray]) -> np.ndarray:
+        """Values for the columns and for the own terms, with zeros for those that have none."""
+        values, own = np.concatenate(pieces), self.problem.rows.own.shape[1]
+        return np.pad(values, (0, self.problem.point.size + own - values.size))
+
+    def _steps(self, part: Part, normal: np.ndarray) -> Iterator[tuple[np.ndarray, list, Noise]]:
+        """For each turn: the parameters that move, their spectra, and the noise after the step."""
         inside = np.isin(self.spectrum, part.names)
+        places = {name: i for i, name in enumerate(part.names)}
         for turn in np.unique(self._turn[inside]):
-            moved = inside & (self._turn == turn)
-            points = self.parameters(normal + _STEP * np.outer([1, -1], moved))
-            up, down = (self.problem.forward.noise(p, part.weight, part.names) for p in points)
-            yield moved, [part.names.index(name) for name in self.spectrum[moved]], up, down
+            moved = np.flatnonzero(inside & (self._turn == turn))
+            point = self.parameters(normal + _STEP * np.isin(np.arange(normal.size), moved))
+            noise = self.problem.forward.noise(point, part.weight, part.names)
+            yield moved, [places[name] for name in self.spectrum[moved]], noise
 
     def _noise_slope(self, white: White, spread: np.ndarray, normal: np.ndarray) -> np.ndarray:
         previous, slope = white.whiten.noise.previous, np.zeros(normal.size)
         squares = np.einsum("ij,ij->i", spread, spread)
         products = None if previous is None else np.einsum("ij,ij->i", spread, spread[previous])
-        for moved, spectra, up, down in self._steps(white.part, normal):
-            change = _expected(up, squares, products) - _expected(down, squares, products)
-            slope[moved] = _by_spectrum(white.part, change)[spectra] / (2 * _STEP)
+        here = _expected(white.whiten.noise, squares, products)
+        for moved, spectra, noise in self._steps(white.part, normal):
+            change = _expected(noise, squares, products) - here
+            slope[moved] = _by_spectrum(white.part, change)[spectra] / _STEP
         return slope
 
-    def _rough_widths(self, normal: np.ndarray) -> np.ndarray:
-        information = np.where(self._turn < 0, 16.0, 1.0)
-        for part in self.problem.parts:
-            for moved, spectra, up, down in self._steps(part, normal):
-                change = 2 * np.log(_floored(up.weight) / _floored(down.weight)) ** 2
-                if up.correlation is not None:
-                    change += (up.correlation - down.correlation) ** 2
-                information[moved] += _by_spectrum(part, change)[spectra] / (2 * _STEP) ** 2
-        return information**-0.5
+    def _information(self, normal: np.ndarray) -> np.ndarray:
+        """Roughly the Fisher matrix, which scales the search."""
+        (solution, root), information = self._solved(normal), np.eye(normal.size)
+        measured = [(1 - self._mean_squares(solution, root, of_mean=0.0)) ** 2]
+        for white in solution.whites:
+            if (own := white.whiten.own) is not None:
+                widths = self.problem.widths(self.parameters(normal))[1]
+                measured.append(np.sum((1 - np.sum(own.root**2, axis=2) / widths**2) ** 2, axis=0))
+            steps = list(self._steps(white.part, normal))
+            scores = [_scores(white.whiten.noise, noise) for *_, noise in steps]
+            for first, second in product(range(len(steps)), repeat=2):
+                sums = _by_spectrum(white.part, np.sum(scores[first] * scores[second], axis=0))
+                both, i, j = np.intersect1d(steps[first][1], steps[second][1], return_indices=True)
+                information[steps[first][0][i], steps[second][0][j]] += sums[both]
+        slopes, widths = self._width_slopes(normal), np.flatnonzero(self._turn < 0)
+        information[np.ix_(widths, widths)] += 2 * (slopes * self._padded(measured)) @ slopes.T
+        return information
+
+
+def _scores(here: Noise, moved: Noise) -> np.ndarray:
+    """Each row's change in its innovation's width and mean, whose products are its information."""
+    width = np.log(_floored(here.weight) / _floored(moved.weight))
+    if here.correlation is None or moved.correlation is None:
+        return 2**0.5 * width[None] / _STEP
+    unshared, change = 1 - here.correlation**2, moved.correlation - here.correlation
+    width = width - here.correlation * change / unshared
+    return np.array([2**0.5 * width, change / np.sqrt(unshared)]) / _STEP
 
 
 def _floored(widths: np.ndarray) -> np.ndarray:
@@ -148,7 +188,7 @@ def _departures(
     """Columns whose products are the residuals' second moments, and the own terms' mean squares."""
     part, own = white.part, white.whiten.own
     root = root[part.columns]
-    if root.shape[0] < root.shape[1] < len(part.table):
+    if root.shape[0] < root.shape[1] < len(part.table) // 4:
         root = np.linalg.qr(root.T, mode="r").T
     spread = part.table[:, 1:] @ np.column_stack([-solution.found.step[part.columns], root])
     spread[:, 0] += part.table[:, 0]

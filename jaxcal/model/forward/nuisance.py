@@ -93,6 +93,9 @@ class Nuisance(Pytree):
     slots: tuple[Slot, ...] = eqx.field(static=True)
     #: See `user_code`.
     digest: str = eqx.field(static=True, default="")
+    #: The slots that are integrated out, and those that set their widths.
+    integrated: tuple[Slot, ...] = eqx.field(static=True, default=())
+    hyperparameters: tuple[Slot, ...] = eqx.field(static=True, default=())
 
     @classmethod
     def of(
@@ -121,12 +124,9 @@ class Nuisance(Pytree):
                 start, spectrum = next_free[sampled], spectra.get(key, "")
                 slots.append(Slot(owner, key, name, prior, role, start, in_units, spectrum))
                 next_free[sampled] = slots[-1].span.stop
-        return cls(tuple(systematics), tuple(slots))
-
-    @property
-    def integrated(self) -> list[Slot]:
-        """The slots that are integrated out."""
-        return [slot for slot in self.slots if not slot.sampled]
+        integrated = tuple(slot for slot in slots if not slot.sampled)
+        hyperparameters = tuple(slot for slot in slots if slot.is_hyperparameter)
+        return cls(tuple(systematics), tuple(slots), "", integrated, hyperparameters)
 
     @property
     def size(self) -> int:
@@ -190,7 +190,7 @@ class Nuisance(Pytree):
         return values
 
     def _spread(self, owner: int, observation: Observation, parameters: Array) -> Mapping[str, Any]:
-        slots = [slot for slot in self.slots if slot.owner == owner and slot.is_hyperparameter]
+        slots = [slot for slot in self.hyperparameters if slot.owner == owner]
         return self.systematics[owner].spread(
             observation, {s.key: s.take(parameters) for s in slots}
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
-from jaxcal.gaussian import FLAT, Integral, Whitening, integrate
+from jaxcal.gaussian import FLAT, Integral, Whitening, integrate, integrate_seen
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.rows import Rows
 from jaxcal.model.likelihood.direct import Anchor, paper_term, whitening
@@ -32,6 +32,8 @@ class Part:
     weight: Array
     own: Array
     depends: np.ndarray
+    #: Where its Gram matrix goes in that of all the columns, flattened.
+    places: np.ndarray
 
 
 class White(NamedTuple):
@@ -93,6 +95,9 @@ class Linearised:
         if about.conditioner is not None:
             self.constant += xp.sum(xp.log(xp.abs(xp.diagonal(about.conditioner))))
         self.constant += paper_term(rows.weight, self.t_ns) if paper else 0.0
+        self._loosened, self._shared = np.ones(forward.linear_size), shared
+        self._loosened[forward.foreground_span] /= sky_weight
+        self._own = forward.own(np.arange(forward.linear_size))[:1].ravel().astype(int)
         self._kept: dict[tuple, tuple[bytes, White]] = {}
         #: The slope of what is not χ²: the linear terms' determinant, and the paper's Σ ln T_NS.
         self.tilt: Array = np.zeros(self.point.size)
@@ -101,17 +106,16 @@ class Linearised:
 
     def widths(self, parameters: Array) -> tuple[Array, Array]:
         """The prior widths of the columns, and of one sky's own terms."""
-        forward, loosened = self.forward, np.ones(self.forward.linear_size)
-        loosened[forward.foreground_span] /= self.sky_weight
-        widths = forward.widths(parameters) * loosened
-        columns = [widths[forward.shared], self.t_ns_widths]
-        return namespace(columns).concatenate(columns), forward.own(widths)[:1].ravel()
+        widths = self.forward.widths(parameters) * self._loosened
+        columns = [widths[self._shared], self.t_ns_widths]
+        return namespace(columns).concatenate(columns), widths[self._own]
 
-    def solve(self, parameters: Array) -> Solution:
-        """With the prior widths and the noise of these parameters."""
+    def solve(self, parameters: Array, quick: bool = False) -> Solution:
+        """With the widths and the noise of these parameters. `quick` uses `integrate_seen`."""
         whites, widths, gram = self._summed(parameters)
         pull = gram[0, 1:]
-        found = integrate(gram[1:, 1:], pull + self.tilt, self.offsets, widths)
+        by = integrate_seen if quick else integrate
+        found = by(gram[1:, 1:], pull + self.tilt, self.offsets, widths)
         chi2 = gram[0, 0] + found.step @ (gram[1:, 1:] @ found.step - 2 * pull) + found.prior_chi2
         value = sum(white.whiten.log_density for white in whites) + self.constant
         return Solution(value + found.log_volume + self.tilt @ found.step - chi2 / 2, found, whites)
@@ -173,8 +177,8 @@ class Linearised:
             if white.gram.shape == gram.shape:
                 gram = gram + white.gram
             else:
-                places, gram = np.append(0, white.part.columns + 1), gram.copy()
-                gram[np.ix_(places, places)] += white.gram
+                gram = gram.copy()
+                gram.reshape(-1)[white.part.places] += white.gram.ravel()
         return whites, widths, gram
 
     def _white(self, part: Part, parameters: Array, own_widths: Array) -> White:
@@ -204,7 +208,8 @@ class Linearised:
                 depends += forward.foreground_hyperparameters.tolist()
             table = xp.column_stack([residual[span], matrix[span][:, columns]])
             sizes, weights = rows.sizes[spectra], rows.weight[span] * weight
-            parts.append(
-                Part(names, sizes, columns, table, weights, own_columns, np.array(depends, int))
-            )
+            bordered = np.append(0, columns + 1)
+            places = (bordered[:, None] * (matrix.shape[1] + 1) + bordered[None, :]).ravel()
+            index = np.array(depends, dtype=int)
+            parts.append(Part(names, sizes, columns, table, weights, own_columns, index, places))
         return parts

@@ -52,7 +52,7 @@ class SmoothTerms(Terms):
         return {f"{self.group}.amplitude": _AMPLITUDE, f"{self.group}.decay": _DECAY}
 
     def widths(self, values: Mapping[str, Array]) -> Array:
-        amplitude, decay = (values[name] for name in self.hyperpriors)
+        amplitude, decay = values[f"{self.group}.amplitude"], values[f"{self.group}.decay"]
         xp = namespace(self.sd, amplitude, decay)
         return xp.where(
             self.stated, self.sd, amplitude * xp.exp(decay * (1 - np.arange(self.size)))

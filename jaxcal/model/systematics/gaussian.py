@@ -139,7 +139,7 @@ class SmoothError(GaussianError):
         return parts[:, 0] + 1j * parts[:, 1] if self._is_complex else parts[:, 0]
 
     def _mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
-        if self._size(observation, self.sources[0]) is None:
+        if self.length is None and not self._is_complex:
             return 1.0
         rates, length = self._rates(observation.band), values.get("length", self.length or 0.0)
         xp = namespace(length)

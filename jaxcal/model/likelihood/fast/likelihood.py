@@ -24,7 +24,7 @@ LARGEST_TAIL = 1e-4
 
 
 class Origin(NamedTuple):
-    """The anchor. The design's terms are `linear + whitener @ y`, and y has unit precision there."""
+    """The anchor. The design's terms are `linear + whitener @ y`, with y of unit precision."""
 
     t_ns: Array
     linear: Array
@@ -106,7 +106,7 @@ class FastLikelihood(Likelihood):
         return value, jnp.concatenate([design_terms, widths * y[terms:]])
 
     def _factorised(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
-        """ln L, the bordered precision's factor, what y starts from, and the systematics' widths."""
+        """ln L, the bordered precision's factor, y's start, and the systematics' widths."""
         parameters, grams = jnp.asarray(parameters), self.grams
         (mix, ratio), size = self._t_ns(parameters), grams.fitted.shape[0]
         weights = 1 / ratio**2
