@@ -80,11 +80,20 @@ def test_the_demo_writes_everything_and_finds_the_truth(demo):
         fitted, sd, shown = map(float, out.split(f"\n{name} ")[1].split()[:3])
         assert fitted == pytest.approx(summary["parameters"][name]["q50"], abs=1e-4)
         assert shown == true and abs(fitted - true) < 4 * sd
+    assert {"t_ns.decay", "foreground.decay"} < set(summary["parameters"])
+    assert all(0.75 < factor < 1.25 and factor != 1 for factor in summary["noise_factor"].values())
     chains = anesthetic.read_chains(folder / "chains.csv")
     assert abs(chains.logZ() - summary["log_evidence"]) < summary["log_evidence_error"]
     curves = table(folder / "calibration.csv")
     for name, true in simulate().curves(curves["freq_mhz"])._asdict().items():
         assert np.all(abs(curves[name] - true) < 4.5 * curves[f"{name}_sd"])
+
+
+def test_the_iterative_demo_is_given_the_orders_that_it_cannot_infer(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxcal.report.render", lambda result: "")
+    status, _, err = jaxcal("demo --method iterative --out", tmp_path)
+    assert status == 0, err
+    assert load(tmp_path).settings["model"]["c_terms"] == simulate().instrument.c_terms
 
 
 def test_apply_gives_back_the_simulated_sky(in_demo, tmp_path):
@@ -124,13 +133,19 @@ def test_simulate_check_fit_and_scan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert jaxcal("simulate --out data")[0] == 0
     assert "hot_load: load at 399.00 K" in jaxcal("check data/run.toml")[1]
-    changes = "--method iterative --set model.c_terms=4 --set sources.open.temperature=23"
+    status, _, err = jaxcal("fit data/run.toml --out new --method iterative")
+    assert status == 2 and "give numbers of terms" in err
+    by_hand = (
+        "--method iterative --set model.c_terms=4 --set model.w_terms=5 "
+        "--set model.foreground_terms=5 --set model.noise=stated"
+    )
+    changes = f"{by_hand} --set sources.open.temperature=23"
     status, out, err = jaxcal(f"fit data/run.toml --out [red]x {changes} --no-report")
     assert status == 0 and "Saved in [red]x" in out and "Celsius" not in out
     assert err.count("Celsius") == 1
     assert load("[red]x").calibration.coefficients.t_ns.size == 4
     vary = "--vary model.cables_simulated_with=[6,5],[8,5] --no-fit-reports"
-    assert jaxcal(f"scan data/run.toml --out scan --method iterative {vary}")[0] == 0
+    assert jaxcal(f"scan data/run.toml --out scan {by_hand} {vary}")[0] == 0
     assert (tmp_path / "scan/scan.csv").read_text().splitlines()[1:] == ['"[6, 5]",,', '"[8, 5]",,']
 
 

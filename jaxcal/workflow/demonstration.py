@@ -14,7 +14,11 @@ from jaxcal.workflow.fitting import fit_run, require_seed
 
 
 def write_example(
-    out: str | os.PathLike[str], seed: int = 0, force: bool = False, drift_scan: bool = False
+    out: str | os.PathLike[str],
+    seed: int = 0,
+    force: bool = False,
+    drift_scan: bool = False,
+    inferred: bool = True,
 ) -> tuple[Simulation, Path]:
     """Simulate the built-in instrument, and write its data files and run file."""
     require_seed(seed)
@@ -22,7 +26,7 @@ def write_example(
         Instrument(drift_scan=made_up_scan(), sky_sigma_k=0.05) if drift_scan else Instrument()
     )
     simulation = simulate(instrument, seed)
-    return simulation, write_simulation(simulation, Path(out), force=force)
+    return simulation, write_simulation(simulation, Path(out), force=force, inferred=inferred)
 
 
 def demo(
@@ -33,11 +37,16 @@ def demo(
     force: bool = False,
     progress: bool = False,
 ) -> tuple[Result, Simulation]:
-    """Simulate data into `out/data`, fit them through their run file, and save the fit in `out`."""
+    """Simulate data into `out/data`, fit them through their run file, and save the fit in `out`.
+
+    The orders and the noise are inferred, except by `iterative`, which is given the true ones.
+    """
     out = Path(out)
     with claimed(out):
         folder.require_free(out, force)
-        simulation, run_file = write_example(out / "data", seed, force)
+        simulation, run_file = write_example(
+            out / "data", seed, force, inferred=method != "iterative"
+        )
     result = fit_run(run_file, out, method=method, seed=seed, force=force, progress=progress)
     return result, simulation
 

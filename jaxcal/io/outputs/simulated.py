@@ -24,13 +24,16 @@ _FOREGROUNDS = ("linlog", "linphys", "polynomial")
 _SIGNALS = ("flattened_gaussian", "gaussian")
 
 
-def write_simulation(simulation: Simulation, folder: str | Path, *, force: bool = False) -> Path:
+def write_simulation(
+    simulation: Simulation, folder: str | Path, *, force: bool = False, inferred: bool = False
+) -> Path:
     """Write CSV files, `truth.json` and `run.toml` to a folder, and return the run file's path.
 
-    If any of the files exists already, nothing is written unless `force` is true.
+    The run file has the instrument's true orders, or with `inferred` leaves the orders and the
+    noise to the fit. If any of the files exists already, nothing is written unless `force` is true.
     """
     folder = Path(folder)
-    files = _files(simulation)
+    files = _files(simulation, inferred)
     require_vacant(folder, files, force)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
@@ -43,7 +46,7 @@ def _encoded(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def _files(simulation: Simulation) -> Contents:
+def _files(simulation: Simulation, inferred: bool) -> Contents:
     """The content of each file by its name, with the run file last."""
     observation, instrument = simulation.observation, simulation.instrument
     receiver = observation["receiver"]
@@ -84,7 +87,7 @@ def _files(simulation: Simulation) -> Contents:
             "",
         ]
     files[TRUTH_FILE] = json.dumps(_truth(simulation), indent=2) + "\n"
-    files[RUN_FILE] = "\n".join(lines + _model_lines(instrument)) + "\n"
+    files[RUN_FILE] = "\n".join(lines + _model_lines(instrument, inferred)) + "\n"
     return files
 
 
@@ -109,24 +112,31 @@ def _add_path(spectrum: Source | Sky, stem: str, files: Contents) -> list[str]:
     return lines
 
 
-def _model_lines(instrument: Instrument) -> list[str]:
+def _model_lines(instrument: Instrument, inferred: bool) -> list[str]:
+    def order(terms: int) -> str:
+        return '"auto"' if inferred else str(terms)
+
     lines = [
+        '# An order is a number of terms, or "auto" for a long series of inferred smoothness.',
+        '# The iterative method needs numbers, and noise = "stated".',
         "[model]",
-        f"c_terms = {instrument.c_terms}  # polynomial terms of T_NS and T_L",
-        f"w_terms = {instrument.w_terms}  # polynomial terms of each noise wave",
+        f"c_terms = {order(instrument.c_terms)}  # of T_NS and T_L",
+        f"w_terms = {order(instrument.w_terms)}  # of each noise wave",
+        f'noise = "{"inferred" if inferred else "stated"}"',
     ]
     if not instrument.sky_channels:
         return lines
     signal = "none" if instrument.signal is None else _name(instrument.signal, _SIGNALS)
     if instrument.drift_scan is None:
-        lines.append(f'foreground = "{_name(instrument.foreground, _FOREGROUNDS)}"')
-        lines.append(f"foreground_terms = {instrument.foreground_terms}")
+        family, terms = _name(instrument.foreground, _FOREGROUNDS), instrument.foreground_terms
+        lines.append(f'foreground = "{family}"')
+        lines.append(f"foreground_terms = {terms if family == 'linphys' else order(terms)}")
     else:
         lines.append('foreground = "map"')
     lines.append(f'signal = "{signal}"')
     if signal == "none":
         return lines
-    lines += ["", "[priors]", "# A uniform prior is [low, high], such as A = [0.05, 2.0]."]
+    lines += ["", "[priors]", "# A uniform prior is [low, high], such as A = [0.0, 2.0]."]
     return lines + [
         f"{_key(name)} = {[float(end) for end in ends]}" for name, ends in instrument.priors.items()
     ]

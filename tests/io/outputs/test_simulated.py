@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxcal.data import Instrument, mid_band_instrument, simulate
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io import write_simulation
-from jaxcal.physics import gaussian
+from jaxcal.physics import gaussian, linphys
 
 NAMES = ['a "b".c\\d', "../../up", "Sky", "SKY ", "负载 🔥", "two\nlines\x7f", "=1+1", "x" * 300]
 
@@ -60,6 +60,17 @@ def test_the_run_file_reads_back_as_the_same_observation(instrument, tmp_path):
     assert (run.settings.c_terms, run.settings.w_terms) == (instrument.c_terms, instrument.w_terms)
     assert {name: tuple(ends) for name, ends in run.priors.items()} == instrument.priors
     assert not run.warnings
+
+
+@pytest.mark.parametrize(
+    ("instrument", "terms"), [(Instrument(), "auto"), (Instrument(foreground=linphys), 5)]
+)
+def test_the_run_file_can_leave_the_orders_and_the_noise_to_the_fit(instrument, terms, tmp_path):
+    from jaxcal.io import read_run
+
+    settings = read_run(write_simulation(simulate(instrument), tmp_path, inferred=True)).settings
+    assert (settings.c_terms, settings.w_terms, settings.noise) == ("auto", "auto", "inferred")
+    assert settings.foreground_terms == terms
 
 
 def test_the_run_file_names_the_signal_or_warns_that_it_cannot(tmp_path):
