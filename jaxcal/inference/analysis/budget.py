@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -105,8 +106,9 @@ def budget_at(
         )
         return [np.linalg.norm(part, axis=1) for part in parts]
 
-    def compact(moves: np.ndarray) -> np.ndarray:
-        return moves if moves.shape[1] <= len(moves) else np.linalg.qr(moves.T, mode="r").T
+    def compact(moves: Any) -> Any:
+        is_wide = moves.shape[1] > len(moves)
+        return np.transpose(np.linalg.qr(moves.T, mode="r")) if is_wide else moves
 
     table, pieces = {}, rows.split(sensitivity.to_data.T)
     for name, piece in zip(forward.fitted[: rows.sources], pieces, strict=False):
@@ -129,7 +131,9 @@ def budget_at(
         table[label] = spreads(moves, change[first + used])
     spectrum, curve, parameters = (np.array(column) for column in zip(*table.values(), strict=True))
     is_assumed = np.arange(len(table)) >= fitted
-    return ErrorBudget(tuple(table), is_assumed, freq, spectrum, curve, signal_names, parameters)
+    return ErrorBudget(
+        tuple(table), is_assumed, np.asarray(freq), spectrum, curve, signal_names, parameters
+    )
 
 
 def _prior_groups(forward: Forward, sensitivity: Sensitivity) -> Iterator[tuple[str, np.ndarray]]:

@@ -47,7 +47,7 @@ def maximum_likelihood(model: Model) -> Calibration:
         about = Anchor(best, linear, direct.anchor.conditioner)
         problem = Linearised(forward, unbounded, rows, about, paper=False)
         problem.tilt = 0 * problem.tilt
-        best, linear = problem.best(problem.solve(best))
+        best, linear = map(np.asarray, problem.best(problem.solve(best)))
     calibration = receiver.calibration(best, linear)
     assert calibration is not None
     return calibration
@@ -89,4 +89,4 @@ def fisher_forecast(model: Model, parameters: Mapping[str, Any] | None = None) -
     widths = np.append(sensitivity.problem.widths(point)[0][:first], of_sampled)
     found = integrate(white.T @ white, 0 * widths, 0 * widths, widths)
     root = found.spread(np.eye(widths.size))[first:]
-    return Forecast(tuple(model.names[i] for i in index[moving]), root @ root.T)
+    return Forecast(tuple(model.names[i] for i in index[moving]), np.asarray(root @ root.T))

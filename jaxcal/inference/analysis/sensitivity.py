@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.gaussian import integrate
 from jaxcal.model import LogUniform, Model, Normal
 from jaxcal.model.forward.columns import differences
@@ -34,7 +35,7 @@ class Sensitivity:
     names: tuple[str, ...]
     jacobian: np.ndarray
     to_data: np.ndarray
-    to_priors: np.ndarray
+    to_priors: Array
     signal_jacobian: np.ndarray
 
     @classmethod

@@ -126,7 +126,8 @@ def _receiver_draws(forward: Forward, points: np.ndarray, linear: np.ndarray) ->
     if not slots:
         return None
     reported, sampled = forward.observation[RECEIVER], points.shape[1]
-    freq, draws = np.linspace(*reported.freq[[0, -1]], _RECEIVER_NODES), np.hstack([points, linear])
+    freq = np.linspace(reported.freq[0], reported.freq[-1], _RECEIVER_NODES)
+    draws = np.hstack([points, linear])
 
     def error(both: np.ndarray) -> np.ndarray:
         changed = forward.inputs(both[:sampled], both[sampled:])[RECEIVER]

@@ -103,7 +103,7 @@ def sample_bank(
 
             at, coordinates, log_weights = _some_shapes(shapes, over_shapes, job.rng)
             table = quadratic_terms(coordinates @ projection) @ added + log_weights[:, None]
-            log_evidences = log_sum(table, 0) + log_shares
+            log_evidences = log_sum(np.asarray(table), 0) + log_shares
             size = effective_size(normalised(log_evidences)[0])
             report(f"{size:.0f} effective of {len(normal)}")
             if done > _LEARNING_ROUNDS:

@@ -42,7 +42,7 @@ class _Likelihood(eqx.Module):
         )
         return (
             parameters,
-            (self.origin + self.steps @ units).at[span].set(widths * units[span]),
+            jnp.asarray(self.origin + self.steps @ units).at[span].set(widths * units[span]),
             widths,
         )
 

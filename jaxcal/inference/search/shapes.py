@@ -100,7 +100,7 @@ class ShapeLikelihood(eqx.Module):
         value = (
             self.value + coordinates @ self.slope - xp.sum((coordinates @ self.root) ** 2, 1) / 2
         )
-        if self.bank is None:
+        if self.bank is None or self.projection is None:
             return value
         added = quadratic_terms(coordinates @ self.projection) @ self.bank
         peak = xp.max(added, axis=1)
@@ -170,7 +170,8 @@ class Shapes:
         rng, here = np.random.default_rng(0), self.prior.to_normal(self.parameters[self.index])
         normal = rng.standard_normal((2 * _LONGEST_CURVE, self.index.size))
         near = here + normal[:256] * np.geomspace(1e-3, 1, 256)[:, None]
-        changes = self.curves(self.prior.from_normal(np.vstack([near, normal]))) - self.reference
+        values = np.asarray(self.prior.from_normal(np.vstack([near, normal])))
+        changes = self.curves(values) - self.reference
         changes = np.nan_to_num(changes, posinf=0.0, neginf=0.0)
         changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-300
         strengths, mixes = np.linalg.eigh(changes @ changes.T)
@@ -199,11 +200,12 @@ class Forms:
         absorbed = found.absorbed(pulls)
         last = slice(len(found.factor) - self._problem.forward.c_terms, None)
         root = found.scale[last, None] * np.linalg.inv(found.factor[last, last]).T
-        return Form(
-            np.asarray(solution.value),
+        terms = (
+            solution.value,
             self._cross[0] - found.step @ pulls,
             self._own - absorbed.T @ absorbed,
-            np.asarray(self._problem.t_ns_at(found.step)),
+            self._problem.t_ns_at(found.step),
             -root @ absorbed[last],
             root,
         )
+        return Form(*map(np.asarray, terms))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.errors import InferenceError
 from jaxcal.inference.methods.problem import LogPosterior
 from jaxcal.inference.running.evaluation import evaluate
@@ -61,7 +62,8 @@ def with_best_t_ns(model: Model, parameters: np.ndarray) -> np.ndarray:
     """The same parameters with T_NS at its best for the others, inside its prior."""
     if not model.parts.forward.c_terms:
         return parameters
-    best, linear = parameters, None
+    best: Array = parameters
+    linear = None
     for _ in range(2):
         problem = linearised(model, best, linear)
         best, linear = problem.best(problem.solve(best))
@@ -84,7 +86,8 @@ def _settled(model: Model, parameters: np.ndarray, job: Job) -> tuple[Model, np.
         forward.nuisance.acting_in_full and not shapes_act_on_skies(model)
     ):
         function = by_autodiff(LogPosterior(model.parts.likelihood, model.prior))
-        mode = mode_near(function, model.prior.to_normal(parameters), forward.having(Role.SHAPE))
+        start = np.asarray(model.prior.to_normal(parameters))
+        mode = mode_near(function, start, forward.having(Role.SHAPE))
         parameters = np.asarray(model.prior.from_normal(mode.centre))
     if _is_linearised(model):
         model = relinearised(model, parameters, evaluate(model, parameters[None, :], job)[1][0])

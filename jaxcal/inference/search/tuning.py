@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.gaussian import Noise
 from jaxcal.model.forward.nuisance import Role
 from jaxcal.model.likelihood.linearised import Linearised, Part, Solution, White
@@ -102,7 +103,7 @@ class Tuning:
     def _solved(self, normal: np.ndarray) -> tuple[Solution, np.ndarray]:
         """The solution, and a root of its covariance."""
         solution = self.problem.solve(self.parameters(normal), quick=True)
-        return solution, solution.found.spread(np.eye(len(solution.found.factor)))
+        return solution, np.asarray(solution.found.spread(np.eye(len(solution.found.factor))))
 
     def _mean_squares(
         self, solution: Solution, root: np.ndarray, of_mean: float = 1.0
@@ -174,7 +175,7 @@ def _scores(here: Noise, moved: Noise) -> np.ndarray:
     return np.array([2**0.5 * width, change / np.sqrt(unshared)]) / _STEP
 
 
-def _floored(widths: np.ndarray) -> np.ndarray:
+def _floored(widths: Array) -> np.ndarray:
     return np.maximum(widths, 1e-120)
 
 
@@ -189,8 +190,9 @@ def _departures(
     part, own = white.part, white.whiten.own
     root = root[part.columns]
     if root.shape[0] < root.shape[1] < len(part.table) // 4:
-        root = np.linalg.qr(root.T, mode="r").T
-    spread = part.table[:, 1:] @ np.column_stack([-solution.found.step[part.columns], root])
+        root = np.transpose(np.linalg.qr(root.T, mode="r"))
+    steps = np.column_stack([-solution.found.step[part.columns], root])
+    spread = np.asarray(part.table[:, 1:] @ steps)
     spread[:, 0] += part.table[:, 0]
     if own is None:
         return spread, None
@@ -209,4 +211,4 @@ def _expected(noise: Noise, squares: np.ndarray, products: np.ndarray | None) ->
             shared * chi2[noise.previous] - 2 * noise.weight * before * products
         )
         chi2 = chi2 / (1 - shared**2)
-    return noise.log_density - chi2 / 2
+    return np.asarray(noise.log_density - chi2 / 2)

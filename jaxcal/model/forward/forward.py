@@ -31,7 +31,7 @@ class Forward(Layout):
     def of(cls, observation: Observation, *components: Any) -> "Forward":
         """From the fields of a `Layout`."""
         stencils = {name: to_nodes(spectrum) for name, spectrum in observation.spectra.items()}
-        return cls(observation, *components, stencils=stencils, sky_freq=observation.sky_freq)
+        return cls(observation, *components, stencils=stencils, sky_freq=observation.sky_freq)  # type: ignore[misc]
 
     def signal(self, parameters: Array) -> Array:
         """The signal in kelvin, at `sky_freq`."""
@@ -68,7 +68,8 @@ class Forward(Layout):
         self, parameters: Array, linear: Array, names: Sequence[str] | None = None
     ) -> dict[str, Array]:
         """The predicted spectra by name, with no linearisation; by default the fitted ones."""
-        acting, predicted = self._acting(parameters, linear), {}
+        acting = self._acting(parameters, linear)
+        predicted: dict[str, Array] = {}
         observation = self._changed(acting)
         for group, physics in self._responses(observation, parameters, linear, names):
             seen = self._added(acting, group)
@@ -207,7 +208,7 @@ class Forward(Layout):
             pieces = list(self._recorded(acting, self.fitted, q).values())
             return namespace(pieces).concatenate(pieces)
 
-        q, step = rows.q, 1e-4 * (1 + abs(rows.q))
+        q, step = rows.q, 1e-4 * (1 + namespace(rows.q).abs(rows.q))
         for _ in range(3):
             slope = (record(q + step) - record(q - step)) / (2 * step)
             q = q + (rows.q - record(q)) / slope

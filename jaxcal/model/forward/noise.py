@@ -1,6 +1,7 @@
 """The noise of the rows, as the noise models change it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def noise_by_spectrum(
     nuisance, observation, wanted = layout.nuisance, layout.observation, set(names)
     models = {i: m for i, m in enumerate(nuisance.systematics) if isinstance(m, NoiseModel)}
     values = nuisance.values(observation, parameters, np.zeros(0), list(models))
-    factors: dict[str, Array] = {}
+    factors: dict[str, Any] = {}
     correlations, spectra = {}, observation.spectra
     for owner, model in models.items():
         for name in filter(wanted.__contains__, model.sources):

@@ -24,7 +24,7 @@ _STENCIL = 5
 class Stencil(NamedTuple):
     """A linear map in which each row is a weighted sum of a few values: both are [row, tap]."""
 
-    index: Array
+    index: Array  # type: ignore[assignment]
     taps: Array
 
     def __call__(self, values: Array) -> Array:

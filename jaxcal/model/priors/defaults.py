@@ -35,7 +35,7 @@ _SMOOTHNESS = [
 
 def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Distribution]:
     """A user's priors as distributions. A series with a list of widths gets one for each term."""
-    table = {}
+    table: dict[str, Any] = {}
     for name, value in (priors or {}).items():
         listed = isinstance(value, Mapping) and set(value) == {"mean", "sd"}
         if name in _SERIES and listed and np.ndim(value["sd"]) == 1 and len(value["sd"]):

@@ -11,12 +11,12 @@ from jaxcal.model.systematics.base import Systematic, Values
 
 
 class EarlierCalibration(Systematic):
-    """Each sky falls short by its `modes @ z` kelvin, with one standard normal z for all."""
+    """Each sky falls short by its `shapes @ z` kelvin, with one standard normal z for all."""
 
-    modes: dict[str, Array]
+    shapes: dict[str, Array]
 
     def default_priors(self, observation: Observation) -> Mapping[str, Any]:
-        sizes = {modes.shape[1] for modes in self.modes.values()}
+        sizes = {each.shape[1] for each in self.shapes.values()}
         if len(sizes) > 1:
             raise InputError(
                 "the skies share the coefficients of their calibration_modes, so need the same "
@@ -25,7 +25,7 @@ class EarlierCalibration(Systematic):
         return {"error": Normal(0.0, 1.0, sizes.pop())}
 
     def change_prediction(self, source: str, freq: Array, q: Array, values: Values) -> Array:
-        return q - self.modes[source] @ values["error"].reshape(-1)
+        return q - self.shapes[source] @ values["error"].reshape(-1)
 
 
 def earlier_calibration(observation: Observation) -> tuple[Systematic, ...]:
