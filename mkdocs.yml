@@ -1,14 +1,13 @@
+# Zensical builds the manual from this file.
 site_name: jaxcal
 site_description: Bayesian calibration of global 21-cm radiometers
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections]
 exclude_docs: "*.py"
 validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
 plugins:
   - search
