@@ -24,6 +24,10 @@ def numpyro_model(
     for i, (name, kind) in enumerate(zip(prior.names, prior.kinds, strict=True)):
         if name in values:
             continue
+        if (table := dict(prior.tables).get(i)) is not None:
+            unit = numpyro.sample(f"{name}.quantile", distributions.Uniform(0.0, 1.0))
+            values[name] = numpyro.deterministic(name, table.from_unit(unit))
+            continue
         start, width = prior.start[i], prior.width[i]
         if kind is Normal:
             distribution = distributions.Normal(start, width)

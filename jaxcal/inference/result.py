@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcal.data.drift.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
-from jaxcal.inference.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
 

@@ -2,6 +2,8 @@
 
 from jaxcal.model import systematics
 from jaxcal.model.calibration import Calibration
+from jaxcal.model.components.map_foreground import MapForeground
+from jaxcal.model.components.physical_signals import basis_signal, emulated_signal
 from jaxcal.model.components.signal import Signal
 from jaxcal.model.forward.design import Design
 from jaxcal.model.iterative import iterative_solution
@@ -13,12 +15,15 @@ __all__ = [
     "Calibration",
     "Design",
     "LogUniform",
+    "MapForeground",
     "Model",
     "Normal",
     "Prior",
     "Settings",
     "Signal",
     "Uniform",
+    "basis_signal",
+    "emulated_signal",
     "iterative_solution",
     "systematics",
 ]

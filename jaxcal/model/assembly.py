@@ -99,6 +99,8 @@ def _with_implied(
         before = cable_errors(observation, settings.cable_phase_error)
     if not any(isinstance(each, EarlierCalibration) for each in given):
         after += earlier_calibration(observation)
+    if observation.skies:
+        after += _foreground_model(settings).systematics(observation)
     if settings.noise == "inferred":
         skies = tuple(observation.skies)
         after.append(InferredNoise([*sources, *skies], skies, name="inferred_noise"))
@@ -152,7 +154,9 @@ def _signal_priors(
     signal = forward.signal_model
     defaults = dict(signal.priors)
     if signal not in SIGNALS.values():
-        return overridden(defaults, priors)
+        chosen = overridden(defaults, priors)
+        getattr(signal.function, "check_priors", lambda _: None)(chosen)
+        return chosen
     if signal.names and not paper:
         defaults |= band_priors(forward.observation)
     chosen = overridden(defaults, priors)

@@ -35,7 +35,8 @@ class Settings:
         c_terms: Polynomial terms of T_NS and of T_L. Here and for the other two orders, `"auto"`
             is a long series whose smoothness is inferred.
         w_terms: Polynomial terms of each noise wave.
-        foreground: A name, or a function `(freq, terms)` that returns one column for each term.
+        foreground: A name, a `MapForeground`, or a function `(freq, terms)` that returns one
+            column for each term.
         signal: `flattened_gaussian`, `gaussian`, `none`, or a `Signal` of your own.
         cables: `measured` as they are; `simulated` from the iterative solution, as in the paper;
             `downweighted` by `cable_variance_factor`; or `inferred` with their reflection errors.
@@ -69,8 +70,10 @@ class Settings:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             _check_choice(name, getattr(self, name), choices)
+        if self.foreground == "map":
+            raise InputError('in Python, the foreground "map" is a jaxcal.model.MapForeground')
         if not callable(self.foreground) and not isinstance(self.foreground, ForegroundModel):
-            _check_choice("foreground", self.foreground, tuple(FOREGROUNDS))
+            _check_choice("foreground", self.foreground, (*FOREGROUNDS, "map"))
         if not isinstance(self.signal, Signal):
             _check_choice("signal", self.signal, tuple(SIGNALS))
         for name in _ORDERS:

@@ -46,6 +46,13 @@ class BeamErrors:
         if not all(isinstance(other, Beam) for other in self.others):
             raise InputError("the other simulations of a beam must be Beam objects")
 
+    @property
+    def widths(self) -> dict[str, float]:
+        """The standard deviation of each error that is not zero, by its name in `columns`."""
+        every = {"rotation": self.rotation_deg, "tilt": self.tilt_deg, "size": self.size}
+        every |= {"width": self.width, "ripple": self.ripple, "others": bool(self.others)}
+        return {name: float(width) for name, width in every.items() if width}
+
     def columns(
         self, view: View, sky_map: SkyMap, freq: np.ndarray, band: Band
     ) -> dict[str, np.ndarray]:
@@ -75,7 +82,7 @@ class BeamErrors:
         if self.others:
             seen = [antenna_temperature(view.with_beam(b), sky_map, freq) for b in self.others]
             columns["others"] = (np.array(seen) - stated).T / len(self.others) ** 0.5
-        return {name: block for name, block in columns.items() if getattr(self, name, True)}
+        return {name: columns[name] for name in self.widths}
 
 
 def _ripples(freq: np.ndarray, band: Band) -> np.ndarray:

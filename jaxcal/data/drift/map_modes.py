@@ -18,6 +18,7 @@ from jaxcal.physics.sphere import harmonics
 #: The first modes are not random: a constant, a zero level, and the log of the map's brightness.
 TEMPLATES = 3
 
+_FAIR_SHARE = 0.03
 _LMAX, _SLOPE = 32, 2.5
 # Surveys are scanned and stitched in declination. Such stripes do not change as the sky turns,
 # so they are the errors that can pass for a signal, and an isotropic field has too few of them.
@@ -31,6 +32,7 @@ class MapModes(NamedTuple):
         responses: For each view, [beam's frequency, mode], less the power law of index `beta`.
         mixtures: Each mode as a sum of the patterns, [pattern, mode].
         sizes: The signal-to-noise ratio of each mode after the templates, falling.
+        seen: Whether each pixel ever has a fair share of a beam.
     """
 
     sky_map: SkyMap
@@ -38,6 +40,7 @@ class MapModes(NamedTuple):
     responses: tuple[np.ndarray, ...]
     mixtures: np.ndarray
     sizes: np.ndarray
+    seen: np.ndarray
     beta: float
     centre_mhz: float
 
@@ -67,7 +70,12 @@ def map_modes(
     centre = float(np.sqrt(min(f.min() for f in freqs) * max(f.max() for f in freqs)))
     index = float(np.mean(sky_map.index))
     patterns = _patterns(sky_map)
-    responses = [_response(view, sky_map, patterns, index, centre) for view in views]
+    responses, exposure = [], np.zeros(len(patterns))
+    for view in views:
+        knots, weights = np.asarray(view.beam.freq), np.asarray(view.weights(sky_map))
+        emission = (np.asarray(sky_map.at(knots)) - CMB_K) * (knots / centre) ** index
+        responses.append((weights * emission).T @ patterns)
+        exposure = np.maximum(exposure, weights.mean(axis=1) / sky_map.area)
     whitened = [
         np.linalg.qr(((freq / centre) ** -index / sigma)[:, None] * view.to_channels(freq), "r")
         @ response[:, TEMPLATES:]
@@ -81,7 +89,8 @@ def map_modes(
     mixtures = np.eye(patterns.shape[1], TEMPLATES + sizes.size)
     mixtures[TEMPLATES:, TEMPLATES:] = shapes.T
     mixed = tuple(response @ mixtures for response in responses)
-    return MapModes(sky_map, tuple(views), mixed, mixtures, sizes, index, centre)
+    seen = exposure > _FAIR_SHARE * exposure.max()
+    return MapModes(sky_map, tuple(views), mixed, mixtures, sizes, seen, index, centre)
 
 
 def _patterns(sky_map: SkyMap) -> np.ndarray:
@@ -98,11 +107,3 @@ def _patterns(sky_map: SkyMap) -> np.ndarray:
     stripes = np.polynomial.legendre.legvander(np.sin(np.radians(dec)), _STRIPES_LMAX)[:, 1:]
     stripes *= _STRIPES_RMS * np.sqrt((2 * degrees + 1) * power / power.sum())
     return np.column_stack([np.ones(dec.size), np.exp(-brightness), brightness, field, stripes])
-
-
-def _response(
-    view: View, sky_map: SkyMap, patterns: np.ndarray, index: float, centre: float
-) -> np.ndarray:
-    knots, weights = np.asarray(view.beam.freq), np.asarray(view.weights(sky_map))
-    emission = (np.asarray(sky_map.at(knots)) - CMB_K) * (knots / centre) ** index
-    return (weights * emission).T @ patterns

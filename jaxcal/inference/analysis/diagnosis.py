@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from jaxcal._arrays import special
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model import LogUniform, Model, Normal, Uniform
 from jaxcal.model.forward.nuisance import Role
+from jaxcal.model.priors.tabulated import Tabulated
 
 _STANDARD_ERRORS = 5.0
 # The share of a posterior within a quarter of its width of an edge. A Gaussian that is cut at
@@ -29,6 +31,9 @@ def prior_warnings(
         mean = posterior.weights @ unit
         if kind is Normal:
             warnings += _in_tail(name, mean)
+            continue
+        if kind is Tabulated:
+            warnings += _in_tail(name, posterior.weights @ special(unit).ndtri(unit))
             continue
         near = max(np.sqrt(posterior.weights @ (unit - mean) ** 2) / 4, 1e-6)
         for edge, side in enumerate(("lower", "upper")):

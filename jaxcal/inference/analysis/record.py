@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxcal.inference.sampler import Sampler
-from jaxcal.model import LogUniform, Model, Normal, Signal, Uniform
+from jaxcal.model import LogUniform, MapForeground, Model, Normal, Signal, Uniform
+from jaxcal.model.priors.tabulated import Tabulated
 from jaxcal.model.systematics.tables import to_table
 
 _PACKAGES = ("jaxcal", "jax", "numpy", "scipy", "equinox", "blackjax", "numpyro", "anesthetic")
@@ -48,6 +49,10 @@ def _plain(value: Any) -> Any:
         return [float(value.low), float(value.high)]
     if isinstance(value, Normal):
         return {"mean": float(value.mean), "sd": float(value.sd)}
+    if isinstance(value, Tabulated):
+        return value.label
+    if isinstance(value, MapForeground):
+        return "map"
     if isinstance(value, Signal):
         return _plain(value.function)
     if isinstance(value, dict):

@@ -2,7 +2,7 @@
 
 import h5py
 
-from jaxcal.inference.map_correction import MapCorrection
+from jaxcal.data.drift.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget
 from jaxcal.io.outputs.stored_arrays import (

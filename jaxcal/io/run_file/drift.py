@@ -1,7 +1,5 @@
 """Reads a run's beams, site and map, and gives each sky its view."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaxcal.data import Beam, Observation, Site, Sky, SkyMap, View
@@ -15,21 +13,14 @@ from jaxcal.io.readers.maps import read_horizon, read_map
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.drift_keys import BeamKeys
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
+from jaxcal.model import MapForeground
 from jaxcal.physics.foregrounds import REFERENCE_MHZ
-
-
-class Drift(NamedTuple):
-    """The map, and by each sky's name its view and the errors of its beam."""
-
-    sky_map: SkyMap
-    views: dict[str, View]
-    beam_errors: dict[str, BeamErrors]
 
 
 def load_drift(
     keys: RunKeys, tables: dict[str, SkyKeys], observation: Observation, files: Files
-) -> tuple[Observation, Drift | None]:
-    """What a map foreground needs; for any other, the skies with their computed corrections."""
+) -> tuple[Observation, MapForeground | None]:
+    """The map foreground; for any other, the skies with their computed corrections."""
     from_map = keys.treatment.from_map
     if not from_map:
         tables = {name: t for name, t in tables.items() if t.beam and t.beam_correction is None}
@@ -37,21 +28,22 @@ def load_drift(
         return observation, None
     purpose = 'model.foreground = "map"' if from_map else "the beam correction from sky.beam"
     sky_map, site = _map_and_site(keys, files, purpose)
-    beams, drift, skies = _Beams(files), Drift(sky_map, {}, {}), {}
+    beams, views, errors, skies = _Beams(files), {}, {}, {}
     for name, table in tables.items():
         sky = observation[name]
         with blamed_on(f"skies.{name}" if keys.skies else SKY):
             if table.beam is None:
                 raise InputError(f"beam is missing, and {purpose} needs it")
-            beam, drift.beam_errors[name] = beams.of(table.beam, table.rotation_deg)
-            view = drift.views[name] = View(beam, site, table.lst_hours)
+            beam, errors[name] = beams.of(table.beam, table.rotation_deg)
+            view = views[name] = View(beam, site, table.lst_hours)
             view.to_channels(needed_nodes(sky).ravel())
             if from_map:
                 skies[name] = _uncorrected(sky, table)
             else:
                 reference = table.beam.reference_mhz or _reference(observation.band)
                 skies[name] = beam_corrected(sky, view, sky_map, reference)
-    return observation.with_parts(skies), drift if from_map else None
+    foreground = MapForeground(sky_map, views, errors) if from_map else None
+    return observation.with_parts(skies), foreground
 
 
 def _map_and_site(keys: RunKeys, files: Files, purpose: str) -> tuple[SkyMap, Site]:

@@ -19,13 +19,14 @@ from jaxcal.io.formats.files import sha256
 from jaxcal.io.formats.understanding import recording, tracing
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on
-from jaxcal.io.run_file.drift import Drift, load_drift
+from jaxcal.io.run_file.drift import load_drift
 from jaxcal.io.run_file.front_end import load_receiver
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies import load_skies
 from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
+from jaxcal.model import MapForeground
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -40,7 +41,7 @@ class Inputs(NamedTuple):
     paths: dict[str, Path]
     readings: dict[str, tuple[str, ...]]
     corrections: Corrections
-    drift: Drift | None
+    drift: MapForeground | None
     traces: dict[str, tuple[Trace, ...]]
 
 

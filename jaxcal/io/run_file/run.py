@@ -15,12 +15,13 @@ from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.inference.sampler import Sampler
-from jaxcal.io.formats.files import sha256
+from jaxcal.io.formats.files import Files, sha256
 from jaxcal.io.formats.text import read_text
 from jaxcal.io.readers.keys import validate
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
 from jaxcal.io.run_file.overrides import apply_overrides
+from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.model import Model, Settings
 from jaxcal.model.systematics import Systematic, from_table
@@ -87,9 +88,16 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
     table = apply_overrides(table, overrides or {})
     keys = validate(RunKeys, table, path)
     with blamed_on(str(path)):
-        settings = _build(Settings, "model", {"cables_seed": seed} | keys.model)
+        chosen, files = {"cables_seed": seed} | keys.model, Files(path.parent)
+        if isinstance(signal := keys.model.get("signal"), dict):
+            chosen["signal"] = load_signal(signal, keys.band.ends, files)
+        if keys.treatment.from_map:  # It is made below, once its files have been read.
+            del chosen["foreground"]
+        settings = _build(Settings, "model", chosen)
         sampler = _build(Sampler, "sampler", keys.sampler)
     inputs = load_inputs(keys, path.parent)
+    if inputs.drift is not None:
+        settings = dataclasses.replace(settings, foreground=inputs.drift)
     corrections = Corrections._make(map(copy, inputs.corrections))
     with blamed_on(str(path)):
         systematics = tuple(
@@ -106,7 +114,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         systematics=systematics,
         sampler=sampler,
         table=table,
-        input_hashes={path.name: sha256(path)} | inputs.hashes,
+        input_hashes={path.name: sha256(path)} | inputs.hashes | files.hashes,
         warnings=list(inputs.warnings),
         time_samples=dict(inputs.time_samples),
         corrections=corrections,

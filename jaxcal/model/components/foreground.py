@@ -10,6 +10,7 @@ import numpy as np
 from jaxcal._arrays import Array, Pytree
 from jaxcal.data.observation import Observation
 from jaxcal.model.priors.terms import Terms
+from jaxcal.model.systematics import Systematic
 
 
 class Foreground(Pytree):
@@ -45,3 +46,7 @@ class ForegroundModel(ABC):
     @abstractmethod
     def build(self, observation: Observation, priors: Mapping[str, Any]) -> Foreground:
         """The foreground of an observation's skies, under the user's changes to the priors."""
+
+    def systematics(self, observation: Observation) -> tuple[Systematic, ...]:
+        """The errors of the instrument that come with it."""
+        return ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import wraps
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Uniform, as_distribution
+from jaxcal.model.priors.vectors import Vector, as_vector
 from jaxcal.physics import flattened_gaussian, gaussian
 
 
@@ -21,7 +23,8 @@ class Signal:
     """Any JAX function as the signal.
 
     It is called as `function(freq, **parameters)` and returns kelvin. `priors` names its
-    parameters and gives each `[low, high]`, `{"mean": ..., "sd": ...}` or a distribution.
+    parameters and gives each `[low, high]`, `{"mean": ..., "sd": ...}` or a distribution, which
+    may be NumPyro's. A list of priors, or a distribution with a shape, makes a vector.
     """
 
     function: Callable[..., Array]
@@ -32,9 +35,14 @@ class Signal:
     def __init__(self, function: Callable[..., Array], priors: Mapping[str, Any]) -> None:
         if not callable(function):
             raise InputError(f"a signal needs a function, not {function!r}")
-        named = tuple((k, as_distribution(f"the prior of {k}", v)) for k, v in priors.items())
-        object.__setattr__(self, "function", function)
-        object.__setattr__(self, "priors", named)
+        named, vectors = dict[str, Distribution](), dict[str, Vector]()
+        for name, prior in priors.items():
+            if (vector := as_vector(name, prior)) is None:
+                named[name] = as_distribution(f"the prior of {name}", prior)
+            else:
+                named, vectors[name] = named | vector.priors, vector
+        object.__setattr__(self, "function", _packed(function, vectors) if vectors else function)
+        object.__setattr__(self, "priors", tuple(named.items()))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -63,6 +71,19 @@ class Signal:
         if self.is_ready_made:
             return values[:, self.names.index("A")]
         return np.maximum(-self.curves(freq, values).min(axis=1), 0.0)
+
+
+def _packed(function: Callable[..., Array], vectors: dict[str, Vector]) -> Callable[..., Array]:
+    """The function with one argument for each sampled number."""
+
+    @wraps(function, updated=())
+    def of_numbers(freq: Array, **numbers: Array) -> Array:
+        for name, vector in vectors.items():
+            elements = [numbers.pop(element) for element in vector.priors]
+            numbers[name] = vector.assemble(namespace(elements).stack(elements))
+        return function(freq, **numbers)
+
+    return of_numbers
 
 
 @Compiled

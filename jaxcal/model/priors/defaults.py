@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal.errors import InputError, suggestion
 from jaxcal.model.priors.distributions import Distribution, Normal, Uniform, as_distribution
+from jaxcal.model.priors.tabulated import Tabulated
 
 _T_NS_LEVEL = Uniform(0.0, 50_000.0)
 _T_NS_SHAPE = Normal(0.0, 1000.0)
@@ -63,7 +64,9 @@ def check_prior_names(priors: Mapping[str, Distribution], own: Iterable[str], pa
             raise InputError(f"priors.{name} cannot be set: it is flat in the paper convention")
         if (series in LINEAR or name == "t_ns") and not isinstance(prior, Normal):
             raise InputError(f"priors.{name} must be Gaussian: {{mean = ..., sd = ...}}")
-        if name in _SMOOTHNESS and getattr(prior, "low", -1.0) < 0:
+        if series == "t_ns" and isinstance(prior, Tabulated):
+            raise InputError(f"priors.{name} must be [low, high] or Gaussian")
+        if (name in _SMOOTHNESS or name.startswith("map.")) and getattr(prior, "low", -1.0) < 0:
             raise InputError(f"priors.{name} must be [low, high], with no negative values")
 
 
@@ -86,7 +89,8 @@ def overridden(defaults: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[s
     chosen = {}
     for name, default in defaults.items():
         prior = priors.get(name, default)
-        if name in _SMOOTHNESS and isinstance(prior, Uniform):
+        is_scale = name in _SMOOTHNESS or name.startswith("map.")
+        if is_scale and isinstance(prior, Uniform):
             prior = as_distribution(f"priors.{name}", (prior.low, prior.high), type(default))
         chosen[name] = prior
     return chosen

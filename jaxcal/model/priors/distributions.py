@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcal._arrays import is_traced
 from jaxcal.errors import InputError
+from jaxcal.model.priors.tabulated import Tabulated, tabulate
 
 
 def _check_finite(distribution: object, *values: Any) -> None:
@@ -61,16 +62,36 @@ class Normal:
             raise InputError(f"{self} is an improper prior: sd must be positive")
 
 
-Distribution = Uniform | LogUniform | Normal
+Distribution = Uniform | LogUniform | Normal | Tabulated
+
+
+def is_numpyro(value: Any) -> bool:
+    """Whether it is a NumPyro distribution, without importing NumPyro to find out."""
+    return any(kind.__module__.startswith("numpyro.distrib") for kind in type(value).__mro__)
+
+
+def _from_numpyro(value: Any) -> Distribution:
+    from numpyro import distributions
+
+    if value.shape():
+        raise InputError(f"this is one number, but its distribution has shape {value.shape()}")
+    if type(value) is distributions.Normal:
+        return Normal(float(value.loc), float(value.scale))
+    exact: dict[type, Any] = {distributions.Uniform: Uniform, distributions.LogUniform: LogUniform}
+    if type(value) in exact:
+        return exact[type(value)](float(value.low), float(value.high))
+    return tabulate(value)
 
 
 def as_distribution(
     name: str, value: Any, interval: type[Uniform] | type[LogUniform] = Uniform
 ) -> Distribution:
-    """A prior from its run-file form: `[low, high]` or `{mean, sd}`."""
+    """A prior from its run-file form, `[low, high]` or `{mean, sd}`, or from NumPyro."""
     if isinstance(value, Distribution):
         return value
     try:
+        if is_numpyro(value):
+            return _from_numpyro(value)
         if isinstance(value, Mapping) and set(value) == {"mean", "sd"}:
             return Normal(value["mean"], value["sd"])
         if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:

@@ -1,7 +1,7 @@
 """The prior of a vector of sampled parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from jaxcal.model.priors.distributions import (
     Uniform,
     as_distribution,
 )
+from jaxcal.model.priors.tabulated import Tabulated
 
 
 class Prior(Pytree):
@@ -32,6 +33,8 @@ class Prior(Pytree):
     # A parameter is `start + width * x`, or its exponential, with x uniform or standard normal.
     start: Array
     width: Array
+    # By position: those that are instead a quantile of a table.
+    tables: tuple[tuple[int, Tabulated], ...] = eqx.field(static=True)
 
     def __init__(self, distributions: Mapping[str, Any]) -> None:
         named = {k: as_distribution(f"the prior of {k}", v) for k, v in distributions.items()}
@@ -39,12 +42,16 @@ class Prior(Pytree):
         table = namespace(pairs).asarray(pairs, dtype=float).reshape(-1, 2)
         self.names, self.kinds = tuple(named), tuple(type(each) for each in named.values())
         self.start, self.width = table[:, 0], table[:, 1]
+        self.tables = tuple(
+            (i, d) for i, d in enumerate(named.values()) if isinstance(d, Tabulated)
+        )
 
     @property
     def distributions(self) -> dict[str, Distribution]:
         """The prior of each parameter."""
         rows = zip(self.names, self.kinds, self.start.tolist(), self.width.tolist(), strict=True)
-        return {name: _from_start_and_width(kind, a, b) for name, kind, a, b in rows}
+        plain = {name: _from_start_and_width(kind, a, b) for name, kind, a, b in rows}
+        return plain | {self.names[i]: table for i, table in self.tables}
 
     def __repr__(self) -> str:
         if is_traced(self) or np.ndim(self.start) > 1:
@@ -109,7 +116,8 @@ class Prior(Pytree):
         flat = xp.where((unit >= 0) & (unit <= 1), 0.0, -np.inf)
         flat = self._select(LogUniform, flat - start - width * unit, flat)
         density = self._select(Normal, -0.5 * (unit**2 + math.log(2 * math.pi)), flat)
-        return xp.sum(density - xp.log(width), axis=-1)
+        density = self._tabulated(Tabulated.log_prob, parameters, density - xp.log(width))
+        return xp.sum(density, axis=-1)
 
     def sample(self, key: jax.Array, count: int) -> Array:
         """`count` draws, one row each."""
@@ -125,18 +133,28 @@ class Prior(Pytree):
             return others
         return namespace(chosen, others).where(np.broadcast_to(mask, others.shape), chosen, others)
 
+    def _tabulated(self, method: Callable, given: Array, others: Array) -> Array:
+        for i, table in self.tables:
+            mask = np.broadcast_to(np.arange(len(self.names)) == i, others.shape)
+            others = namespace(given, others).where(
+                mask, method(table, given[..., i, None]), others
+            )
+        return others
+
     def _from_unit(self, unit: Array) -> Array:
         start, width = self._like(unit)
         values = start + width * unit
         exponent = self._select(LogUniform, values, 0 * values)
-        return self._select(LogUniform, namespace(values).exp(exponent), values)
+        values = self._select(LogUniform, namespace(values).exp(exponent), values)
+        return self._tabulated(Tabulated.from_unit, unit, values)
 
     def to_unit(self, parameters: Array) -> Array:
         """The x of each parameter: from 0 to 1 between limits, and in σ for a Gaussian."""
         xp = namespace(self, parameters)
         start, width = self._like(parameters)
         logarithm = xp.log(xp.where(parameters > 0, parameters, 1e-300))
-        return (self._select(LogUniform, logarithm, parameters) - start) / width
+        unit = (self._select(LogUniform, logarithm, parameters) - start) / width
+        return self._tabulated(Tabulated.to_unit, parameters, unit)
 
 
 @lru_cache(maxsize=256)
@@ -149,6 +167,8 @@ def _mask(kinds: tuple[type, ...], kind: type) -> np.ndarray:
 def _start_and_width(distribution: Distribution) -> tuple[float, float]:
     if isinstance(distribution, Normal):
         return distribution.mean, distribution.sd
+    if isinstance(distribution, Tabulated):  # The uniform prior that is as wide.
+        return distribution.low, 12**0.5 * distribution.sd
     if isinstance(distribution, LogUniform):
         return math.log(distribution.low), math.log(distribution.high / distribution.low)
     return distribution.low, distribution.high - distribution.low
