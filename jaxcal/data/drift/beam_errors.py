@@ -10,13 +10,11 @@ from jaxcal._arrays import changed
 from jaxcal.data.drift.beam import Beam
 from jaxcal.data.drift.sky_map import SkyMap
 from jaxcal.data.drift.view import View, antenna_temperature
-from jaxcal.data.grids import Band
 from jaxcal.errors import InputError
 from jaxcal.physics.stencils import spline_weights
 
 # Of the finite differences: the physics is in NumPy here, which saves compiling it.
 _STEP = 1e-4
-_RIPPLES = 20
 _LIMITS = {"rotation_deg": 10, "tilt_deg": 10, "size": 0.1, "width": 1, "ripple": 1}
 
 
@@ -53,10 +51,11 @@ class BeamErrors:
         every |= {"width": self.width, "ripple": self.ripple, "others": bool(self.others)}
         return {name: float(width) for name, width in every.items() if width}
 
-    def columns(
-        self, view: View, sky_map: SkyMap, freq: np.ndarray, band: Band
-    ) -> dict[str, np.ndarray]:
-        """The kelvin that one standard deviation of each error adds, as [freq, coefficient]."""
+    def columns(self, view: View, sky_map: SkyMap, freq: np.ndarray) -> dict[str, np.ndarray]:
+        """The kelvin that one standard deviation of each error adds, as [freq, coefficient].
+
+        That of the ripple is its envelope.
+        """
         beam, sky = view.beam, np.asarray(sky_map.at(freq)).T
         to_channels, through = view.to_channels(freq), sky @ view.weights(sky_map)
         stated = (through * to_channels).sum(axis=1)
@@ -78,15 +77,8 @@ class BeamErrors:
             factor = 1 + _STEP * np.sin(np.radians(beam.elevation_deg))
             narrowing = slopes(changed(beam, gain=beam.gain * factor))
             columns["width"] = self.width * narrowing
-            columns["ripple"] = self.ripple * narrowing * _ripples(freq, band)
+            columns["ripple"] = self.ripple * narrowing
         if self.others:
             seen = [antenna_temperature(view.with_beam(b), sky_map, freq) for b in self.others]
             columns["others"] = (np.array(seen) - stated).T / len(self.others) ** 0.5
         return {name: columns[name] for name in self.widths}
-
-
-def _ripples(freq: np.ndarray, band: Band) -> np.ndarray:
-    """Cosines across the band, whose sum has an rms of 1 and equal power in each octave."""
-    half_turns = np.arange(1, _RIPPLES + 1)
-    phase = np.pi * np.outer((freq - band[0]) / (band[1] - band[0]), half_turns)
-    return np.cos(phase) * np.sqrt(2 / half_turns / np.sum(1 / half_turns))

@@ -63,7 +63,7 @@ def scan_design(
         view, errors = views[names[0]], beam_errors[names[0]]
         grid = np.unique(np.concatenate([freq[name] for name in names]))
         kelvin, precision = np.asarray(antenna_temperature(view, sky_map, grid)), 1e-30 + 0 * grid
-        changes = errors.columns(view, sky_map, grid, observation.band)
+        changes = errors.columns(view, sky_map, grid)
         for name in names:
             rows = np.searchsorted(grid, freq[name])
             places[name], known[name] = place, kelvin[rows]

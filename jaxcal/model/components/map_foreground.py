@@ -19,7 +19,7 @@ from jaxcal.model.components.foreground import Foreground, ForegroundModel
 from jaxcal.model.priors import Distribution, LogUniform
 from jaxcal.model.priors.terms import Terms
 from jaxcal.model.systematics import Systematic
-from jaxcal.model.systematics.beam_shape import BeamShape
+from jaxcal.model.systematics.beam_shape import BeamRipple, BeamShape
 
 # For each order in ln ν: the name of its random field, the rms that decides which modes reach the
 # data, and the prior of that rms.
@@ -123,15 +123,16 @@ class MapForeground(ForegroundModel):
         for sky in observation.skies:
             antenna = id(self.views[sky].beam), self.beam_errors[sky]
             antennas.setdefault(antenna, []).append(sky)
-        found = []
+        found = list[Systematic]()
         for (_, errors), skies in antennas.items():
-            widths = errors.widths
-            columns = {
-                sky: {name: design.of_beam[sky][name] / width for name, width in widths.items()}
-                for sky in skies
-            }
-            name = "beam_shape" + (f".{skies[0]}" if len(antennas) > 1 else "")
-            found += [BeamShape(skies, columns, tuple(widths.items()), name=name)] * bool(widths)
+            suffix, widths = f".{skies[0]}" * (len(antennas) > 1), errors.widths
+            if limit := widths.pop("ripple", 0.0):
+                envelopes = {sky: design.of_beam[sky]["ripple"][:, 0] / limit for sky in skies}
+                band = observation.band
+                found.append(BeamRipple(skies, envelopes, limit, band, name=f"beam_ripple{suffix}"))
+            if widths:
+                columns = {s: {n: design.of_beam[s][n] / widths[n] for n in widths} for s in skies}
+                found.append(BeamShape(skies, columns, (*widths.items(),), name=f"beam{suffix}"))
         return tuple(found)
 
     def _design(self, observation: Observation) -> ScanDesign:

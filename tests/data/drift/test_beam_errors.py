@@ -18,7 +18,7 @@ def change(beam):
 def test_each_column_is_what_a_beam_with_that_error_adds():
     taller = dipole_beam(height_m=0.91)
     errors = BeamErrors(0.2, 0.1, 0.001, width=0, ripple=0, others=[taller])
-    columns = errors.columns(VIEW, SCAN.sky_map, FREQ, (50, 100))
+    columns = errors.columns(VIEW, SCAN.sky_map, FREQ)
     assert list(columns) == ["rotation", "tilt", "size", "others"]
 
     def wrong(sign):
