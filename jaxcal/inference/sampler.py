@@ -29,7 +29,7 @@ class Sampler:
             the hyperparameters can be integrated out. NUTS never does.
         repartition: `nested`: start near the posterior. The posterior and ln Z are unchanged.
         importance_samples: `laplace`: samples in the final pass. Under `nested` too,
-            hyperparameters are drawn until a 32nd as many are effective.
+            hyperparameters are drawn until about a 40th as many are effective.
         chains: `nuts`: how many chains; each takes `warmup` steps and then keeps `samples`.
         sample_linear: `nuts`: sample every linear term instead of integrating them out.
     """

@@ -10,23 +10,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcal.inference.methods.laplace import Weighted
-from jaxcal.inference.methods.mixture import Mixture, moments
+from jaxcal.inference.methods.mixture import Mixture
 from jaxcal.inference.methods.weights import (
     effective_size,
+    error_of_mean,
     log_standard_normal,
     log_sum,
     normalised,
     resampled,
     tempered,
 )
+from jaxcal.inference.routes.guide import Drawn, Guide
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
 
 # The directions of the curve in which the hyperparameters' effect is followed.
 _DIRECTIONS = 32
-_SHAPES = 2048
-_LEARNING_ROUNDS, _MOST_ROUNDS = 2, 14
+_SHAPES = 1024
+_MOST_LEARNING_ROUNDS, _MOST_ROUNDS = 4, 16
+# Once this share of a round is effective, the next ones count.
+_LEARNT = 0.3
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,12 @@ class Bank:
     projection: np.ndarray
     log_evidences: np.ndarray
     shape_means: np.ndarray
+    pool_error: float
+
+    @property
+    def error(self) -> float:
+        """What it adds to the error of ln Z."""
+        return math.hypot(error_of_mean(normalised(self.log_evidences)[0]), self.pool_error)
 
     def thinned(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """`added` for a few draws from the posterior, weighted to stand for all."""
@@ -77,60 +87,65 @@ class Bank:
 def sample_bank(
     shapes: Shapes,
     parameters_at: Callable[[np.ndarray], np.ndarray],
-    first: Mixture,
+    guide: Guide,
     of_shapes: Weighted | None,
     job: Job,
 ) -> Bank:
-    """Sample hyperparameters from `first` and shapes from `of_shapes`, reshaping both proposals."""
+    """Sample hyperparameters from `guide` and shapes from `of_shapes`, teaching both as it goes."""
     directions, projection = _directions(shapes, of_shapes, job.rng)
-    forms_at, count = Forms(shapes, directions), max(job.sampler.importance_samples // 32, 128)
-    base = forms_at(shapes.solution)
+    forms_at, wanted = Forms(shapes, directions), max(job.sampler.importance_samples // 32, 64)
+    base, count = forms_at(shapes.solution), wanted // 2
     over_shapes = None if of_shapes is None else of_shapes.proposal.guarded(0.3)
-    proposals, drawn, forms = [first], [], []
+    rounds, forms, added, counted = list[Drawn](), list[Form](), [], None
     with reporting(job.progress, "Sampling the hyperparameters") as report:
         for done in range(1, _MOST_ROUNDS + 1):
-            drawn.append(proposals[-1].draw(count, job.rng))
-            points = parameters_at(drawn[-1])
+            rounds.append(guide.draw(count, job.rng))
+            points = parameters_at(rounds[-1].normal)
             forms += [forms_at(shapes.problem.solve(point, quick=True)) for point in points]
             job.evaluations += count
-            normal, stacked = np.vstack(drawn), Form(*map(np.array, zip(*forms, strict=True)))
-            # Every draw is weighted as if it had come from all the proposals together.
-            density = log_sum(np.array([each.log_density(normal) for each in proposals]), 0)
-            log_shares = (
-                log_standard_normal(normal) - density - math.log(len(normal) / len(proposals))
-            )
-            added = _coefficients(stacked, base)
+            added.append(_coefficients(_stacked(forms[-count:]), base))
+            normal = np.vstack([each.normal for each in rounds])
+            log_prior = log_standard_normal(normal)
+            log_shares = log_prior - np.concatenate([each.log_density for each in rounds])
 
             at, coordinates, log_weights = _some_shapes(shapes, over_shapes, job.rng)
-            table = quadratic_terms(coordinates @ projection) @ added + log_weights[:, None]
-            log_evidences = log_sum(np.asarray(table), 0) + log_shares
-            size = effective_size(normalised(log_evidences)[0])
-            report(f"{size:.0f} effective of {len(normal)}")
-            if done > _LEARNING_ROUNDS:
-                if size > count:
+            table = quadratic_terms(coordinates @ projection) @ np.hstack(added)
+            table += log_weights[:, None]
+            log_likelihood = log_sum(table, 0)
+            if counted is None:
+                # A round counts only if that was decided before it was drawn, or ln Z is biased.
+                size = effective_size(normalised((log_likelihood + log_shares)[-count:])[0])
+                if size > _LEARNT * count or done == _MOST_LEARNING_ROUNDS:
+                    counted = slice(len(normal), None)
+                if over_shapes is not None and of_shapes is not None:
+                    shares = np.log(tempered(log_likelihood + log_shares, 20) + 1e-300)
+                    weights = log_sum(table + shares - log_likelihood, 1)
+                    fitted = Mixture.fitted(at, tempered(weights, 20 * at.shape[1]), 4, job.rng)
+                    over_shapes = fitted.guarded().blended(of_shapes.proposal, 0.2)
+            else:
+                size = effective_size(normalised((log_likelihood + log_shares)[counted])[0])
+                report(f"{size:.0f} effective of {len(normal[counted])}")
+                if size > 0.75 * wanted:
                     break
-                continue
-            proposals.append(_reshaped(first, normal, log_evidences))
-            if over_shapes is not None and of_shapes is not None:
-                weights = tempered(log_sum(table + log_shares, 1), 20 * at.shape[1])
-                fitted = Mixture.fitted(at, weights, 4, job.rng)
-                over_shapes = fitted.guarded().blended(of_shapes.proposal, 0.2)
-            if done == _LEARNING_ROUNDS:
-                # The proposal is drawn towards the points that shaped it, which would bias ln Z.
-                proposals, drawn, forms = proposals[-1:], [], []
-    given = np.exp(table - (log_evidences - log_shares))
-    means = at[:, :1].sum(axis=1) @ given
-    return Bank(normal, log_shares, added, stacked, base, projection, log_evidences, means)
+            guide.learn(normal, log_likelihood + log_prior)
+    assert counted is not None
+    log_shares = log_shares[counted] - math.log(len(normal[counted]))
+    pools = [each.pool_error for each in rounds[counted.start // count :]]
+    return Bank(
+        normal[counted],
+        log_shares,
+        np.hstack(added)[:, counted],
+        _stacked(forms[counted]),
+        base,
+        projection,
+        log_likelihood[counted] + log_shares,
+        at[:, :1].sum(axis=1) @ np.exp(table - log_likelihood)[:, counted],
+        math.hypot(*pools) / len(pools),
+    )
 
 
-def _reshaped(first: Mixture, points: np.ndarray, log_weights: np.ndarray) -> Mixture:
-    """A few hundred draws fix a centre and widths, so correlations lean on the mode's."""
-    size, root = points.shape[1], first.roots[0]
-    weights = tempered(log_weights, 4 * size)
-    centre, spread = moments(np.linalg.solve(root, points.T).T, weights)
-    trust = 1 / (1 + 2 * size / effective_size(weights))
-    covariance = trust * spread @ spread.T + (1 - trust) * np.eye(size)
-    return Mixture.one(root @ centre, root @ np.linalg.cholesky(covariance)).blended(first, 0.15)
+def _stacked(forms: list[Form]) -> Form:
+    return Form(*map(np.array, zip(*forms, strict=True)))
 
 
 def _some_shapes(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcal.inference.methods.mixture import Mixture
+from jaxcal.inference.routes.guide import Guide
 from jaxcal.inference.search.optimisers import root_covariance
 from jaxcal.inference.search.tuning import Tuning
 
@@ -45,7 +46,7 @@ class Hyperparameters:
         centre = self.mode[self.held]
         return float(np.linalg.slogdet(self.held_root)[1] - centre @ centre / 2)
 
-    def proposal(self, station: Mapping[str, float]) -> Mixture:
+    def guide(self, station: Mapping[str, float]) -> Guide:
         """For the free ones: about the mode, and about the values that another fit prefers."""
         prior, here = self.tuning.prior, self.tuning.prior.from_normal(self.mode)
         other = np.array([station.get(n, x) for n, x in zip(prior.names, here, strict=True)])
@@ -53,7 +54,9 @@ class Hyperparameters:
             Mixture.one(centre[~self.held], self.free_root)
             for centre in (self.mode, np.asarray(prior.to_normal(other)))
         )
-        return first.guarded(0.2, 1.7).blended(second, 0.1)
+        pairs = zip(self.tuning.spectrum, prior.names, strict=True)
+        groups = np.array([spectrum or name.split(".")[0] for spectrum, name in pairs])
+        return Guide(first.guarded(0.3, 1.7).blended(second, 0.1), groups[~self.held].tolist())
 
     def parameters(self, free: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """The sampled parameters for each row of free ones. With `rng` the held are drawn too."""

@@ -66,7 +66,7 @@ class Reduced(Route):
         if not hyper.held.all():
             samples = importance_sample(self.problem, job, 2048) if shapes.index.size else None
             self.bank = bank = sample_bank(
-                shapes, hyper.parameters, hyper.proposal(station or {}), samples, job
+                shapes, hyper.parameters, hyper.guide(station or {}), samples, job
             )
             members = bank.thinned(_MEMBERS, job.rng)
             averaged = replace(shapes.likelihood, projection=bank.projection, bank=members)
@@ -126,7 +126,7 @@ class Reduced(Route):
             )
         if self.bank is not None:
             weights = normalised(self.bank.log_evidences)[0]
-            errors.append(error_of_mean(weights))
+            errors.append(self.bank.error)
             diagnostics["effective_hyperparameter_samples"] = size = effective_size(weights)
             if size < _FEWEST_EFFECTIVE:
                 warnings.append(
