@@ -21,6 +21,7 @@ from jaxcal.physics import apply_loss
 
 Role = Literal["load", "cable", "validation"]
 ROLES = ("load", "cable", "validation")
+_UNMEASURED_POINTS = 513
 
 
 class Receiver(Pytree):
@@ -43,6 +44,11 @@ class Receiver(Pytree):
         self.freq = channels.freq
         self.s11 = channels.reflection(s11)
         self.s11_modes = channels.modes(s11_modes, s11)
+
+    @classmethod
+    def unmeasured(cls, band: tuple[float, float]) -> "Receiver":
+        """A perfect match, from which the systematic `ReceiverReflection` infers the true one."""
+        return cls(np.linspace(*band, _UNMEASURED_POINTS), np.zeros(_UNMEASURED_POINTS))
 
     def __repr__(self) -> str:
         return f"Receiver({describe(self)})"

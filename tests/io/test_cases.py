@@ -244,6 +244,11 @@ def test_a_held_out_source_is_off_its_thermometer_by_a_pure_offset():
     assert figures.rms_k == pytest.approx(0.11, abs=0.01)
 
 
-def test_a_run_with_no_receiver_names_the_key():
-    with pytest.raises(InputError, match=r"receiver\.s11"):
+@pytest.mark.slow
+def test_a_receiver_that_was_never_measured():
+    with pytest.raises(InputError, match=r'receiver\.s11.*write s11 = "inferred"'):
         run("no_receiver")
+    result = fit(run("no_receiver", {"receiver.s11": "inferred"}).model(), method="laplace")
+    true = read_reflection(TEAMS / "_base/rx.csv")
+    np.testing.assert_allclose(result.observation.receiver.s11_at(true.freq), true.s11, atol=0.01)
+    np.testing.assert_allclose(list(result.chi2_per_bin.values()), 1, atol=0.3)

@@ -22,6 +22,7 @@ from jaxcal.model.forward.columns import differences
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.noise import noise_by_spectrum
 from jaxcal.model.forward.nuisance import Role
+from jaxcal.model.systematics import ReceiverReflection
 
 _DRAWS = 2048
 _SIGNAL_DRAWS = 1024
@@ -74,7 +75,7 @@ def summarise(route: Route, outcome: Outcome, method: str, job: Job) -> Result:
     fields: dict[str, Any] = {"coefficients": _coefficients(forward, linear), "fitted_terms": spent}
     if forward.receiver.c_terms:
         fields["calibration_draws"] = forward.receiver.calibration(points, linear)
-        fields["receiver_draws"] = _receiver_draws(forward, points, linear)
+        fields["receiver_draws"] = _receiver_draws(forward, result, points, linear)
     if forward.signal_model.names:
         values = points[:_SIGNAL_DRAWS, forward.signal_span]
         fields["signal_draws"] = np.array(forward.signal_model.curves(forward.sky_freq, values))
@@ -92,12 +93,17 @@ def summarise(route: Route, outcome: Outcome, method: str, job: Job) -> Result:
 
 
 def _noise(forward: Forward, best: np.ndarray, linear: np.ndarray) -> dict[str, Any]:
-    """The data with the variances of the best fit, against which χ² is judged, and their change."""
+    """The data with the variances of the best fit, against which χ² is judged, and their change.
+
+    A receiver that was never measured gets the best fit's reflection.
+    """
     stated, inferred, parts, factors = forward.observation, forward.inputs(best, linear), {}, {}
     for name in forward.fitted:
         spectrum, variance = stated[name], inferred[name].variance
         parts[name], used = changed(spectrum, variance=variance), unflagged(spectrum)
         factors[name] = float(np.sqrt(np.mean(variance[used] / spectrum.variance[used])))
+    if any(isinstance(each, ReceiverReflection) for each in forward.nuisance.systematics):
+        parts[RECEIVER] = inferred[RECEIVER]
     correlations = noise_by_spectrum(forward, best, forward.fitted)[1]
     return {
         "observation": stated.with_parts(parts),
@@ -119,13 +125,15 @@ def _coefficients(forward: Forward, linear: np.ndarray) -> dict[str, dict[str, f
     return table
 
 
-def _receiver_draws(forward: Forward, points: np.ndarray, linear: np.ndarray) -> np.ndarray | None:
+def _receiver_draws(
+    forward: Forward, result: Result, points: np.ndarray, linear: np.ndarray
+) -> np.ndarray | None:
     """The error of the receiver's reflection, which is linear over the posterior as the fit is."""
     nuisance = forward.nuisance
     slots = [s for s in nuisance.slots if RECEIVER in nuisance.systematics[s.owner].sources]
     if not slots:
         return None
-    reported, sampled = forward.observation[RECEIVER], points.shape[1]
+    reported, sampled = result.observation[RECEIVER], points.shape[1]
     freq = np.linspace(reported.freq[0], reported.freq[-1], _RECEIVER_NODES)
     draws = np.hstack([points, linear])
 

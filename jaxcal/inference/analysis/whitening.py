@@ -1,10 +1,14 @@
 """Residuals as the independent standard normal numbers that they are if the model is right."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 
 from jaxcal.data.measurements import unflagged
+from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.inference.result import Result
+from jaxcal.physics import apply_loss, decalibrate
 
 _CALIBRATION_DRAWS = 512
 
@@ -29,7 +33,13 @@ def beyond_the_calibration(result: Result, name: str) -> tuple[np.ndarray, float
         return pulls, 0.0
     used = np.isfinite(pulls)
     few = jax.tree.map(lambda draws: draws[:_CALIBRATION_DRAWS], result.calibration_draws)
-    predicted = np.asarray(few.predict(result.observation, name))[:, used]
+    errors = None if result.receiver_draws is None else result.receiver_draws[:_CALIBRATION_DRAWS]
+    # An inferred Γr trades against the noise waves, so each draw needs its own.
+    draws = replace(result, calibration_draws=few, receiver_draws=errors)
+    part = result.observation[name]
+    curves, receiver_s11 = calibration_samples(draws, part.freq[used])
+    received = apply_loss(part.temperature, part.loss, part.loss_temperature)[used]
+    predicted = np.asarray(decalibrate(received, curves, part.s11[used], receiver_s11))
     spread = predicted - predicted.mean(axis=0)
     spread /= np.sqrt(len(spread) * result.observation[name].variance[used])
     _, sizes, modes = np.linalg.svd(spread, full_matrices=False)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcal.data import Corrections, Observation
+from jaxcal.data import Corrections, Observation, Receiver
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER
@@ -116,7 +116,9 @@ def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples, dic
     band = keys.band.ends
     sources, spectra = load_sources(keys.sources, keys.band, files, keys.treatment.at_centres)
     receiver, receiver_name = None, ""
-    if sources and keys.receiver is not None:
+    if keys.infers_receiver:
+        receiver, receiver_name = Receiver.unmeasured(band), "the band"
+    elif sources and keys.receiver is not None and isinstance(keys.receiver.s11, SweepKeys):
         with blamed_on("receiver.s11"):
             receiver, receiver_name = load_receiver(keys.receiver.s11, files, band)
             for source in sources:

@@ -24,7 +24,7 @@ from jaxcal.io.run_file.overrides import apply_overrides
 from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.model import Model, Settings
-from jaxcal.model.systematics import Systematic, from_table
+from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
 from jaxcal.model.systematics.earlier_calibration import earlier_calibration
 
 
@@ -104,6 +104,8 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
             from_table(*entry, inputs.observation, corrections)
             for entry in keys.systematics.items()
         ) + earlier_calibration(inputs.observation)
+    if keys.infers_receiver:
+        systematics += (ReceiverReflection(),)
     for message in inputs.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     return Run(

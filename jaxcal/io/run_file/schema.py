@@ -75,7 +75,7 @@ class BandKeys(Keys):
 class ReceiverKeys(Keys):
     """`[receiver]`."""
 
-    s11: SweepKeys
+    s11: Literal["inferred"] | SweepKeys
 
 
 class PathKeys(Keys):
@@ -157,10 +157,26 @@ class RunKeys(BenchKeys):
             model.get("foreground") == "map",
         )
 
+    @property
+    def infers_receiver(self) -> bool:
+        """Whether the sources are to give the receiver's reflection."""
+        return bool(self.sources) and self.receiver is not None and self.receiver.s11 == "inferred"
+
     @model_validator(mode="after")
     def _something_to_fit(self) -> Self:
         if not self.sources and self.sky is None and not self.skies:
             raise ValueError("there is nothing to fit: add [sources.NAME] tables, [sky] or both")
         if self.sources and self.receiver is None:
-            raise ValueError("receiver.s11 is missing, and the sources need it")
+            raise ValueError(
+                "receiver.s11 is missing, and the sources need it; if it was never measured, "
+                'write s11 = "inferred" under [receiver]'
+            )
+        tables = [self.sky] if self.sky and not self.skies else self.skies.values()
+        if self.infers_receiver and any(sky.calibrated_with for sky in tables):
+            raise ValueError(
+                "calibrated_with needs the receiver's reflection that was used with it, so "
+                'receiver.s11 cannot be "inferred"; give the sky as q'
+            )
+        if self.infers_receiver and self.model.get("cables") == "simulated":
+            raise ValueError('receiver.s11 = "inferred" needs the real cables, not simulated ones')
         return self

@@ -171,6 +171,14 @@ class Nuisance(Pytree):
             )
         return namespace(widths).concatenate(widths)
 
+    def first_guess(self, observation: Observation) -> np.ndarray:
+        """Where the coefficients that are integrated out start, measured from their prior mean."""
+        start, guesses = np.zeros(self.size), [s.first_guess(observation) for s in self.systematics]
+        for slot in self.integrated:
+            if isinstance(slot.prior, Normal) and slot.key in guesses[slot.owner]:
+                start[slot.span] = guesses[slot.owner][slot.key] - slot.prior.mean
+        return start
+
     def values(
         self, observation: Observation, parameters: Array, coefficients: Array, owners: list[int]
     ) -> dict[int, dict[str, Array]]:

@@ -14,7 +14,7 @@ from jaxcal.model.priors import Prior
 
 # The signal is not known yet, so the skies must set their foreground and pull on nothing else.
 _SKY_WEIGHT = 1e-4
-_MOST_STEPS, _TRACED_STEPS = 30, 3
+_MOST_STEPS, _TRACED_STEPS, _MOST_HALVINGS = 30, 3, 10
 # In χ²: a step that changes the rows by less has found the same point.
 _SETTLED = 1.0
 
@@ -22,19 +22,21 @@ _SETTLED = 1.0
 def find_anchor(forward: Forward, prior: Prior, paper: bool) -> DirectLikelihood:
     """The direct likelihood, anchored at the laboratory's solution."""
     receiver, middle = forward.receiver, prior.from_normal(np.zeros(len(prior.names)))
-    parameters, linear = receiver.with_t_ns(
-        middle, np.zeros(forward.linear_size), receiver.flat_t_ns()
-    )
+    guess = np.zeros(forward.linear_size)
+    guess[forward.coefficient_span] = forward.nuisance.first_guess(forward.observation)
+    parameters, linear = receiver.with_t_ns(middle, guess, receiver.flat_t_ns())
     rows = forward.rows(parameters, linear)
     check_channel_counts(forward, rows)
     if receiver.polynomials is not None:
         t_ns, curves = first_calibration(receiver, rows)
-        linear = namespace(curves).pad(curves, (0, linear.size - curves.size))
+        linear = guess + namespace(curves).pad(curves, (0, linear.size - curves.size))
         parameters, linear = receiver.with_t_ns(parameters, linear, t_ns)
     t_ns = rows.t_ns(receiver.t_ns(parameters, linear))
     anchor = Anchor(parameters, linear, _conditioner(forward, rows, t_ns) if paper else None)
     no_columns = np.zeros((rows.q.size, forward.nuisance.size))
     anchor = _step(forward, prior, anchor, no_columns, paper, _SKY_WEIGHT)[0]
+    # With no columns, that step took the coefficients back to their prior mean.
+    anchor = Anchor(anchor.parameters, anchor.linear + guess, anchor.conditioner)
     return settled(forward, prior, anchor, paper, _SKY_WEIGHT)
 
 
@@ -45,7 +47,9 @@ def settled(
     traced, nuisance = is_traced(forward, prior, anchor), forward.nuisance
     for _ in range(_TRACED_STEPS if traced else _MOST_STEPS):
         columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
-        anchor, moved = _step(forward, prior, anchor, columns, paper, sky_weight)
+        ahead, moved = _step(forward, prior, anchor, columns, paper, sky_weight)
+        may_overshoot = nuisance.size and not is_traced(ahead) and moved > _SETTLED
+        anchor = _reined_in(forward, anchor, ahead) if may_overshoot else ahead
         if not is_traced(moved) and moved < _SETTLED:
             break
     if is_traced(anchor) and not nuisance.size and not forward.receiver.t_ns_terms:
@@ -69,6 +73,23 @@ def _step(
     found = solution.found
     scaled = found.step / namespace(found).where(found.scale > 0, found.scale, 1.0)
     return Anchor(*problem.best(solution), anchor.conditioner), ((scaled @ found.factor) ** 2).sum()
+
+
+def _reined_in(forward: Forward, start: Anchor, end: Anchor) -> Anchor:
+    """A step, halved until the sources fit little worse than before it."""
+    sources = [each for each in forward.observation.sources if each.name in forward.fitted]
+
+    def misfit(anchor: Anchor) -> float:
+        with np.errstate(all="ignore"):
+            q = forward.predict(anchor.parameters, anchor.linear, [each.name for each in sources])
+            return sum(np.sum((each.q - q[each.name]) ** 2 / each.variance) for each in sources)
+
+    allowed = 2 * misfit(start) + sum(each.freq.size for each in sources)
+    for _ in range(_MOST_HALVINGS if sources else 0):
+        if misfit(end) <= allowed:
+            break
+        end = jax.tree.map(lambda here, there: (here + there) / 2, start, end)
+    return end
 
 
 def _conditioner(forward: Forward, rows: Rows, t_ns: Array) -> Array:

@@ -17,6 +17,7 @@ from jaxcal.model.systematics.line import LineError
 from jaxcal.model.systematics.noise import NoiseLevel, NoiseModel
 from jaxcal.model.systematics.offset import Offset
 from jaxcal.model.systematics.outliers import Outliers
+from jaxcal.model.systematics.receiver_reflection import ReceiverReflection
 from jaxcal.model.systematics.sinusoid import Sinusoid
 from jaxcal.model.systematics.tables import from_table
 
@@ -31,6 +32,7 @@ __all__ = [
     "NoiseModel",
     "Offset",
     "Outliers",
+    "ReceiverReflection",
     "ReflectionCovariance",
     "ReflectionDelay",
     "ReflectionError",

@@ -77,6 +77,10 @@ class Systematic(Pytree):
         """
         return None
 
+    def first_guess(self, observation: Observation) -> Values:
+        """Where to start linearising Gaussian parameters that may be far from their prior mean."""
+        return {}
+
     def across(self, sources: Sequence[str]) -> "Systematic | None":
         """A version with its own parameters for each of many skies. By default they share them."""
         return None
