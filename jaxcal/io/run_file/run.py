@@ -153,7 +153,9 @@ def _flat_priors(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads the name `echo.delay` as nested tables; make it one name again."""
     priors: dict[str, Any] = {}
     for name, value in table.items():
-        if isinstance(value, dict) and any(isinstance(v, list | dict) for v in value.values()):
+        # A Gaussian's widths may be a list, one for each term.
+        nested = isinstance(value, dict) and set(value) != {"mean", "sd"}
+        if nested and any(isinstance(v, list | dict) for v in value.values()):
             priors |= _flat_priors(value, f"{prefix}{name}.")
         else:
             priors[prefix + name] = value

@@ -101,6 +101,16 @@ def test_overrides(run_file):
     assert run.observation["short"].s11_modes is None
 
 
+def test_a_list_of_widths_is_the_prior_of_each_term(run_file):
+    def log_prior(t_cos):
+        overrides = {"model.c_terms": 2, "model.w_terms": 2, "priors.t_cos": t_cos}
+        model = read_run(run_file, overrides).model()
+        return model.linear_log_prior(np.array([1000.0, 0.0]), np.zeros(len(model.linear_names)))
+
+    gain = log_prior({"mean": 0, "sd": [50, 5]}) - log_prior({"mean": 0, "sd": 50})
+    assert gain == pytest.approx(np.log(10))
+
+
 def test_files_are_parsed_once_and_again_only_if_changed(run_file, tmp_path, monkeypatch):
     opened, read_text = [], delimited.read_text
     monkeypatch.setattr(delimited, "read_text", lambda p: opened.append(p.name) or read_text(p))
