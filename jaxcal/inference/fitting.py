@@ -70,7 +70,7 @@ def check_request(model: Model, method: str, seed: int) -> None:
     """Refuse arguments that no fit could use."""
     if not isinstance(model, Model):
         raise InputError(f"fit needs a Model, not a {type(model).__name__}")
-    if method not in METHODS:
+    if method != "iterative" and method not in SAMPLERS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
     require_64_bits()
     settings = model.settings
