@@ -24,7 +24,7 @@ plugins:
             filters: public
 nav:
   - index.md
-  - Learn: [tutorial.md, your-instrument.md, raw-measurements.md, model.md, methods.md, systematics.md, many-skies.md, noise.md]
-  - Results: [paper.md, real-cables.md, validation.md, performance.md]
-  - Reference: [command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
-  - contributing.md
+  - Tutorials: [tutorial.md, your-instrument.md]
+  - How-to guides: [raw-measurements.md, noise.md, systematics.md, many-skies.md, contributing.md]
+  - Reference: [model.md, methods.md, command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
+  - Results: [real-cables.md, paper.md, validation.md, performance.md]
