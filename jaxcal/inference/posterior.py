@@ -1,12 +1,19 @@
 """Weighted samples of the parameters."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcal.errors import InputError, import_extra
+from jaxcal.inference.labels import tex_label
+from jaxcal.inference.methods.weights import effective_size, resampled
+from jaxcal.model.priors import Distribution, LogUniform, Prior, Uniform
+
 if TYPE_CHECKING:
     import anesthetic
+    import getdist
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +21,7 @@ class Posterior:
     """Weighted samples: one row of `values` each, and one column for each of `names`.
 
     Nested sampling also gives `log_likelihood_birth`, and NUTS the `chain` of each sample.
+    `priors` are the model's own, wherever the method started.
     """
 
     names: tuple[str, ...]
@@ -22,6 +30,7 @@ class Posterior:
     log_likelihood: np.ndarray
     log_likelihood_birth: np.ndarray | None = None
     chain: np.ndarray | None = None
+    priors: dict[str, Distribution] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.names:
@@ -29,8 +38,7 @@ class Posterior:
         return self.values[:, self.names.index(name)]
 
     def __repr__(self) -> str:
-        effective = self.weights.sum() ** 2 / np.sum(self.weights**2)
-        size = f"{self.weights.size} samples, {effective:.0f} effective"
+        size = f"{self.weights.size} samples, {effective_size(self.weights):.0f} effective"
         return f"Posterior({size}: {', '.join(self.names)})"
 
     def quantiles(self, name: str, levels: Any = (0.16, 0.5, 0.84)) -> np.ndarray:
@@ -40,17 +48,69 @@ class Posterior:
         values, weights = self[name][keep][order], self.weights[keep][order]
         return np.interp(levels, (np.cumsum(weights) - weights / 2) / weights.sum(), values)
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """The TeX label of each parameter, with its unit."""
+        return {name: f"${tex_label(name)}$" for name in self.names}
+
+    def prior_samples(self, count: int = 4000, seed: int = 0) -> "Posterior":
+        """Draws from the model's prior, to plot beside these. Their ln L is left as zero."""
+        if not self.priors:
+            raise InputError("these samples do not record their prior; use model.prior.sample")
+        prior = Prior(self.priors)
+        normal = np.random.default_rng(seed).standard_normal((count, len(prior.names)))
+        values, weights = np.asarray(prior.from_normal(normal)), np.full(count, 1 / count)
+        return Posterior(prior.names, values, weights, np.zeros(count), priors=self.priors)
+
     def to_anesthetic(self) -> "anesthetic.Samples":
-        """`NestedSamples` from nested sampling, and `MCMCSamples` from the other methods."""
+        """`NestedSamples` from nested sampling, and `MCMCSamples` from the other methods.
+
+        A fit's nested run does not start from the prior, so use `prior_samples` and
+        `Result.kl_divergence` in place of anesthetic's `prior` and `D_KL`.
+        """
         import anesthetic  # Late, because it changes pandas' global settings.
 
-        table = {"data": self.values, "columns": list(self.names), "logL": self.log_likelihood}
+        table = {"data": self.values, "columns": list(self.names), "labels": self.labels}
+        table["logL"] = self.log_likelihood
         if self.log_likelihood_birth is not None:
             return anesthetic.NestedSamples(**table, logL_birth=self.log_likelihood_birth)
         samples = anesthetic.MCMCSamples(**table, weights=self.weights)
         if self.chain is not None:
             samples["chain"] = self.chain
         return samples
+
+    def to_getdist(self) -> "getdist.MCSamples":
+        """The weighted samples for GetDist, with their labels and the limits of their priors.
+
+        GetDist allows no space, `*` or `?` in a name, so each becomes `_`.
+        """
+        names = {name: re.sub(r"[\s*?]", "_", name) for name in self.names}
+        limited = {k: v for k, v in self.priors.items() if isinstance(v, Uniform | LogUniform)}
+        return import_extra("getdist", "getdist").MCSamples(
+            samples=self.values.copy(),
+            weights=self.weights / self.weights.max(),
+            names=list(names.values()),
+            labels=list(map(tex_label, self.names)),
+            ranges={names[name]: (each.low, each.high) for name, each in limited.items()},
+            sampler="uncorrelated" if self.chain is None else "mcmc",
+        )
+
+    def to_arviz(self, seed: int = 0) -> Any:
+        """The samples as ArviZ holds them: a `DataTree`, or before ArviZ 1 an `InferenceData`.
+
+        NUTS keeps its chains. ArviZ has no weights, so other samples become one chain of equally
+        weighted draws, as many as are effective, on which R̂ means nothing.
+        """
+        arviz = import_extra("arviz", "arviz")
+        if self.chain is None:
+            rng, count = np.random.default_rng(seed), round(effective_size(self.weights))
+            rows = rng.permutation(resampled(self.weights, count, rng))[None, :]
+        else:
+            rows = np.array([np.flatnonzero(self.chain == each) for each in np.unique(self.chain)])
+        draws = {name: self[name][rows] for name in self.names}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})
 
 
 def live_counts(log_likelihood: np.ndarray, birth: np.ndarray) -> np.ndarray:

@@ -155,6 +155,11 @@ class Result:
         return {name: float(np.nanmean(self.residuals(name) ** 2)) for name in self.predicted}
 
     @property
+    def kl_divergence(self) -> float | None:
+        """Of the sampled parameters' posterior from their prior, in nats; None without ln Z."""
+        return self.diagnostics.get("kl_divergence")
+
+    @property
     def held_out(self) -> dict[str, "HeldOut"]:
         """Each validation source's offset from its thermometer, its rms about that, and noise."""
         from jaxcal.inference.analysis.held_out import held_out

@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from jaxcal.data.observation import SKY
 from jaxcal.inference.analysis.verdict import Judged, judge
+from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report import plot, svg, templating, verdict
 from jaxcal.report.plot.canvas import kelvin
@@ -19,7 +20,7 @@ from jaxcal.report.plot.in_kelvin import (
     noise_in_kelvin,
     rms,
 )
-from jaxcal.report.plot.marginals import unit_of, varies
+from jaxcal.report.plot.marginals import varies
 from jaxcal.report.plot.residual_panels import panel_names
 
 _CORNER_SIZE = 6

@@ -13,10 +13,10 @@ from jaxcal.inference.analysis.verdict import (
     UNEVEN,
     Judged,
 )
+from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report.plot.canvas import kelvin
 from jaxcal.report.plot.comparison import rms_by_input
-from jaxcal.report.plot.marginals import unit_of
 from jaxcal.report.templating import evidence_text, flattened, to_precision
 
 # For each fault, in order of gravity: the headline, and what it means.

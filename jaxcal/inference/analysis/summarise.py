@@ -37,7 +37,7 @@ def at_best_fit(
     foregrounds = to_host(forward.foregrounds(linear, forward.skies))
     result = Result(
         method=method,
-        posterior=outcome.posterior,
+        posterior=replace(outcome.posterior, priors=model.prior.distributions),
         best_fit=dict(zip(model.names, map(float, best), strict=True)),
         predicted=to_host(model.predict(best, linear)),
         calibration=to_host(forward.receiver.calibration(best, linear)),

@@ -11,6 +11,7 @@ from jaxcal.inference.methods.problem import Outcome, Problem, opened
 from jaxcal.inference.methods.weights import (
     effective_size,
     error_of_mean,
+    kl_divergence,
     log_standard_normal,
     normalised,
     tempered,
@@ -114,6 +115,7 @@ def run_laplace(problem: Problem, job: Job) -> Outcome:
         error_of_mean(weights),
         {
             "effective_sample_size": effective_size(weights),
+            "kl_divergence": kl_divergence(weights, samples.log_likelihood, samples.log_evidence),
             "modes": len(modes),
             "gaussian_log_evidence": normalised(np.array([m.log_mass for m in modes]))[1],
         },

@@ -29,6 +29,12 @@ def error_of_mean(weights: np.ndarray) -> float:
     return math.sqrt(max(1 / effective_size(weights) - 1 / len(weights), 0.0))
 
 
+def kl_divergence(weights: np.ndarray, log_likelihood: np.ndarray, log_evidence: float) -> float:
+    """Of the posterior from the prior, in nats: the mean of ln L, less ln Z."""
+    used = weights > 0
+    return float(np.average(log_likelihood[used] - log_evidence, weights=weights[used]))
+
+
 def tempered(log_weights: np.ndarray, wanted: float) -> np.ndarray:
     """Weights flattened until enough of them count to learn a shape from."""
     for power in 0.8 ** np.arange(100):

@@ -46,6 +46,11 @@ class Hyperparameters:
         centre = self.mode[self.held]
         return float(np.linalg.slogdet(self.held_root)[1] - centre @ centre / 2)
 
+    @property
+    def kl_divergence(self) -> float:
+        """What the held ones add to the divergence of the posterior from the prior."""
+        return float(np.sum(self.held_root**2) - self.held.sum()) / 2 - self.log_volume
+
     def guide(self, station: Mapping[str, float]) -> Guide:
         """For the free ones: about the mode, and about the values that another fit prefers."""
         prior, here = self.tuning.prior, self.tuning.prior.from_normal(self.mode)

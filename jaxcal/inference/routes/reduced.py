@@ -16,6 +16,7 @@ from jaxcal.inference.methods.problem import Mode, Outcome, Problem
 from jaxcal.inference.methods.weights import (
     effective_size,
     error_of_mean,
+    kl_divergence,
     log_standard_normal,
     normalised,
     resampled,
@@ -119,6 +120,9 @@ class Reduced(Route):
             posterior = replace(posterior, log_likelihood=log_likelihood - self.hyper.log_volume)
         posterior = replace(posterior, names=model.names, values=points)
         diagnostics, warnings = {"t_ns_weight_scatter": scatter}, list(outcome.warnings)
+        if outcome.log_evidence is not None:
+            free = kl_divergence(posterior.weights * inside, log_likelihood, outcome.log_evidence)
+            diagnostics["kl_divergence"] = free + self.hyper.kl_divergence
         if scatter > _DOUBTFUL:
             warnings.append(
                 f"The exact likelihood departs from the one that was sampled by {scatter:.2g} in "

@@ -1,5 +1,8 @@
 """The parts of a result in `result.h5`. The quoted names are the format: they must not change."""
 
+from dataclasses import astuple
+from typing import get_args
+
 import h5py
 
 from jaxcal.data.drift.map_correction import MapCorrection
@@ -14,6 +17,7 @@ from jaxcal.io.outputs.stored_arrays import (
     write_json,
 )
 from jaxcal.model.calibration import Calibration
+from jaxcal.model.priors import Distribution
 from jaxcal.physics import Curves
 
 _MAP_ARRAYS = ("ra_deg", "dec_deg", "mean", "sd", "seen")
@@ -30,6 +34,8 @@ def write_posterior(group: h5py.Group, posterior: Posterior) -> None:
         "chain": posterior.chain,
     }
     write_arrays(group, arrays)
+    priors = posterior.priors.items()
+    write_json(group, "priors", [[name, type(p).__name__, *astuple(p)] for name, p in priors])
 
 
 def read_posterior(group: h5py.Group) -> Posterior:
@@ -41,7 +47,16 @@ def read_posterior(group: h5py.Group) -> Posterior:
         log_likelihood=read_array(group, "log_likelihood"),
         log_likelihood_birth=read_optional(group, "log_likelihood_birth"),
         chain=read_optional(group, "chain"),
+        priors=_read_priors(group) if has(group, "priors") else {},
     )
+
+
+def _read_priors(group: h5py.Group) -> dict[str, Distribution]:
+    kinds = {kind.__name__: kind for kind in get_args(Distribution)}
+    return {
+        name: kinds[kind](*(tuple(each) if isinstance(each, list) else each for each in fields))
+        for name, kind, *fields in read_json(group, "priors")
+    }
 
 
 def write_calibration(parent: h5py.Group, name: str, calibration: Calibration | None) -> None:

@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from jaxcal.errors import InputError, suggestion
+from jaxcal.inference.labels import unit_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.report.plot import canvas, density, lettering
 from jaxcal.report.plot.canvas import Layer, Panels, Results
 
 _MOST = 6
-_UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 
 
 class _InnerTicks(MaxNLocator):
@@ -60,11 +60,6 @@ def corner(
     if (box := grid[0, 0].get_legend()) is not None:
         box.set_in_layout(False)
     return grid
-
-
-def unit_of(name: str) -> str:
-    """The unit of a built-in parameter, or nothing."""
-    return "K" if name.startswith("t_ns_") else _UNITS.get(name, "")
 
 
 def varies(posterior: Posterior, name: str) -> bool:

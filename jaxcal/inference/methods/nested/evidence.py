@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcal.inference.methods.weights import normalised
+from jaxcal.inference.methods.weights import kl_divergence, normalised
 from jaxcal.inference.posterior import Posterior, live_counts
 
 
@@ -18,6 +18,8 @@ class Shells:
     weights: np.ndarray
     log_evidence: float
     log_evidence_error: float
+    #: Of the posterior from the cube, in nats.
+    kl_divergence: float
 
     @classmethod
     def of(cls, table: np.ndarray, finite_share: float, live_points: int) -> "Shells":
@@ -34,7 +36,9 @@ class Shells:
         # Each shrinkage is uncertain by 1/alive, and rescales the evidence inside its contour.
         inside = 1 - np.cumsum(weights) - np.exp(log_likelihood + log_volume - log_evidence)
         variance = np.sum((inside / alive) ** 2) + (1 - finite_share) / live_points
-        shells = cls(cube, log_likelihood, birth, weights, log_evidence, float(np.sqrt(variance)))
+        error = float(np.sqrt(variance))
+        divergence = kl_divergence(weights, log_likelihood, log_evidence + np.log(finite_share))
+        shells = cls(cube, log_likelihood, birth, weights, log_evidence, error, divergence)
         return shells.scaled(np.log(finite_share))
 
     def scaled(self, log_factor: float) -> "Shells":

@@ -40,6 +40,10 @@ class OnCube(eqx.Module):
         """The parameters at points of the cube."""
         return np.asarray(self.prior.from_cube(cube))
 
+    def log_excess(self, cube: np.ndarray) -> np.ndarray:
+        """The log of the cube's density over the prior's, at each point."""
+        return np.zeros(len(cube))
+
 
 class Repartitioned(eqx.Module):
     """A problem on the unit cube of a Gaussian with this `centre` and covariance `root`."""
@@ -60,6 +64,12 @@ class Repartitioned(eqx.Module):
         """The parameters at points of the cube."""
         normal = self.centre + special(cube).ndtri(cube) @ self.root.T
         return np.asarray(self.posterior.prior.from_normal(normal))
+
+    def log_excess(self, cube: np.ndarray) -> np.ndarray:
+        """The log of the Gaussian's density over the prior's, at each point."""
+        standard = special(cube).ndtri(cube)
+        normal = self.centre + standard @ self.root.T
+        return np.sum(normal**2 - standard**2, axis=1) / 2 - self.log_volume
 
 
 Target = OnCube | Repartitioned
@@ -106,6 +116,7 @@ def _covers(centre: np.ndarray, root: np.ndarray, samples: Weighted) -> bool:
 
 def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
     """The outcome of a finished run."""
+    excess = float(shells.weights @ target.log_excess(shells.cube))
     return Outcome(
         shells.posterior(problem.prior.names, target.parameters(shells.cube)),
         shells.log_evidence,
@@ -113,6 +124,7 @@ def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
         {
             "effective_sample_size": effective_size(shells.weights),
             "sampled_dimensions": shells.cube.shape[1],
+            "kl_divergence": shells.kl_divergence + excess,
         },
     )
 

@@ -1,7 +1,7 @@
 """Plain nested sampling of any likelihood and prior."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,4 +49,5 @@ def nested_sampling(
     job = Job(seed, sampler or Sampler(), progress)
     shells = run(OnCube(log_likelihood, prior), len(prior.names), job)
     posterior = shells.posterior(prior.names, np.asarray(prior.from_cube(shells.cube)))
+    posterior = replace(posterior, priors=prior.distributions)
     return NestedRun(posterior, shells.log_evidence, shells.log_evidence_error, job.evaluations)

@@ -1,0 +1,39 @@
+"""The units and the TeX labels of parameters."""
+
+import re
+
+_SYMBOLS = {"A": "A", "nu0": r"\nu_0", "w": "w", "tau": r"\tau"}
+_SERIES = {
+    "t_ns": r"T_\mathrm{NS}",
+    "t_load": r"T_\mathrm{L}",
+    "t_unc": r"T_\mathrm{unc}",
+    "t_cos": r"T_\mathrm{cos}",
+    "t_sin": r"T_\mathrm{sin}",
+}
+_TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
+_UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
+_OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
+_ESCAPES = {each: "\\" + each for each in " _$%#{}"} | {
+    "\\": r"\backslash{}",
+    "^": r"\wedge{}",
+    "~": r"\sim{}",
+    "-": "{-}",
+}
+
+
+def unit_of(name: str) -> str:
+    """The unit of a built-in parameter, or nothing."""
+    if _TERM.fullmatch(name):
+        return "K"
+    owner, _, own_name = name.rpartition(".")
+    return (_OF_SYSTEMATICS if owner else _UNITS).get(own_name, "")
+
+
+def tex_label(name: str) -> str:
+    """A parameter's symbol and unit, without dollar signs. One with no symbol is spelt out."""
+    if term := _TERM.fullmatch(name):
+        symbol = f"{_SERIES[term[1]]}^{{({term[2]})}}"
+    else:
+        letters = (_ESCAPES.get(each, each) if each.isprintable() else r"\ " for each in name)
+        symbol = _SYMBOLS.get(name, rf"\mathrm{{{''.join(letters)}}}")
+    return symbol + (rf"\;[\mathrm{{{unit}}}]" if (unit := unit_of(name)) else "")
