@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcal._arrays import is_traced
+from jaxcal._arrays import is_traced, require_64_bits
 
 # A fit is many small kernels that run for a second or two. These halve the time to compile them,
 # and do not slow them down.
@@ -45,6 +45,7 @@ class Compiled:
         self._nested = eqx.filter_jit(function)
 
     def __call__(self, module: Any, *arrays: Any) -> Any:
+        require_64_bits()
         if not is_traced(module, arrays):
             # A tracer can also hide in the closure of a user's function.
             with suppress(jax.errors.UnexpectedTracerError), jax.core.eval_context():
@@ -65,6 +66,7 @@ class Compiled:
 
     def bind(self, module: Any) -> Callable:
         """The function for one module, whose arrays go to the device once."""
+        require_64_bits()
         leaves, structure = jax.tree.flatten(module)
         arrays = jax.device_put([leaf if eqx.is_array(leaf) else None for leaf in leaves])
         others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
