@@ -1,64 +1,26 @@
-"""Are the errors honest when the cables' reflections are wrong in a way that the model is not?
+"""Are the errors and the detections honest on instruments that follow none of the fit's priors?
 
-Each cable gets an error of 1e-3 to 3e-3: a second reflection at a random place along its length,
-or an echo, which is added to its reflection at up to twice its delay. The script counts how often
-the 68% and 95% intervals hold the truth, with measured and with inferred cables, and then compares
-their evidences for instruments with no error.
+    python -m benchmarks.coverage [--family resonant] [--instruments 300] [--log FILE]
 
-    python benchmarks/coverage.py [--error reflection|echo] [--instruments 100] [--clean 20]
+Each instrument of `awkward.py` is fitted with the orders, the noise and the cables all inferred.
+As many again have no signal. With --log, each fit is kept as it ends, and a new run goes on.
 """
 
 import argparse
+import json
+from pathlib import Path
 
 import jax
 import numpy as np
 
 import jaxcal
-from jaxcal.data import Instrument
+from benchmarks import awkward
 from jaxcal.physics import Curves
 
 LEVELS = (0.68, 0.95)
-CABLES = ("measured", "inferred")
-SAMPLER = jaxcal.Sampler(importance_samples=4096)
-
-
-def second_reflection(size, delay_ns):
-    """The true reflection of a cable with a small lossless mismatch at this round-trip delay."""
-
-    def true(freq, s11):
-        turn = np.exp(-2e-3j * np.pi * freq * delay_ns)
-        return (s11 + size * turn) / (1 + size * s11 / turn)
-
-    return true
-
-
-def echo(size, delay_ns):
-    """The true reflection, if the measurement added a stray one at twice this delay."""
-    return lambda freq, s11: s11 + size * np.exp(-4e-3j * np.pi * freq * delay_ns)
-
-
-ERRORS = {"reflection": second_reflection, "echo": echo}
-
-
-def with_faulty_cables(instrument, rng, form=second_reflection):
-    for spec in instrument.sources:
-        if spec.role == "cable":
-            size = rng.uniform(1e-3, 3e-3) * rng.choice([-1, 1])
-            error = form(size, rng.uniform(0, spec.s11.delay_ns))
-            instrument = instrument.replace_source(spec.name, s11_error=error)
-    return instrument
-
-
-def fit(simulation, cables):
-    instrument = simulation.instrument
-    settings = jaxcal.Settings(
-        c_terms=instrument.c_terms,
-        w_terms=instrument.w_terms,
-        foreground_terms=instrument.foreground_terms,
-        cables=cables,
-    )
-    model = jaxcal.Model(simulation.observation, settings)
-    return jaxcal.fit(model, "laplace", seed=simulation.seed, sampler=SAMPLER)
+FULL = jaxcal.Settings(
+    c_terms="auto", w_terms="auto", foreground_terms="auto", cables="inferred", noise="inferred"
+)
 
 
 def covered(simulation, result):
@@ -68,7 +30,7 @@ def covered(simulation, result):
         Curves._fields, result.calibration_draws.curves(freq), simulation.curves(freq), strict=True
     )
     ranks = {name: np.mean(draws < true, axis=0) for name, draws, true in pairs}
-    if result.signal is not None:
+    if result.signal is not None and simulation.instrument.signal is not None:
         true, posterior = simulation.signal(simulation.observation.sky.freq), result.posterior
         ranks["signal"] = np.mean(result.signal_draws < true, axis=0)[true < 0.02 * true.min()]
         for name, value in simulation.instrument.signal_parameters.items():
@@ -76,40 +38,51 @@ def covered(simulation, result):
     return {k: [np.mean(np.abs(2 * r - 1) < level) for level in LEVELS] for k, r in ranks.items()}
 
 
+def trial(family, seed, with_signal):
+    truth, observation = awkward.observe(family, seed, with_signal)
+    row = {"family": family, "seed": seed, "with_signal": with_signal}
+    result = jaxcal.fit(jaxcal.Model(observation, FULL), "laplace", seed=seed)
+    return row | {
+        "covered": covered(truth, result),
+        "log_bayes_factor": result.detection.log_bayes_factor,
+        "warnings": result.warnings,
+    }
+
+
+def report(rows):
+    if found := [row for row in rows if row["with_signal"]]:
+        print(f"| Of {len(found)} instruments | In the 68% interval | In the 95% |\n|---|---|---|")
+        for name in found[0]["covered"]:
+            shares = np.array([row["covered"][name] for row in found])
+            pairs = zip(shares.mean(axis=0), shares.std(axis=0) / len(found) ** 0.5, strict=True)
+            print(f"| {name} |", *(f"{100 * m:.1f} ± {100 * e:.1f} |" for m, e in pairs))
+    for with_signal, label in ((True, "with a signal"), (False, "with no signal")):
+        if values := [row["log_bayes_factor"] for row in rows if row["with_signal"] == with_signal]:
+            print(
+                f"Of {len(values)} skies {label}, ln B is over 3 in {sum(v > 3 for v in values)}; "
+                f"its median is {np.median(values):.1f} and its largest {max(values):.1f}."
+            )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--error", choices=ERRORS, default="reflection")
-    parser.add_argument("--instruments", type=int, default=100)
-    parser.add_argument("--clean", type=int, default=20)
+    parser.add_argument("--family", choices=awkward.FAMILIES, default="resonant")
+    parser.add_argument("--instruments", type=int, default=300)
+    parser.add_argument("--skies", choices=("both", "signal", "none"), default="both")
+    parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-
-    rows, doubted = {cables: [] for cables in CABLES}, 0
+    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    rows = [row for row in map(json.loads, lines) if row["family"] == options.family]
+    done = {(row["seed"], row["with_signal"]) for row in rows}
+    kinds = {"both": (True, False), "signal": (True,), "none": (False,)}[options.skies]
     for seed in range(options.instruments):
-        rng = np.random.default_rng([seed, 1])
-        faulty = with_faulty_cables(Instrument(), rng, ERRORS[options.error])
-        simulation = jaxcal.simulate(faulty, seed)
-        for cables in CABLES:
-            result = fit(simulation, cables)
-            rows[cables].append(covered(simulation, result))
-        doubted += bool(result.warnings)
-    print("| Quantity | Measured, 68% | Measured, 95% | Inferred, 68% | Inferred, 95% |")
-    print("|---|---|---|---|---|")
-    for name in rows["measured"][0]:
-        shares = np.concatenate([np.mean([row[name] for row in rows[c]], axis=0) for c in CABLES])
-        print(f"| {name} | " + " | ".join(f"{share:.0%}" for share in shares) + " |")
-    print(f"\n{doubted} of {options.instruments} fits with inferred cables carried a warning.")
-
-    gains = []
-    for seed in range(options.clean):
-        simulation = jaxcal.simulate(Instrument(), options.instruments + seed)
-        measured, inferred = (fit(simulation, cables).log_evidence for cables in CABLES)
-        gains.append(inferred - measured)
-    if gains:
-        print(
-            f"With no error, ln Z(inferred) − ln Z(measured) is {np.mean(gains):.2f} on average, "
-            f"from {min(gains):.2f} to {max(gains):.2f}, over {len(gains)} instruments."
-        )
+        for with_signal in (kind for kind in kinds if (seed, kind) not in done):
+            rows.append(trial(options.family, seed, with_signal))
+            if options.log:
+                with options.log.open("a") as log:
+                    print(json.dumps(rows[-1]), file=log)
+    report(rows)
 
 
 if __name__ == "__main__":

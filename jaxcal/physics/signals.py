@@ -11,7 +11,8 @@ def flattened_gaussian(
     """−A (1 − exp(−τ e^ψ)) / (1 − e^−τ), which has a flatter floor as τ grows."""
     xp = namespace(freq, A, nu0, w, tau)
     half_depth = xp.log(-xp.log1p(xp.expm1(-tau) / 2) / tau)
-    psi = (freq - nu0) ** 2 * (4 * half_depth / w**2)
+    # Far lower, exp underflows, which is slow and changes nothing.
+    psi = xp.maximum((freq - nu0) ** 2 * (4 * half_depth / w**2), -60.0)
     return (1 - xp.exp(-tau * xp.exp(psi))) * (A / xp.expm1(-tau))
 
 

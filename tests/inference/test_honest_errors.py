@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import coverage, ranks
+from benchmarks import awkward, coverage, ranks
 from jaxcal import Model, Sampler, fit, simulate
 from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
 
@@ -13,6 +13,11 @@ pytestmark = pytest.mark.slow
 
 QUICK = Sampler(live_points=200)
 CABLE_TEST = replace(LABORATORY, channels=128)
+
+
+def fit_cables(simulation, cables):
+    model = Model(simulation.observation, settings_for(simulation.instrument, cables=cables))
+    return fit(model, "laplace", seed=simulation.seed, sampler=Sampler(importance_samples=4096))
 
 
 def test_ranks_are_uniform():
@@ -26,10 +31,10 @@ def test_ranks_are_not_uniform_when_the_noise_is_misstated():
 def test_inferred_cables_restore_the_coverage():
     shares = {"measured": [], "inferred": []}
     for seed in range(8):
-        faulty = coverage.with_faulty_cables(CABLE_TEST, np.random.default_rng([seed, 1]))
+        faulty = awkward.with_faulty_cables(CABLE_TEST, np.random.default_rng([seed, 1]))
         simulation = simulate(faulty, seed)
         for cables, rows in shares.items():
-            rows.extend(coverage.covered(simulation, coverage.fit(simulation, cables)).values())
+            rows.extend(coverage.covered(simulation, fit_cables(simulation, cables)).values())
     assert np.mean(shares["measured"], axis=0)[1] < 0.7
     inside_68, inside_95 = np.mean(shares["inferred"], axis=0)
     assert 0.5 < inside_68 < 0.9 and inside_95 > 0.85
@@ -39,14 +44,14 @@ def test_with_no_error_the_evidence_does_not_favour_inferred_cables():
     gains = []
     for seed in range(4):
         simulation = simulate(CABLE_TEST, seed)
-        measured, inferred = (coverage.fit(simulation, cables) for cables in coverage.CABLES)
+        measured, inferred = (fit_cables(simulation, each) for each in ("measured", "inferred"))
         gains.append(inferred.log_evidence - measured.log_evidence)
         assert inferred.warnings == ()
     assert np.mean(gains) < 0
 
 
 def test_inferred_cables_by_every_sampler():
-    instrument = coverage.with_faulty_cables(LABORATORY, np.random.default_rng(0))
+    instrument = awkward.with_faulty_cables(LABORATORY, np.random.default_rng(0))
     model = Model(simulate(instrument).observation, settings_for(instrument, cables="inferred"))
     laplace, nested, nuts = (fit(model, method) for method in ("laplace", "nested", "nuts"))
     assert abs(nested.log_evidence - laplace.log_evidence) < 3 * nested.log_evidence_error

@@ -149,7 +149,10 @@ def _cause(role: str, freq: Array, pulls: np.ndarray, excess: float) -> str:
             "interference, flag it or add an outliers systematic"
         )
     if role == "validation":
-        return "the calibration misses it by more than its noise and the calibration's stated error"
+        return (
+            "the calibration misses it by more than its noise and the calibration's stated error, "
+            "or its noise is understated"
+        )
     if role == "mean":
         return "they share structure that the model lacks, and that could bias the signal"
     return (

@@ -31,6 +31,8 @@ _SHAPES = 1024
 _MOST_LEARNING_ROUNDS, _MOST_ROUNDS = 4, 16
 # Once this share of a round is effective, the next ones count.
 _LEARNT = 0.3
+# Below this share, a draw has found a new region. The count starts again, with that region known.
+_SPOILT = 0.1
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,8 @@ def sample_bank(
                 report(f"{size:.0f} effective of {len(normal[counted])}")
                 if size > 0.75 * wanted:
                     break
+                if size < _SPOILT * len(normal[counted]) and done + 3 < _MOST_ROUNDS:
+                    counted = slice(len(normal), None)
             guide.learn(normal, log_likelihood + log_prior)
     assert counted is not None
     log_shares = log_shares[counted] - math.log(len(normal[counted]))

@@ -14,7 +14,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal._compiled import in_batches, mapped
 from jaxcal.model import Model, Signal
 from jaxcal.model.forward.forward import Forward
@@ -70,7 +70,7 @@ class Form(NamedTuple):
     t_ns_root: np.ndarray
 
 
-class ShapeLikelihood(eqx.Module):
+class ShapeLikelihood(Pytree):
     """ln L of the shape's parameters. The coordinates are the curve's change, times any `basis`.
 
     With a `bank`, it is averaged over hyperparameters: each column of the bank holds what one draw
@@ -153,7 +153,9 @@ class Shapes:
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         """Of the curve at each row of parameters."""
-        pieces = np.array_split(values, 1 + len(values) * self.reference.size // 2**17)
+        if not (cuts := len(values) * self.reference.size // 2**15):
+            return self.likelihood.coordinates(self.curves(values))
+        pieces = np.array_split(values, 1 + cuts)
         return np.vstack([self.likelihood.coordinates(self.curves(p)) for p in pieces if len(p)])
 
     def evaluate(self, values: np.ndarray, likelihood: ShapeLikelihood | None = None) -> np.ndarray:

@@ -126,13 +126,13 @@ def _search(model: Model, parameters: np.ndarray, job: Job) -> Summit:
     # The best draws may all share a decoy's wide basin, so half of the climbers start anywhere.
     half = _CLIMBERS // 2 if index.size <= 4 else _CLIMBERS
     starts = np.vstack([draws[order[:half]], draws[:half]])
-    cube, values = climb_together(function, starts, 0.05, steps, job.rng)
+    cube, values = climb_together(function, starts, 0.05, steps, job.rng, tolerance=0.05)
     if not np.isfinite(values[0]):
         raise InferenceError(
             "ln L is −∞ or NaN all over the prior; check the signal and its priors"
         )
 
     parameters = with_best_t_ns(model, placed(cube[:1])[0])
-    cube, values = climb_together(objective(), cube, 1e-3, steps // 2, job.rng)
+    cube, values = climb_together(objective(), cube, 1e-3, steps // 2, job.rng, tolerance=1e-4)
     rivals = placed(cube[values > values[0] - NEGLIGIBLE])
     return Summit(model, with_best_t_ns(model, rivals[0]), rivals)

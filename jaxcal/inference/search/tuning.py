@@ -18,7 +18,7 @@ from jaxcal.model.priors import Prior
 
 _STEP = 1e-5
 # Up to this many parameters, the Hessian has every term. Past it, none between spectra.
-_DENSE = 48
+_DENSE = 20
 
 
 class Tuning:
