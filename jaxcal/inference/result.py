@@ -9,6 +9,7 @@ from jaxcal.data.drift.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.inference.posterior import Posterior
+from jaxcal.inference.printing import printed
 from jaxcal.model.calibration import Calibration
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 # Odds of 20 and of 150 to 1.
 _MODERATE, _STRONG = 3.0, 5.0
-_MOST_SKIES_PRINTED = 6
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,8 @@ class Result:
         noise_correlation: The fitted correlation of neighbouring bins, where it is inferred.
         fitted_terms: The degrees of freedom that the fit spent on each spectrum.
         map_correction: What the fit made of the map, for a foreground from one.
+        group_depths: For up to twelve groups of consecutive skies, the signal's `depth_k` at its
+            best shape, its `difference_k` from the depth that all share, and that one's `error_k`.
     """
 
     method: str
@@ -142,6 +144,7 @@ class Result:
     noise_correlation: dict[str, float] = field(default_factory=dict)
     fitted_terms: dict[str, float] = field(default_factory=dict)
     map_correction: MapCorrection | None = None
+    group_depths: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
@@ -181,26 +184,4 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        lines = [] if self.detection is None else [str(self.detection)]
-        lines.append(f"Result of {self.method}, {self.seconds:.1f} s")
-        unfounded = () if self.detection is None or self.detection.found else self.signal_names
-        if self.log_evidence is not None:
-            lines.append(f"  ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
-        for name, row in self.parameters.items():
-            interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
-            if name not in unfounded:
-                lines.append(f"  {name} = {row['q50']:.6g}{interval}")
-        lines.append(f"  χ² per bin: {self._by_spectrum(self.chi2_per_bin)}")
-        if any(abs(factor - 1) > 1e-9 for factor in self.noise_factor.values()):
-            lines.append(f"  Noise over that stated: {self._by_spectrum(self.noise_factor)}")
-        lines += [f"  Held out: {name} is {figures}" for name, figures in self.held_out.items()]
-        return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])
-
-    def _by_spectrum(self, values: dict[str, float]) -> str:
-        skies = self.observation.skies.keys() & values.keys()
-        many = skies if len(skies) > _MOST_SKIES_PRINTED else set()
-        parts = [f"{name} {value:.2f}" for name, value in values.items() if name not in many]
-        if many:
-            low, median, high = np.quantile([values[name] for name in many], (0, 0.5, 1))
-            parts.append(f"{len(many)} skies {low:.2f} to {high:.2f} (median {median:.2f})")
-        return ", ".join(parts)
+        return printed(self)

@@ -38,6 +38,7 @@ def render(result: Result) -> str:
             "skies": _skies(result),
             "map": _map(result),
             "signal": _signal(result),
+            "groups": _groups(result),
             "corner": _corner(result, shown),
         }
     parameters = _parameters(result)
@@ -116,6 +117,13 @@ def _signal(result: Result) -> Markup | None:
     if result.signal is None or not result.signal_names:
         return None
     return svg.inline(plot.signal(result, ax=svg.panel(4.6, 3.0)), "Signal against frequency")
+
+
+def _groups(result: Result) -> Markup | None:
+    if not result.group_depths or (result.detection is not None and not result.detection.found):
+        return None
+    ax = plot.group_depths(result, ax=svg.panel(4.6, 3.0, left=1.6))
+    return svg.inline(ax, "The signal's depth in each group of skies")
 
 
 def _corner(result: Result, names: list[str]) -> Markup | None:

@@ -10,6 +10,7 @@ from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER
 from jaxcal.inference.analysis import diagnosis, record
 from jaxcal.inference.analysis.budget import budget_at
+from jaxcal.inference.analysis.group_depths import group_depths
 from jaxcal.inference.analysis.linearisation import linearisation_check
 from jaxcal.inference.analysis.sensitivity import Sensitivity
 from jaxcal.inference.methods.problem import Outcome
@@ -43,8 +44,8 @@ def at_best_fit(
         calibration=to_host(forward.receiver.calibration(best, linear)),
         signal=np.asarray(forward.signal(best)) if forward.signal_model.names else None,
         signal_names=forward.signal_model.names,
-        foreground=next(iter(foregrounds.values()), None),
-        foregrounds=foregrounds,
+        foreground=foregrounds[forward.skies[0]] if foregrounds else None,
+        foregrounds={name: foregrounds[name] for name in forward.skies},
         log_evidence=outcome.log_evidence,
         log_evidence_error=outcome.log_evidence_error,
         diagnostics=dict(outcome.diagnostics),
@@ -81,6 +82,7 @@ def summarise(route: Route, outcome: Outcome, method: str, job: Job) -> Result:
         fields["signal_draws"] = np.array(forward.signal_model.curves(forward.sky_freq, values))
     if forward.skies:
         fields["budget"] = budget_at(model, sensitivity, best, best_linear)
+        fields["group_depths"] = group_depths(sensitivity, best)
         fields |= forward.foreground.findings(linear[:, forward.foreground_span])
     is_linearised = forward.nuisance.size or forward.receiver.t_ns_terms
     if is_linearised and len(outcome.posterior.names) == len(model.names):

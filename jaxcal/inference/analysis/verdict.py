@@ -53,12 +53,16 @@ def fit_warnings(result: Result) -> list[str]:
         skies = [each for each in failed if each.role == SKY]
         for group in ([each for each in failed if each.role != SKY], skies):
             if len(group) <= _MOST_SPELLED_OUT:
-                warnings += [f"{each.name} {each.finding}." for each in group]
+                warnings += [f"{_subject(each)} {each.finding}." for each in group]
                 continue
             worst, *rest = sorted(group, key=lambda each: -abs(each.excess))
             others = some_of(each.name for each in rest)
-            warnings.append(f"{worst.name} {worst.finding}. Likewise {others}.")
+            warnings.append(f"{_subject(worst)} {worst.finding}. Likewise {others}.")
     return warnings
+
+
+def _subject(fit: Judged) -> str:
+    return fit.name.capitalize() if fit.role == "mean" else fit.name
 
 
 def judge(result: Result) -> list[Judged]:

@@ -19,7 +19,8 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     # The writer keeps its own line end, since it quotes only the line breaks that are part of that.
     writer = csv.writer(SimpleNamespace(write=lines.append))
     writer.writerow(map(cell, header))
-    writer.writerows(map(cell, row) for row in rows)
+    # Chains have millions of cells, so ordinary numbers are spared the call.
+    writer.writerows([x if type(x) is float and x == x else cell(x) for x in row] for row in rows)
     return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
 
 

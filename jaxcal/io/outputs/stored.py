@@ -81,6 +81,7 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
         write_numbers(file, "noise_factor", result.noise_factor)
         write_numbers(file, "noise_correlation", result.noise_correlation)
         write_numbers(file, "fitted_terms", result.fitted_terms)
+        write_json(file, "group_depths", result.group_depths)
         if result.detection is not None:
             write_detection(file.create_group("detection"), result.detection)
         write_map_correction(file, result.map_correction)
@@ -136,6 +137,7 @@ def _added_in_format_2(file: h5py.File) -> dict[str, Any]:
         "noise_factor": read_numbers(file["noise_factor"]),
         "noise_correlation": read_numbers(file["noise_correlation"]),
         "fitted_terms": read_numbers(file["fitted_terms"]),
+        "group_depths": read_json(file, "group_depths") if has(file, "group_depths") else {},
     }
 
 

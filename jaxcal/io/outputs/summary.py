@@ -25,6 +25,7 @@ def summary_json(result: Result) -> str:
         "noise_factor": result.noise_factor,
         "noise_correlation": result.noise_correlation,
         "fitted_terms": result.fitted_terms,
+        "group_depths": result.group_depths,
         "warnings": result.warnings,
         "diagnostics": result.diagnostics,
         "n_evaluations": result.n_evaluations,

@@ -7,7 +7,7 @@ from jaxcal.report.plot.marginals import corner
 from jaxcal.report.plot.recalibration import recalibrated_sky
 from jaxcal.report.plot.residual_panels import residuals
 from jaxcal.report.plot.signal_band import signal, signal_panels
-from jaxcal.report.plot.skies import sky_noise, waterfall
+from jaxcal.report.plot.skies import group_depths, sky_noise, waterfall
 from jaxcal.report.plot.sky_map import map_correction
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "evidence",
     "gain_and_offset",
     "gaussianity",
+    "group_depths",
     "losses",
     "map_correction",
     "noise",

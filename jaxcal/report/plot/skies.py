@@ -79,8 +79,36 @@ def sky_noise(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.35 * np.max(rms))
     _label_skies(ax.xaxis, names, 5)
     canvas.label_values(ax, "rms [K]")
+    if np.max(rms) > 5 * np.median(rms) and np.min(rms) > 0:
+        ax.set_ylim(np.min(rms) / 1.3, 3 * np.max(rms))
+        ax.set_yscale("log")
+        canvas.label_logarithmic(ax.yaxis)
     lettering.title(ax, "Each sky")
     lettering.legend(ax, [(dots, "residuals"), (steps, "noise")], "upper right")
+    return ax
+
+
+def group_depths(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The signal's depth in each group of consecutive skies, beside the depth that all share.
+
+    Each bar is the 1σ of a group's difference from that depth.
+    """
+    _names(result)
+    if not (table := result.group_depths):
+        raise InputError("there is nothing to plot: this needs several skies, a signal and errors")
+    depths, errors = (np.array([row[k] for row in table.values()]) for k in ("depth_k", "error_k"))
+    ax, places = canvas.single(ax), np.arange(len(table))
+    ax.errorbar(depths, places, xerr=errors, fmt="o", color=canvas.COLOURS[0], markersize=4)
+    shared = depths[0] - next(iter(table.values()))["difference_k"]
+    ax.axvline(shared, color=canvas.GREY, linewidth=0.8, zorder=1.5)
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.set_yticks(places, [lettering.shortened(label, 20) for label in table])
+    for text in ax.get_yticklabels():
+        lettering.literal(text)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(canvas.plain_number))
+    ax.set_xlabel("Depth [K]")
+    lettering.title(ax, "Depth in each group")
     return ax
 
 
