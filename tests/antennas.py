@@ -20,7 +20,7 @@ def kelvin(freq, level, depth=TROUGH["A"]):
     return level * (freq / 75) ** -2.5 * (1 - level / 4e4 * np.log(freq / 75)) - trough
 
 
-def write_antennas(folder, in_kelvin=False, depth=TROUGH["A"], seed=0):
+def write_antennas(folder, in_kelvin=False, depths=(TROUGH["A"],) * 3, seed=0):
     """Returns the run file. `west` has flagged channels, and `days` is grouped and binned."""
     rng, run = np.random.default_rng(seed), lab.write_laboratory(folder)
     for name, temperature in lab.TEMPERATURES.items():
@@ -30,7 +30,7 @@ def write_antennas(folder, in_kelvin=False, depth=TROUGH["A"], seed=0):
     text += 'signal = "gaussian"\nforeground_terms = 3\n'
     for n, (name, (freq, samples, sigma, turn, loss)) in enumerate(_SKIES.items()):
         levels = 1500 + 700 * n + 200 * np.arange(samples)[:, None]
-        values = kelvin(freq, levels, depth) + rng.normal(0, sigma, (samples, freq.size))
+        values = kelvin(freq, levels, depths[n]) + rng.normal(0, sigma, (samples, freq.size))
         text += f'[skies.{name}]\nspectrum = "{name}.npz"\n'
         if not in_kelvin:
             seen, noisier = (

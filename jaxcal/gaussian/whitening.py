@@ -24,10 +24,13 @@ class Noise(NamedTuple):
         scaled = columns * self.weight[:, None]
         if self.correlation is None:
             return scaled
-        shared = self.correlation[:, None]
-        return (scaled - shared * namespace(self, columns).asarray(scaled)[self.previous]) / (
-            1 - shared**2
-        ) ** 0.5
+        # In place for NumPy, since with many skies each copy takes tens of megabytes.
+        shared, scaled = self.correlation[:, None], namespace(self, columns).asarray(scaled)
+        before = scaled[self.previous]
+        before *= shared
+        scaled -= before
+        scaled *= (1 - shared**2) ** -0.5
+        return scaled
 
     @property
     def log_density(self) -> Array:
@@ -78,11 +81,15 @@ class OwnTerms(NamedTuple):
 
     def flat(self, padded: Array) -> Array:
         """One row each, from [group, row of the longest group, …]."""
-        return padded[np.asarray(self.present)]
+        present = np.asarray(self.present)
+        return padded.reshape(present.size, *padded.shape[2:]) if present.all() else padded[present]
 
     def _projected(self, columns: Array) -> Array:
-        padded = namespace(self, columns).asarray(columns)[self.rows]
-        return self.orthogonal.swapaxes(1, 2) @ (padded * self.present[:, :, None])
+        if np.all(self.present):
+            padded = columns.reshape(*self.present.shape, columns.shape[1])
+        else:
+            padded = namespace(self, columns).asarray(columns)[self.rows] * self.present[:, :, None]
+        return self.orthogonal.swapaxes(1, 2) @ padded
 
 
 class Whitening(NamedTuple):
@@ -96,6 +103,8 @@ class Whitening(NamedTuple):
         white = self.noise(columns)
         if self.own is None:
             return white
+        if not self.first_own:
+            return self.own(white)
         pieces = [white[: self.first_own], self.own(white[self.first_own :])]
         return namespace(pieces).concatenate(pieces)
 

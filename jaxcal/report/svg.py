@@ -45,10 +45,14 @@ def page_style() -> Iterator[None]:
 
 
 def panel(
-    width: float = 3.8, height: float = 2.2, bottom: float = _MARGINS[1], right: float = _MARGINS[2]
+    width: float = 3.8,
+    height: float = 2.2,
+    bottom: float = _MARGINS[1],
+    right: float = _MARGINS[2],
+    left: float = _MARGINS[0],
 ) -> Axes:
     """One axes on a figure of its own, so that the page can arrange panels to suit its width."""
-    left, _, _, top = _MARGINS
+    top = _MARGINS[3]
     inner = width - left - right, height - bottom - top
     figure = Figure((width, height), dpi=_RASTER_DPI)
     ax = figure.add_axes((left / width, bottom / height, inner[0] / width, inner[1] / height))

@@ -23,8 +23,8 @@ def curves(freq):
     return 1500 - 300 * x, 300 + 2 * x, 180 - 10 * x, -8 + 30 * x, 9 - 12 * x
 
 
-def ratio(name, freq, temperature):
-    gamma, receiver = reflection(name, freq), reflection("receiver", freq)
+def ratio(name, freq, temperature, turn=1.0):
+    gamma, receiver = turn * reflection(name, freq), reflection("receiver", freq)
     t_ns, t_load, t_unc, t_cos, t_sin = curves(freq)
     h = 1 - abs(receiver) ** 2
     f = np.sqrt(h) / (1 - gamma * receiver)

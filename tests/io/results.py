@@ -144,6 +144,7 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         foregrounds={name: positive() for name in observation.skies},
         noise_factor={name: rng.uniform(1, 2) for name in observation.spectra},
         noise_correlation={name: rng.uniform() for name in observation.skies},
+        group_depths={"a": {"depth_k": 0.5, "difference_k": 0.0, "error_k": 0.1}},
         fitted_terms={name: rng.uniform() for name in observation.spectra},
         signal_names=("A", "nu0"),
         warnings=tuple(f"{name} looks odd" for name in names),

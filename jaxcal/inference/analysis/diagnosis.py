@@ -1,8 +1,11 @@
 """Reasons to doubt a fit."""
 
+import re
+
 import numpy as np
 
 from jaxcal._arrays import special
+from jaxcal.errors import some_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model import LogUniform, Model, Normal, Uniform
 from jaxcal.model.forward.nuisance import Role
@@ -50,9 +53,27 @@ def prior_warnings(
     pulls[forward.coefficient_span] = 0.0
     for name, pull in zip(model.linear_names, pulls, strict=True):
         warnings += _in_tail(name, pull)
+    warnings = _once_for_all(warnings, forward.skies)
     if (more := len(warnings) - _MOST_WARNINGS) > 1:
         return [*warnings[:_MOST_WARNINGS], f"The priors of {more} more parameters are in the way."]
     return warnings
+
+
+def _once_for_all(warnings: list[str], skies: tuple[str, ...]) -> list[str]:
+    """Warnings that differ only in their sky and their numbers become one."""
+    if len(skies) < 2:
+        return warnings
+    names = "|".join(map(re.escape, sorted(skies, key=len, reverse=True)))
+    a_sky = re.compile(rf"^({names})(?=\.)|(?<=\.)({names})(?= )")
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for warning in warnings:
+        found = a_sky.search(warning)
+        kind = re.sub(r"\d+σ", "", a_sky.sub("", warning)) if found else warning
+        alike.setdefault(kind, []).append((warning, found[0] if found else ""))
+    return [
+        first + (f" Likewise for {some_of(sky for _, sky in others)}." if others else "")
+        for (first, _), *others in alike.values()
+    ]
 
 
 def _in_tail(name: str, pull: float) -> list[str]:

@@ -25,7 +25,6 @@ from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.model import Model, Settings
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
-from jaxcal.model.systematics.earlier_calibration import earlier_calibration
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,7 +102,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         systematics = tuple(
             from_table(*entry, inputs.observation, corrections)
             for entry in keys.systematics.items()
-        ) + earlier_calibration(inputs.observation)
+        )
     if keys.infers_receiver:
         systematics += (ReceiverReflection(),)
     for message in inputs.warnings:
