@@ -80,7 +80,8 @@ def tabulate(distribution: Any) -> Tabulated:
         values = onto(free)
         return values, distribution.log_prob(values) + onto.log_abs_det_jacobian(free, values)
 
-    values, heights = map(np.asarray, values_and_heights(free))
+    with jax.numpy_rank_promotion("allow"):  # NumPyro relies on it.
+        values, heights = map(np.asarray, values_and_heights(free))
     usable = np.isfinite(values) & np.isfinite(heights)
     mass = np.exp(heights[usable] - heights[usable].max()) * np.cosh(steps[usable])
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
