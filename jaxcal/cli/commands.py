@@ -18,6 +18,7 @@ from jaxcal.cli.options import (
     Overrides,
     Quiet,
     RunFile,
+    Scheduler,
     Seed,
     parsed,
 )
@@ -56,6 +57,46 @@ def fit(
     _summarise(result, out)
 
 
+def assess(
+    run: RunFile,
+    /,
+    *,
+    out: Out,
+    simulations: Annotated[
+        int, Parameter(help="How many skies with no signal, and with each injected one.")
+    ] = 200,
+    method: Method = "laplace",
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    resume: Annotated[bool, Parameter(help="Keep the steps that are finished.")] = False,
+    force: Force = False,
+    scheduler: Scheduler = None,
+    workers: Annotated[
+        int | None, Parameter(help="Processes on this machine; by default one a core, up to 4.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Say how far a signal can be trusted: refit it under other choices, and simulate its sky."""
+    from jaxcal import workflow
+    from jaxcal.workflow.processes import default_workers
+
+    found = workflow.assess(
+        run,
+        out,
+        simulations=simulations,
+        method=method,
+        seed=seed,
+        overrides=parsed(overrides),
+        resume=resume,
+        force=force,
+        scheduler=scheduler,
+        workers=default_workers() if workers is None else workers,
+        progress=not quiet,
+    )
+    print(f"{replace(found, warnings=[])!r}\nSaved in {out}")
+    _warn([*found.warnings, *found.fit.warnings])
+
+
 def scan(
     run: RunFile,
     /,
@@ -68,7 +109,7 @@ def scan(
     method: Method = "nested",
     seed: Seed = 0,
     overrides: Overrides = None,
-    scheduler: Annotated[str | None, Parameter(help="Address of a dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     force: Annotated[bool, Parameter(help="Replace fits that came from other inputs.")] = False,
     no_fit_reports: Annotated[bool, Parameter(help="Draw no report for each fit.")] = False,
     quiet: Quiet = False,
@@ -215,4 +256,14 @@ def _warn(messages: Iterable[str]) -> None:
         warnings.showwarning(message, InputWarning, "", 0)
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (demo, simulate, data, check, fit, scan, apply, export)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    demo,
+    simulate,
+    data,
+    check,
+    fit,
+    assess,
+    scan,
+    apply,
+    export,
+)

@@ -15,6 +15,7 @@ Out = Annotated[Path, Parameter(help="The folder to write to.")]
 OutFile = Annotated[Path, Parameter(help="The file to write.")]
 Seed = Annotated[int, Parameter(help="Seed of the random numbers.")]
 Force = Annotated[bool, Parameter(help="Replace what is already at --out.")]
+Scheduler = Annotated[str | None, Parameter(help="Address of a dask scheduler.")]
 Quiet = Annotated[bool, Parameter(help="Show no progress.")]
 Overrides = Annotated[
     list[str] | None,

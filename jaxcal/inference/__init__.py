@@ -4,6 +4,8 @@ from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.budget import error_budget
 from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
 from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maximum_likelihood
+from jaxcal.inference.assessment.assessing import assess
+from jaxcal.inference.assessment.findings import Assessment
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many
 from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
@@ -15,6 +17,7 @@ from jaxcal.inference.stacking import stack
 
 __all__ = [
     "METHODS",
+    "Assessment",
     "CalibratedSpectrum",
     "Detection",
     "ErrorBudget",
@@ -24,6 +27,7 @@ __all__ = [
     "Result",
     "Sampler",
     "apply",
+    "assess",
     "error_budget",
     "fisher_forecast",
     "fit",

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from jaxcal.inference.analysis.held_out import HeldOut
 
 # Odds of 20 and of 150 to 1.
-_MODERATE, _STRONG = 3.0, 5.0
+MODERATE, _STRONG = 3.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Detection:
     @property
     def found(self) -> bool:
         """Whether the odds on a signal exceed 20 to 1, and ln B is clear of its own error."""
-        return self.log_bayes_factor > max(_MODERATE, 2 * self.log_bayes_factor_error)
+        return self.log_bayes_factor > max(MODERATE, 2 * self.log_bayes_factor_error)
 
     def __str__(self) -> str:
         odds = f"ln B = {self.log_bayes_factor:.1f} ± {max(self.log_bayes_factor_error, 0.1):.1f}"

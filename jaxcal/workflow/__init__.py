@@ -1,6 +1,7 @@
 """From files to a folder of outputs: what the command line does, for Python."""
 
 from jaxcal.workflow.applying import apply_files, export_specal
+from jaxcal.workflow.assessing import assess
 from jaxcal.workflow.checking import RunCheck, check
 from jaxcal.workflow.demonstration import demo
 from jaxcal.workflow.fitting import fit_run
@@ -10,6 +11,7 @@ from jaxcal.workflow.scanning import scan
 __all__ = [
     "RunCheck",
     "apply_files",
+    "assess",
     "check",
     "demo",
     "export_specal",

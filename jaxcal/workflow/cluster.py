@@ -5,8 +5,9 @@ gives the fit of a worker that dies to another.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -40,28 +41,37 @@ def fit_remotely(
     client: Any, fits: Sequence[PreparedFit], report: bool
 ) -> Iterator[tuple[int, Attempt]]:
     """Each fit's index and outcome, in the order that they finish."""
+    for index, outcome in run_remotely(client, [partial(_fit, each, report) for each in fits]):
+        if not isinstance(outcome, Exception):
+            outcome = outcome[0], _drawn(outcome[1]) if report else None
+        yield index, outcome
+
+
+def run_remotely(
+    client: Any, works: Sequence[Callable[[], Any]]
+) -> Generator[tuple[int, Any], None, None]:
+    """Each one's index, and its value or its error, in the order that they finish."""
     distributed = import_extra("distributed", "cluster")
     version = metadata.version("jaxcal")
     futures = {
-        client.submit(_fit, _Parcel(prepared), report, version, pure=False): index
-        for index, prepared in enumerate(fits)
+        client.submit(_run, _Parcel(work), version, pure=False): index
+        for index, work in enumerate(works)
     }
     for future in distributed.as_completed(list(futures), loop=client.loop):
         index = futures.pop(future)
         try:
-            result, page = future.result()
+            outcome = future.result()
         except Exception as error:
-            yield index, error
-        else:
-            yield index, (result, _drawn(page) if report else None)
+            outcome = error
+        yield index, outcome
         future.release()
 
 
 class _Parcel:
-    """Hides a fit from dask, which would take a dataclass apart and call its constructor again."""
+    """Hides work from dask, which would take a dataclass apart and call its constructor again."""
 
-    def __init__(self, prepared: PreparedFit) -> None:
-        self.prepared = prepared
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.work = work
 
 
 def _drawn(page: str | None) -> Draw:
@@ -69,12 +79,16 @@ def _drawn(page: str | None) -> Draw:
     return draw_report if page is None else lambda _: page
 
 
-def _fit(parcel: _Parcel, report: bool, version: str) -> tuple[Result, str | None]:
+def _run(parcel: _Parcel, version: str) -> Any:
     # Here and not once on connecting, because workers may join or restart at any time.
     jax.config.update("jax_enable_x64", True)
     if (own := metadata.version("jaxcal")) != version:
-        raise InferenceError(f"a worker has jaxcal {own}, but the scan was started by {version}")
-    result = parcel.prepared.fit(parcel.prepared.run.model())
+        raise InferenceError(f"a worker has jaxcal {own}, but this run was started by {version}")
+    return parcel.work()
+
+
+def _fit(prepared: PreparedFit, report: bool) -> tuple[Result, str | None]:
+    result = prepared.fit(prepared.run.model())
     try:
         return result, draw_report(result) if report else None
     except Exception:

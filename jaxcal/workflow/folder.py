@@ -31,6 +31,8 @@ CHAINS = "chains.csv"
 REPORT = "report.html"
 CHECKPOINT = "checkpoint.npz"
 SCAN_TABLE = "scan.csv"
+ASSESSMENT = "assess.json"
+STEPS = "steps.npz"
 _DERIVED = (SUMMARY, REPORT, CALIBRATION, CHAINS)
 
 Draw = Callable[[Result], str]
@@ -54,6 +56,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     path = Path(path)
     if (path / SCAN_TABLE).exists():
         raise InputError(f"{path} holds a scan; name the folder of one of its fits")
+    if (path / STEPS).exists():
+        raise InputError(f"{path} holds an assessment; its fit is in {path / 'fit'}")
     return read_result(path / RESULT if path.is_dir() else path)
 
 
@@ -96,6 +100,8 @@ def require_free(folder: Path, force: bool) -> None:
     require_writable(folder)
     if (folder / SCAN_TABLE).exists():
         raise InputError(f"{folder} holds a scan; choose another --out")
+    if (folder / STEPS).exists():
+        raise InputError(f"{folder} holds an assessment; choose another --out")
     require_vacant(folder, (RESULT, *_DERIVED), force)
 
 

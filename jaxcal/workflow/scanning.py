@@ -110,6 +110,8 @@ def _require_free(out: Path, keys: Sequence[str], force: bool) -> None:
     require_writable(out)
     if (out / folder.RESULT).exists() or (out / folder.CHECKPOINT).exists():
         raise InputError(f"{out} holds a single fit; choose another --out")
+    if (out / folder.STEPS).exists():
+        raise InputError(f"{out} holds an assessment; choose another --out")
     table = out / folder.SCAN_TABLE
     earlier = table.read_text("utf-8", "replace") if table.is_file() else ""
     same_scan = _columns(earlier) == _columns(scan_csv([], keys))

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from typing import Any
 
 from jaxcal.inference.result import Result
 from jaxcal.io.formats.plain import plain
@@ -10,7 +11,7 @@ FORMAT = 1
 
 
 def summary_json(result: Result) -> str:
-    """Strict JSON: a number that is not finite is null."""
+    """The text of the file."""
     summary = {
         "format": FORMAT,
         "method": result.method,
@@ -35,5 +36,10 @@ def summary_json(result: Result) -> str:
         "versions": result.versions,
         "input_hashes": result.input_hashes,
     }
-    finite = json.loads(json.dumps(plain(summary)), parse_constant=lambda _: None)
+    return strict_json(summary)
+
+
+def strict_json(table: dict[str, Any]) -> str:
+    """A number that is not finite is null."""
+    finite = json.loads(json.dumps(plain(table)), parse_constant=lambda _: None)
     return json.dumps(finite, indent=2, allow_nan=False) + "\n"

@@ -1,5 +1,6 @@
 """The figures, which users reach as `jaxcal.plot`."""
 
+from jaxcal.report.plot.assessment import variants
 from jaxcal.report.plot.calibration_curves import calibration, gain_and_offset
 from jaxcal.report.plot.comparison import budget, evidence
 from jaxcal.report.plot.inputs import gaussianity, losses, noise
@@ -26,5 +27,6 @@ __all__ = [
     "signal",
     "signal_panels",
     "sky_noise",
+    "variants",
     "waterfall",
 ]

@@ -1,0 +1,90 @@
+"""An assessment as independent steps, which can run anywhere and return plain JSON values."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from jaxcal._arrays import serial_blas
+from jaxcal.errors import InputError
+from jaxcal.inference.assessment.alternatives import Alternative, alternatives
+from jaxcal.inference.assessment.findings import Variant
+from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
+from jaxcal.inference.fitting import check_request, fit
+from jaxcal.inference.result import Result
+from jaxcal.inference.sampler import Sampler
+from jaxcal.model import Model
+
+VARIANT, REAL, SIMULATED = "variant", "real skies", "simulations"
+
+_MOST_SIMULATIONS = 100_000
+_BATCH = 250
+# Enough to place a variant to a tenth of its error bar, and its ln B to about 0.2.
+_VARIANT_SAMPLES = 4096
+
+
+class Step(NamedTuple):
+    """`name` is unique, and `work` can be pickled. Simulations have the `fraction` injected."""
+
+    role: str
+    name: str
+    work: Callable[[], dict[str, Any]]
+    fraction: float = 0.0
+
+
+def check_assessable(model: Model, method: str, seed: int, simulations: int) -> None:
+    """Refuse a model with no signal to assess, and arguments that could not be used."""
+    if method in ("nuts", "iterative"):
+        raise InputError(f"assess needs ln B, which {method} does not give; use laplace or nested")
+    check_request(model, method, seed)
+    if not model.observation.skies:
+        raise InputError(
+            "there is no sky, so no signal to assess; add a [sky] table, or compare "
+            "calibrations with scan"
+        )
+    if not model.parts.forward.signal_model.names:
+        raise InputError("the model has no signal to assess; set model.signal")
+    whole = isinstance(simulations, Integral) and not isinstance(simulations, bool)
+    if not whole or not 0 <= simulations <= _MOST_SIMULATIONS:
+        raise InputError(
+            f"simulations must be a whole number from 0 to {_MOST_SIMULATIONS}, not {simulations!r}"
+        )
+
+
+def plan(
+    model: Model, result: Result, simulations: int, method: str, seed: int, sampler: Sampler
+) -> list[Step]:
+    """The variants, and then the quicker steps."""
+    if sampler.importance_samples == Sampler().importance_samples:
+        sampler = replace(sampler, importance_samples=_VARIANT_SAMPLES)
+    steps = [
+        Step(VARIANT, each.name, partial(_fit_variant, each, method, seed, sampler))
+        for each in alternatives(model, result)
+    ]
+    fitted = Fitted.of(model, result)
+    if simulations or len(model.observation.skies) > 1:
+        steps.append(Step(REAL, "the real skies, linearised", partial(_score_real, fitted, seed)))
+    for level, fraction in enumerate((0.0, *FRACTIONS)):
+        for start in range(0, simulations, _BATCH):
+            count = min(_BATCH, simulations - start)
+            signal = f"{fraction:.0%} of the signal" if fraction else "no signal"
+            name = f"simulations {start + 1} to {start + count} with {signal}"
+            work = partial(_simulate, fitted, [seed, level + 1, start], fraction, count)
+            steps.append(Step(SIMULATED, name, work, fraction))
+    return steps
+
+
+def _fit_variant(each: Alternative, method: str, seed: int, sampler: Sampler) -> dict[str, Any]:
+    result = fit(each.recipe.model(), method, seed=seed, sampler=sampler)
+    return asdict(Variant.of(each.kind, each.name, result))
+
+
+@serial_blas()
+def _score_real(fitted: Fitted, seed: int) -> dict[str, Any]:
+    return Trials(fitted, [seed]).on_real_skies()
+
+
+@serial_blas()
+def _simulate(fitted: Fitted, seed: list[int], fraction: float, count: int) -> dict[str, Any]:
+    return Trials(fitted, seed).simulate(fraction, count)
