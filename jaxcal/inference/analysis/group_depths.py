@@ -7,6 +7,11 @@ from jaxcal.inference.analysis.sensitivity import Sensitivity
 _MOST_GROUPS = 12
 
 
+def consecutive_groups(skies: int) -> list[np.ndarray]:
+    """The positions of each group's skies."""
+    return np.array_split(np.arange(skies), min(skies, _MOST_GROUPS))
+
+
 def group_depths(sensitivity: Sensitivity, best: np.ndarray) -> dict[str, dict[str, float]]:
     """Let each group scale the best signal, to first order, while all else is fitted again.
 
@@ -21,7 +26,7 @@ def group_depths(sensitivity: Sensitivity, best: np.ndarray) -> dict[str, dict[s
     if not depth:
         return {}
     skies = np.arange(len(forward.skies))
-    groups = np.array_split(skies, min(skies.size, _MOST_GROUPS))
+    groups = consecutive_groups(skies.size)
     of_row = np.repeat(skies, rows.sky_sizes)
     inside = np.column_stack([np.isin(of_row, group) for group in groups])
     seen = problem.sky_change(forward.signal(best)[:, None] / depth)

@@ -97,7 +97,7 @@ class Assessment:
         not_fitted: Name → why that variant, or those simulations, gave no result.
         null_log_bayes_factors: ln B of each simulated sky with no signal.
         linearised_log_bayes_factor: The real skies' ln B by the simulations' short cut.
-        consistency: None for a single sky.
+        consistency: None unless several skies see the signal.
     """
 
     fit: Variant

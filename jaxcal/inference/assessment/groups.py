@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal.inference.analysis.group_depths import consecutive_groups
 from jaxcal.inference.assessment.linear_skies import Forms, LinearSkies
 
-_MOST_GROUPS = 6
 
-
-def compare_groups(skies: LinearSkies, curve: np.ndarray, depth: float) -> dict[str, Any]:
+def compare_groups(skies: LinearSkies, curve: np.ndarray, depth: float) -> dict[str, Any] | None:
     """Give each run of consecutive skies its own depth, centre and width, and test if they differ.
 
     `curve` is a signal of that `depth`. The groups share the calibration and all other terms, so
-    an error that moves them all alike is no difference.
+    an error that moves them all alike is no difference. None if fewer than two groups see the signal.
     """
     from scipy.stats import chi2
 
@@ -24,8 +23,14 @@ def compare_groups(skies: LinearSkies, curve: np.ndarray, depth: float) -> dict[
     changes = (
         changes / np.maximum(np.abs(changes).max(axis=0), 1e-300) * np.abs(curve).max() / depth
     )
-    members = np.array_split(np.arange(len(names)), min(len(names), _MOST_GROUPS))
     of_row, seen = np.repeat(np.arange(len(names)), skies.sizes), skies.seen(changes)
+    members = consecutive_groups(len(names))
+    # A group whose band misses the signal measures nothing.
+    power = skies.whitening(skies.best).noise(seen[:, :1])[:, 0] ** 2
+    powers = np.array([power[np.isin(of_row, group)].sum() for group in members])
+    members = [members[index] for index in np.flatnonzero(powers > 1e-6 * powers.max())]
+    if len(members) < 2:
+        return None
     templates = np.hstack([seen * np.isin(of_row, group)[:, None] for group in members])
     form, count = Forms(skies, skies.measured, templates)(skies.best), len(members)
 
@@ -39,7 +44,7 @@ def compare_groups(skies: LinearSkies, curve: np.ndarray, depth: float) -> dict[
     each, shared = np.eye(3 * count), np.tile(np.eye(3), (count, 1))
     (*_, apart, many), (*_, together, few) = fitted(each), fitted(shared)
     # The depths are shown at the shape that was fitted.
-    depths, covariance = (part for part in fitted(each[:, ::3])[:2])
+    depths, covariance, *_ = fitted(each[:, ::3])
     errors, common = np.sqrt(np.diag(covariance)), fitted(shared[:, :1])
     # A group's covariance with the common depth is that depth's own variance.
     of_differences = np.sqrt(np.maximum(errors**2 - common[1][0, 0], 0.0))

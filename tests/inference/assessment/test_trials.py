@@ -118,10 +118,10 @@ def test_groups_of_the_same_signal_differ_by_chance_alone():
 
 
 def test_a_group_with_another_depth_or_centre_is_found():
-    rng, same = np.random.default_rng(0), [0.5 * SHAPE] * 10
+    rng, same = np.random.default_rng(0), [0.5 * SHAPE] * 22
     deeper = groups_of([*same, 0.8 * SHAPE, 0.8 * SHAPE], rng)
-    assert deeper["p_value"] < 1e-6 and deeper["groups"][-1]["skies"] == ["day10", "day11"]
-    for group, truth in zip(deeper["groups"], [0.5] * 5 + [0.8], strict=True):
+    assert deeper["p_value"] < 1e-6 and deeper["groups"][-1]["skies"] == ["day22", "day23"]
+    for group, truth in zip(deeper["groups"], [0.5] * 11 + [0.8], strict=True):
         assert group["depth"] == pytest.approx(truth, abs=4 * group["error"])
     moved = flattened_gaussian(FREQ, 0.5, 79.5, 19.0, 7.0)
     assert groups_of([*same, moved, moved], rng)["p_value"] < 1e-6
