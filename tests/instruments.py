@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from jaxcal import Settings
+from jaxcal import CalibratedSky, Observation, Settings, Sky, simulate
 from jaxcal.data import Instrument
+from jaxcal.physics import linlog
 
 SMALL = Instrument(
     channels=48,
@@ -31,6 +33,32 @@ def settings_for(instrument, **changes):
     return Settings(**orders | changes)
 
 
+def three_skies(instrument=SMALL):
+    """Skies with their own grids, foregrounds and noise. The last is short and has flags."""
+    skies = {}
+    for seed, (name, channels) in enumerate({"a": 48, "b": 37, "c": 60}.items()):
+        foreground = (1750.0 + 400 * seed, -95.0 + 50 * seed, -40.0)
+        own = replace(instrument, sky_channels=channels, foreground_coefficients=foreground)
+        skies[name] = simulate(own, seed + 1).observation.sky
+    last, weights = skies["c"], ~np.isin(np.arange(50), (0, 7, 20, 21, 22))
+    skies["c"] = Sky(
+        *(array[10:] for array in (last.freq, last.q, last.variance, last.s11)),
+        loss=last.loss[10:],
+        loss_temperature=instrument.antenna_loss_temperature,
+        beam_correction=last.beam_correction[10:],
+        weights=weights,
+    )
+    laboratory = simulate(instrument).observation
+    return Observation(laboratory.receiver, laboratory.sources, skies, instrument.band)
+
+
+def in_kelvin(freq, added=0.0, sigma=0.02, seed=0, weights=1.0):
+    """A calibrated sky: a power law, what is `added`, and noise."""
+    noise = sigma * np.random.default_rng(seed).standard_normal(freq.size)
+    kelvin = 1500 * linlog(freq, 1)[:, 0] + added + noise
+    return CalibratedSky(freq, kelvin, sigma**2, weights=weights)
+
+
 def pull(result, name, truth):
     """How many posterior σ a parameter's median is from the truth."""
     row = (result.parameters | result.coefficients)[name]
@@ -48,11 +76,14 @@ def largest_difference(first, second, names):
     )
 
 
-def written_out(observation, settings, parameters):
-    """q, σ, T_NS, the known part of q T_NS and the design matrix, straight from the equations."""
+def written_out(observation, settings, parameters, basis=None):
+    """q, σ, T_NS, the known part of q T_NS and the design matrix, straight from the equations.
+
+    Each sky has its own columns of the foreground, which are `basis(freq)` if that is given.
+    """
     paper, (low, high) = settings.convention == "paper", observation.band
     vander = np.polynomial.polynomial.polyvander if paper else np.polynomial.legendre.legvander
-    blocks = []
+    blocks, foregrounds = [], []
     for name, part in observation.spectra.items():
         if getattr(part, "role", "") == "validation":
             continue
@@ -65,13 +96,14 @@ def written_out(observation, settings, parameters):
             vander((2 * x - low - high) / (high - low), terms - 1)
             for terms in (settings.c_terms, settings.w_terms)
         )
-        foreground = np.zeros((x.size, settings.foreground_terms if observation.sky else 0))
-        if name == "sky":
+        foreground = np.zeros((x.size, 0))
+        if name in observation.skies:
             powers = np.log(x / 75)[:, None] ** np.arange(settings.foreground_terms)
             foreground = (x / 75)[:, None] ** -2.5 * powers
             if not paper:
                 columns, triangle = np.linalg.qr(foreground)
                 foreground = columns * np.sign(np.diag(triangle)) * np.sqrt(x.size)
+            foreground = foreground if basis is None else basis(x)
             foreground = foreground * (rho * part.loss * part.beam_correction)[:, None]
             depth, centre, width, tau = (parameters[key] for key in ("A", "nu0", "w", "tau"))
             psi = 4 * (x - centre) ** 2 / width**2 * np.log(-np.log((1 + np.exp(-tau)) / 2) / tau)
@@ -81,6 +113,8 @@ def written_out(observation, settings, parameters):
             behind = part.temperature
         known = rho * (part.loss * behind + (1 - part.loss) * part.loss_temperature)
         t_ns = gains @ [parameters[f"t_ns_{i}"] for i in range(settings.c_terms)]
-        design = np.hstack([*(k[:, None] * waves for k in kappa), -gains, foreground])
+        design = np.hstack([*(k[:, None] * waves for k in kappa), -gains])
         blocks.append((part.q, np.sqrt(part.variance), t_ns, known, design))
-    return [np.concatenate(column) for column in zip(*blocks, strict=True)]
+        foregrounds.append(foreground)
+    *vectors, design = (np.concatenate(column) for column in zip(*blocks, strict=True))
+    return [*vectors, np.hstack([design, block_diag(*foregrounds)])]
