@@ -36,3 +36,20 @@ class Marginal:
         """The mean of the terms, and a root of their covariance."""
         root = self.widths[:, None] * self.right.T / np.sqrt(1 + self.singular**2)
         return root @ (self.singular * self.whiten(data)[: self.widths.size]), root
+
+
+def marginals(whiteners, designs, columns):
+    """For stacks of problems with unit priors: ln L at zero, and columns whose squares are χ²."""
+    white = whiteners @ designs
+    count, rows, terms = white.shape
+    priors = np.broadcast_to(np.eye(terms), (count, terms, terms))
+    basis, triangle = np.linalg.qr(np.concatenate([white, priors], axis=1))
+    padded = np.pad(whiteners @ columns, ((0, 0), (0, terms), (0, 0)))
+    left = padded - basis @ (basis.transpose(0, 2, 1) @ padded)
+    noise, volume = (np.log(abs(m.diagonal(0, 1, 2))).sum(axis=1) for m in (whiteners, triangle))
+    return noise - volume - rows * np.log(2 * np.pi) / 2, left
+
+
+def assert_quantile(true_share, level, size):
+    """The true share below a quantile of `size` independent draws is binomial."""
+    assert abs(true_share - level) < 4 * np.sqrt(level * (1 - level) / size)
