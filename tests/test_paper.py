@@ -1,12 +1,18 @@
-"""The results of Murray et al. (2022) on their own data, against a separate NumPy calculation."""
+"""The results of Murray et al. (2022) on their own data, against a separate NumPy calculation.
+
+A tolerance is half the reference's last digit, plus what the noise allows where the two differ in
+their noise: the simulated cables, the samples, or the estimate of the variances.
+"""
 
 import functools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxcal
 from jaxcal.inference import maximum_likelihood
+from jaxcal.inference.analysis.verdict import FALSE_ALARM
 from jaxcal.model import iterative_solution
 
 pytestmark = pytest.mark.slow
@@ -30,17 +36,9 @@ EVIDENCES = {
     ((8, 5), (7, 5)): (-1.5, 3.2, 0.1),
     ((8, 5), (8, 5)): (-5.4, 4.1, 0.1),
 }
-# Foreground terms: the median A in kelvin, and how far any seed may be from it.
-JOINT = {
-    4: (0.575, 0.08),
-    5: (0.52, 0.07),
-    6: (0.545, 0.07),
-    7: (0.425, 0.015),
-    8: (0.42, 0.015),
-    9: (0.42, 0.02),
-    10: (0.53, 0.03),
-}
-ISOLATED = {7: (0.42, 0.02), 8: (0.42, 0.02), 9: (0.42, 0.02), 10: (0.53, 0.03)}
+# Foreground terms: the median A in kelvin, to the nearest 0.005 in JOINT and 0.01 in ISOLATED.
+JOINT = {4: 0.575, 5: 0.52, 6: 0.545, 7: 0.425, 8: 0.42, 9: 0.42, 10: 0.53}
+ISOLATED = {7: 0.42, 8: 0.42, 9: 0.42, 10: 0.53}
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +78,23 @@ def amplitude(result):
     return result.parameters["A"]["q50"]
 
 
+def cables_share(result):
+    """What the simulated cables' noise adds to the error of A, in kelvin."""
+    budget = result.budget
+    rows = [budget.inputs.index(f"{name}: noise") for name in ("open", "short")]
+    return np.linalg.norm(budget.parameters[rows, budget.parameter_names.index("A")])
+
+
+def sampling_error(result):
+    """The standard error of the median of A."""
+    low, _, high = result.posterior.quantiles("A")
+    return (high - low) / 2 * np.sqrt(np.pi / 2 / result.diagnostics["effective_sample_size"])
+
+
+def total_chi2(result):
+    return sum(np.nansum(result.residuals(name) ** 2) for name in result.predicted)
+
+
 def rms(values):
     return np.sqrt(np.nanmean(np.square(values)))
 
@@ -99,20 +114,23 @@ def test_evidence_peaks_at_six_and_five_terms(relative_evidence):
 
 @pytest.mark.parametrize("terms", JOINT)
 def test_joint_amplitude(sky_fit, terms):
-    median, tolerance = JOINT[terms]
-    assert amplitude(sky_fit("joint", terms)) == pytest.approx(median, abs=tolerance)
+    result = sky_fit("joint", terms)
+    error = np.hypot(cables_share(result), sampling_error(result))
+    assert amplitude(result) == pytest.approx(JOINT[terms], abs=3 * error + 0.0025)
 
 
 @pytest.mark.parametrize("terms", ISOLATED)
 def test_isolated_amplitude_with_a_flexible_foreground(sky_fit, terms):
-    median, tolerance = ISOLATED[terms]
-    assert amplitude(sky_fit("isolated", terms)) == pytest.approx(median, abs=tolerance)
+    result = sky_fit("isolated", terms)
+    # The reference has one draw of the cables, and this has another.
+    error = np.hypot(np.sqrt(2) * cables_share(sky_fit("joint", terms)), sampling_error(result))
+    assert amplitude(result) == pytest.approx(ISOLATED[terms], abs=3 * error + 0.005)
 
 
 def test_isolated_amplitude_with_four_terms_stops_at_its_prior(sky_fit):
     result = sky_fit("isolated", 4)
     # How far the median falls short of the edge depends on the seed, but the best fit is on it.
-    assert result.best_fit["A"] == pytest.approx(2.0, abs=0.01)
+    assert result.best_fit["A"] == pytest.approx(2.0, abs=0.005)
     assert any("A presses on the upper edge" in warning for warning in result.warnings)
 
 
@@ -123,21 +141,31 @@ def test_a_stiff_foreground_deepens_the_isolated_signal(sky_fit, terms):
 
 
 def test_the_papers_convention_rewards_foreground_terms(sky_fit):
-    gain = sky_fit("joint", 10).log_evidence - sky_fit("joint", 7).log_evidence
-    assert gain == pytest.approx(37, abs=1)
+    more, fewer = sky_fit("joint", 10), sky_fit("joint", 7)
+    # Noise of s σ along the new terms moves Δχ²/2 by s √Δχ². Only the cables' noise differs from
+    # the reference's, and s is taken to be their share in the error of A.
+    low, _, high = more.posterior.quantiles("A")
+    cables = cables_share(more) / ((high - low) / 2) * np.sqrt(total_chi2(fewer) - total_chi2(more))
+    error = np.linalg.norm([np.sqrt(2) * cables, more.log_evidence_error, fewer.log_evidence_error])
+    assert more.log_evidence - fewer.log_evidence == pytest.approx(37, abs=3 * error + 0.5)
 
 
 def test_the_sky_misfits_with_seven_terms_and_says_so(sky_fit):
     result = sky_fit("joint", 7)
-    assert result.chi2_per_bin["sky"] == pytest.approx(1.6, abs=0.1)
+    chi2, bins = result.chi2_per_bin["sky"], 118
+    assert chi2 == pytest.approx(1.6, abs=np.sqrt(2 / bins))
+    # Ten times rarer than the warning's own threshold, even if no term is counted.
+    assert stats.chi2.sf(chi2 * bins, bins) < FALSE_ALARM / 10 / len(result.predicted)
     assert any(warning.startswith("sky has χ²") for warning in result.warnings)
 
 
 def test_best_fit_of_the_published_spectrum(run):
     result = jaxcal.fit(run("figure1").model(), "laplace")
-    assert result.best_fit["A"] == pytest.approx(0.553, abs=0.001)
-    shape = [result.best_fit[name] for name in ("nu0", "w", "tau")]
-    assert shape == pytest.approx([78.32, 18.74, 6.78], abs=0.01)
+    reference = {"A": (0.553, 0.001), "nu0": (78.32, 0.01), "w": (18.74, 0.01), "tau": (6.78, 0.01)}
+    for name, (value, unit) in reference.items():
+        # An optimiser that stops within 1e-5 of the peak of ln L is within 0.005σ.
+        low, _, high = result.posterior.quantiles(name)
+        assert result.best_fit[name] == pytest.approx(value, abs=(unit + 0.005 * (high - low)) / 2)
 
 
 @pytest.mark.parametrize(("signal", "millikelvin"), [("flattened_gaussian", 24.1), ("none", 87.6)])
@@ -158,9 +186,11 @@ def test_noise_of_the_sky(run):
     sky = run("joint").observation.sky
     used = np.isfinite(sky.variance)
     assert used.sum() == 118
-    assert np.sqrt(sky.variance[used].sum()) / used.sum() == pytest.approx(8.22e-7, rel=0.002)
+    # The run file gives each channel's σ to two digits.
+    assert np.sqrt(sky.variance[used].sum()) / used.sum() == pytest.approx(8.22e-7, rel=0.05 / 8.9)
     smooth = np.polynomial.Legendre.fit(sky.freq[used], sky.q[used], 24)
-    assert rms(sky.q[used] - smooth(sky.freq[used])) == pytest.approx(8.9e-6, abs=0.1e-6)
+    # One standard error of an rms with 118 − 25 degrees of freedom.
+    assert rms(sky.q[used] - smooth(sky.freq[used])) == pytest.approx(8.9e-6, rel=(2 * 93) ** -0.5)
 
 
 def residual_in_sigma(calibration, observation, name):
@@ -172,11 +202,13 @@ def test_cable_residuals_of_the_iterative_solution(run):
     observation = run("calibration").observation
     calibration = iterative_solution(observation, 6, 5)
     found = [residual_in_sigma(calibration, observation, name) for name in observation.spectra]
-    assert found == pytest.approx([1.0, 1.0, 2.4, 2.8], abs=0.1)
+    # Unit noise gives the rms of N bins a standard error of at most 1 / √N.
+    error = observation["open"].freq.size ** -0.5
+    assert found == pytest.approx([1.0, 1.0, 2.4, 2.8], abs=error + 0.05)
 
 
 def test_cable_residuals_at_the_maximum_likelihood(run):
     measured = run("calibration", cables="measured")
     calibration = maximum_likelihood(measured.model())
     found = [residual_in_sigma(calibration, measured.observation, n) for n in ("open", "short")]
-    assert np.square(found) == pytest.approx([7.5, 5.6], abs=0.1)
+    assert np.square(found) == pytest.approx([7.5, 5.6], abs=0.05)

@@ -69,6 +69,8 @@ def test_the_other_tests_dense_gaussian_is_scipys():
     whole, dense = noise + DESIGN * widths**2 @ DESIGN.T, Marginal(noise, DESIGN, widths)
     expected = np.linalg.inv(DESIGN.T @ np.linalg.solve(noise, DESIGN) + np.diag(widths**-2))
     mean, root = dense.posterior(DATA)
-    assert dense.log_density(DATA) == pytest.approx(stats.multivariate_normal.logpdf(DATA, cov=whole))
+    assert dense.log_density(DATA) == pytest.approx(
+        stats.multivariate_normal.logpdf(DATA, cov=whole)
+    )
     np.testing.assert_allclose(root @ root.T, expected)
     np.testing.assert_allclose(mean, expected @ DESIGN.T @ np.linalg.solve(noise, DATA))

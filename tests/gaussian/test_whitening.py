@@ -20,7 +20,10 @@ def log_density(whiten, data):
 @pytest.mark.parametrize("correlation", [-0.4, 0.0, 0.8])
 def test_correlated_noise_across_flags(correlation):
     used = np.array([0, 1, 1, 0, 0, 1, 1, 0, 1], bool)
-    sigma, previous = np.where(used, np.linspace(1, 3, 9), np.inf), np.array([0, 0, 1, 0, 0, 2, 5, 0, 6])
+    sigma, previous = (
+        np.where(used, np.linspace(1, 3, 9), np.inf),
+        np.array([0, 0, 1, 0, 0, 2, 5, 0, 6]),
+    )
     links = np.where(used & (previous > 0), correlation ** (np.arange(9) - previous), 0.0)
     expected = stats.multivariate_normal.logpdf(DATA[:9][used], cov=correlated(sigma, correlation))
     whiten = Whitening(Noise(1 / sigma, previous, links))
@@ -28,15 +31,21 @@ def test_correlated_noise_across_flags(correlation):
 
 
 def with_own_terms(widths):
-    return log_density(Whitening(Noise(np.ones(19)), OwnTerms.of(COLUMNS, SIZES, widths), FIRST), DATA)
+    return log_density(
+        Whitening(Noise(np.ones(19)), OwnTerms.of(COLUMNS, SIZES, widths), FIRST), DATA
+    )
 
 
 def dense(widths):
     covariance = np.eye(19) + APART * np.tile(widths, 3) ** 2 @ APART.T
-    return stats.multivariate_normal.logpdf(DATA, cov=stats.Covariance.from_cholesky(np.linalg.cholesky(covariance)))
+    return stats.multivariate_normal.logpdf(
+        DATA, cov=stats.Covariance.from_cholesky(np.linalg.cholesky(covariance))
+    )
 
 
-@pytest.mark.parametrize("function", [with_own_terms, jax.jit(with_own_terms)], ids=["numpy", "jax"])
+@pytest.mark.parametrize(
+    "function", [with_own_terms, jax.jit(with_own_terms)], ids=["numpy", "jax"]
+)
 @pytest.mark.parametrize("widths", [(0.5, 2.0, 30.0), (0.0, 1e-150, 1.0)], ids=str)
 def test_groups_of_unequal_length_integrate_out_their_own_terms(function, widths):
     assert function(np.array(widths)) == pytest.approx(dense(np.array(widths)), abs=1e-9)

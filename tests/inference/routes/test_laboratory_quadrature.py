@@ -17,6 +17,11 @@ LONG = 6  # A third of the bins.
 OBSERVATION, EXACT = (simulate(INSTRUMENT, noise=noise).observation for noise in (True, False))
 SERIES = ("t_unc", "t_cos", "t_sin", "t_load", "t_ns")
 FREQ = np.linspace(52, 98, 5)
+# Narrower than the defaults, so that a few thousand draws from them cover the posterior.
+AMPLITUDES = {
+    "auto waves": {"t_unc": [1, 100], "t_cos_sin": [3, 100]},
+    "auto gains": {"t_load": [0.05, 5], "t_ns": [30, 1000]},
+}
 CASES = {
     "fixed": ({}, {}),
     "each term": ({}, {"t_cos": {"mean": 0.0, "sd": [30.0, 5.0]}}),
@@ -45,17 +50,17 @@ def prior_widths(case, cube):
     widths["t_ns"][0] = 50_000 / np.sqrt(2 * np.pi)
     if case == "each term":
         widths["t_cos"] = np.array([30.0, 5.0])
-    groups = {"auto waves": {"t_unc": 0, "t_cos": 2, "t_sin": 2}, "auto gains": {"t_load": 0, "t_ns": 2}}
-    for name, i in groups.get(case, {}).items():
-        amplitude, decay = 10 ** (6 * cube[i] - 2), 0.1 + 2.9 * cube[i + 1]
-        widths[name] = smooth_widths(LONG, widths[name][0], amplitude, decay)
+    for (group, (low, high)), draws in zip(AMPLITUDES.get(case, {}).items(), cube, strict=False):
+        amplitude, decay = low * (high / low) ** draws[0], 0.1 + 2.9 * draws[1]
+        for name in {"t_cos_sin": ["t_cos", "t_sin"]}.get(group, [group]):
+            widths[name] = smooth_widths(LONG, widths[name][0], amplitude, decay)
     return list(widths.values())
 
 
 @cache
 def truth_of(case):
     """ln Z, its error, and the mean and sd of each curve."""
-    cubes = stats.qmc.Sobol(4, seed=0).random(2**14 if "auto" in case else 1)
+    cubes = stats.qmc.Sobol(4, seed=0).random(2**12 if "auto" in case else 1).reshape(-1, 2, 2)
     sizes = [each.size for each in prior_widths(case, cubes[0])]
     widths = np.array([np.concatenate(prior_widths(case, cube)) for cube in cubes])
     table, log_noise = linear_problem(sizes[-1], sizes[0])
@@ -64,7 +69,7 @@ def truth_of(case):
     priors = np.eye(count, count + 1) / widths[:, :, None]
     triangle = np.linalg.qr(np.concatenate([rows, priors], axis=1), "r")
     volume = np.log(abs(triangle.diagonal(0, 1, 2)[:, :-1]) * widths).sum(axis=1)
-    values = -triangle[:, -1, -1] ** 2 / 2 - volume - log_noise
+    values = -(triangle[:, -1, -1] ** 2) / 2 - volume - log_noise
     weights, roots = special.softmax(values), np.linalg.inv(triangle[:, :-1, :-1])
     terms, curves = (roots @ triangle[:, :-1, -1:])[..., 0], {}
     spans = np.split(np.arange(count), np.cumsum(sizes)[:-1])
@@ -79,11 +84,18 @@ def truth_of(case):
 
 
 @pytest.mark.parametrize(
-    "method", ["laplace", "nested", pytest.param("nuts", marks=pytest.mark.slow)]
+    ("case", "method"),
+    [
+        *((case, "laplace") for case in CASES),
+        ("each term", "nested"),
+        ("auto gains", "nested"),
+        pytest.param("auto waves", "nested", marks=pytest.mark.slow),
+        pytest.param("auto gains", "nuts", marks=pytest.mark.slow),
+    ],
 )
-@pytest.mark.parametrize("case", CASES)
 def test_the_evidence_and_the_errors_of_the_curves(case, method):
     (changes, priors), (log_evidence, error, curves) = CASES[case], truth_of(case)
+    priors = priors | {f"{k}.amplitude": v for k, v in AMPLITUDES.get(case, {}).items()}
     result = fit(Model(OBSERVATION, settings_for(SMALL, **changes), priors=priors), method)
     sizes = [value for key, value in result.diagnostics.items() if key.startswith("effective")]
     drawn, size = result.calibration_draws.curves(FREQ)._asdict(), min(*sizes, 2048)

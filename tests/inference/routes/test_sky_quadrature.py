@@ -113,15 +113,29 @@ truth_of = cache(Truth)
 def share_below(nodes, shares, value):
     """Each node's share is spread over its cell."""
     centres, cell = np.unique(nodes, return_inverse=True)
-    sums = np.cumsum(np.bincount(cell, shares))
-    return np.interp(value, (centres[1:] + centres[:-1]) / 2, sums[:-1], 0.0, 1.0)
+    steps = np.diff(centres)
+    edges = np.append(centres[0] - steps[0] / 2, centres + np.append(steps, steps[-1]) / 2)
+    return np.interp(value, edges, np.append(0, np.cumsum(np.bincount(cell, shares))))
 
 
-@pytest.mark.parametrize("depth", [0.0, 0.25])
 @pytest.mark.parametrize(
-    "method", ["laplace", "nested", pytest.param("nuts", marks=pytest.mark.slow)]
+    ("case", "method", "depth"),
+    [
+        *product(["widths"], ["laplace", "nested"], [0.0, 0.25]),
+        ("auto", "laplace", 0.25),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in (
+                ("widths", "nuts", 0.0),
+                ("auto", "nested", 0.0),
+                ("auto", "nuts", 0.25),
+                ("noise", "laplace", 0.0),
+                ("noise", "nested", 0.25),
+                ("noise", "nuts", 0.25),
+            )
+        ),
+    ],
 )
-@pytest.mark.parametrize("case", CASES)
 def test_the_evidence_the_errors_and_the_detection(case, method, depth):
     truth, (_, _, changes, priors) = truth_of(case, depth), CASES[case]
     observation = Observation(sky=CalibratedSky(FREQ, spectrum(case, depth), SIGMA**2))

@@ -17,13 +17,17 @@ MODELS = {
     "many skies": lambda: Model(MANY, settings_for(SMALL, **ALL)),
     "sampled T_NS": lambda: Model(MANY, settings_for(SMALL, w_terms="auto", noise="inferred")),
     "systematics": lambda: Model(MANY, settings_for(SMALL), systematics=ERRORS),
-    "two noise models": lambda: Model(MANY, settings_for(SMALL, noise="inferred"), systematics=ERRORS[1:]),
+    "two noise models": lambda: Model(
+        MANY, settings_for(SMALL, noise="inferred"), systematics=ERRORS[1:]
+    ),
     "cables": lambda: Model(MANY.with_only("a"), settings_for(SMALL, cables="inferred")),
 }
 
 
 def tuning_of(model):
-    middle = dict(zip(model.names, model.prior.from_normal(np.zeros(len(model.names))), strict=True))
+    middle = dict(
+        zip(model.names, model.prior.from_normal(np.zeros(len(model.names))), strict=True)
+    )
     point = model.prior.vector({name: TRUTH.get(name, middle[name]) for name in model.names})
     return Tuning(linearised(model, point), model.prior)
 

@@ -29,7 +29,9 @@ def test_flagged_ends_are_no_part_of_the_band():
 
 
 def test_many_skies_span_one_band():
-    skies = {n: in_kelvin(np.linspace(low, low + 60, 30)) for n, low in {"a": 100, "b": 140}.items()}
+    skies = {
+        n: in_kelvin(np.linspace(low, low + 60, 30)) for n, low in {"a": 100, "b": 140}.items()
+    }
     assert limits(skies)[1:3] == [[120, 180], [2, 50]]
 
 

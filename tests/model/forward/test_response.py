@@ -7,7 +7,7 @@ import pytest
 
 from jaxcal import Model, Observation, Sky, Source, fit, load, save, simulate
 from jaxcal.data import ReflectionSpec, bin_measurement
-from tests.instruments import SMALL, TRUTH, pull, settings_for
+from tests.instruments import SMALL, TRUTH, pull, settings_for, written_out
 
 FINE = (
     replace(SMALL, channels=1600, sky_channels=1600, sigma_q=1e-4, sky_sigma_k=0.05)
@@ -25,7 +25,9 @@ def binned(flagged_share):
         common = {"loss": part.loss, "loss_temperature": part.loss_temperature, "weights": weights}
         if part is whole.sky:
             return bin_measurement(Sky(*arrays, beam_correction=part.beam_correction, **common), 32)
-        return bin_measurement(Source(part.name, part.role, *arrays, part.temperature, **common), 32)
+        return bin_measurement(
+            Source(part.name, part.role, *arrays, part.temperature, **common), 32
+        )
 
     return Observation(whole.receiver, map(remade, whole.sources), remade(whole.sky), whole.band)
 
@@ -47,13 +49,20 @@ def test_every_bin_is_predicted_to_a_tenth_of_its_noise(likelihood, flagged_shar
 
 def test_the_papers_convention_keeps_the_centres():
     model = Model(binned(0.0), settings_for(FINE, convention="paper"))
-    assert model.observation["open"].bins is None
-    assert worst_residuals(model, TRUTH | {"t_ns_0": 1469.0, "t_ns_2": 33.0})["sky"] > 3
+    point = TRUTH | {"t_ns_0": 1469.0, "t_ns_2": 33.0}
+    q, sigma, t_ns, known, design = written_out(binned(0.0), model.settings, point)
+    at_centres = (known + design @ model.best_linear(point)) / t_ns
+    predicted = np.concatenate([model.predict(point)[name] for name in model.parts.forward.fitted])
+    assert np.abs((predicted - at_centres) / sigma).max() < 1e-4
+    assert np.abs((predicted - q) / sigma).max() > 1
 
 
 @pytest.mark.parametrize("order", [{}, {"c_terms": "auto"}], ids=["fixed", "auto"])
 def test_a_fit_is_unbiased_and_predicts_the_same_when_reloaded(order, tmp_path):
-    result, freq = fit(Model(binned(0.3), settings_for(FINE, **order)), "laplace"), np.linspace(51, 99, 9)
+    result, freq = (
+        fit(Model(binned(0.3), settings_for(FINE, **order)), "laplace"),
+        np.linspace(51, 99, 9),
+    )
     sd = np.std(result.calibration_draws.curves(freq), axis=1)
     bias = (np.array(result.calibration.curves(freq)) - SIMULATION.curves(freq)) / sd
     # An inferred smoothness shrinks the curves, by a part of their error.

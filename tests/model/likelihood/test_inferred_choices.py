@@ -89,7 +89,9 @@ def noise_of(observation, point):
 def dense_problem(model, point, each_term=False):
     """The noise, the design, the priors' means and widths, and the residuals about those means."""
     observation, terms = model.observation, size_of(model, "foreground")
-    ends = np.log([f(np.concatenate([s.freq for s in observation.skies.values()])) for f in (min, max)])
+    ends = np.log(
+        [f(np.concatenate([s.freq for s in observation.skies.values()])) for f in (min, max)]
+    )
 
     def smooth(freq):
         x = np.interp(np.log(freq), ends, [-1, 1])
@@ -158,11 +160,15 @@ def test_an_auto_t_ns_is_integrated_out(changes):
     x = np.concatenate([(part.freq - 75) / 25 for part in exact])
     q = np.concatenate([part.q for part in exact])
     columns = -(q / legval(x, SMALL.t_ns))[:, None] * legvander(x, size - 1)
-    t_ns_widths = smooth_widths(size, 50_000 / np.sqrt(2 * np.pi), point["t_ns.amplitude"], point["t_ns.decay"])
+    t_ns_widths = smooth_widths(
+        size, 50_000 / np.sqrt(2 * np.pi), point["t_ns.amplitude"], point["t_ns.decay"]
+    )
     residuals = residuals + columns[:, :3] @ (np.array(SMALL.t_ns) - [1000, 0, 0])
     dense = Marginal(noise, np.hstack([design, columns]), np.append(widths, t_ns_widths))
     assert size == 16 and "t_ns_0" not in model.names
-    assert model.log_likelihood(point) == pytest.approx(dense.log_density(residuals), abs=1e-4 * q.size)
+    assert model.log_likelihood(point) == pytest.approx(
+        dense.log_density(residuals), abs=1e-4 * q.size
+    )
 
 
 @pytest.mark.slow
@@ -173,7 +179,9 @@ def test_a_model_with_everything_inferred_can_be_built_under_jit_and_grad():
 
     def log_likelihood(kelvin):
         hot = observation["hot_load"].temperature + kelvin
-        return Model(observation.replace("hot_load", temperature=hot), settings).log_likelihood(point)
+        return Model(observation.replace("hot_load", temperature=hot), settings).log_likelihood(
+            point
+        )
 
     value, slope = jax.jit(jax.value_and_grad(log_likelihood))(0.0)
     assert value == pytest.approx(float(log_likelihood(0.0)), abs=0.02)
