@@ -44,11 +44,11 @@ def test_a_hyperparameter_presses_only_where_it_lacks_freedom():
 
 
 def test_a_parameter_far_in_the_tail_of_its_prior():
-    model = Model(SKY, Settings(foreground_terms=1), priors={"w": {"mean": 20, "sd": 1}})
-    near, far = ({"w": np.full(1000, stats.norm.cdf(-sigmas))} for sigmas in (4, 6))
+    model = Model(SKY, Settings(foreground_terms=1), priors={"nu0": {"mean": 75, "sd": 1}})
+    near, far = ({"nu0": np.full(1000, stats.norm.cdf(-sigmas))} for sigmas in (4, 6))
     assert warnings_of(model, near, linear=4e4) == []
     found = [warning.split(" from")[0] for warning in warnings_of(model, far, linear=7e4)]
-    assert found == ["w is 6σ", "foreground_0 is 7σ"]
+    assert found == ["nu0 is 6σ", "foreground_0 is 7σ"]
 
 
 def test_many_warnings_are_counted():
@@ -64,7 +64,9 @@ def test_changed_variances_void_the_errors(changes):
 
 
 def test_an_isolated_fit_keeps_the_warnings_of_the_laboratory_and_of_the_data():
-    observation = simulate(SMALL).observation.replace("antenna_simulator", temperature=25.0)
+    observation = simulate(SMALL).observation.replace(
+        "antenna_simulator", temperature=np.full(48, 25.0)
+    )
     priors = {"t_unc_1": {"mean": -5.0, "sd": 0.02}}
     model = Model(observation, settings_for(SMALL, sky="isolated"), priors=priors)
     text = " ".join(fit(model, "laplace").warnings)

@@ -185,4 +185,5 @@ def test_a_model_with_everything_inferred_can_be_built_under_jit_and_grad():
 
     value, slope = jax.jit(jax.value_and_grad(log_likelihood))(0.0)
     assert value == pytest.approx(float(log_likelihood(0.0)), abs=0.02)
-    assert slope == pytest.approx((log_likelihood(0.05) - log_likelihood(-0.05)) / 0.1, rel=0.01)
+    expected = float(log_likelihood(0.05) - log_likelihood(-0.05)) / 0.1
+    assert float(slope) == pytest.approx(expected, rel=0.01)
