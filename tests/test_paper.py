@@ -186,8 +186,8 @@ def test_noise_of_the_sky(run):
     sky = run("joint").observation.sky
     used = np.isfinite(sky.variance)
     assert used.sum() == 118
-    # The paper does not say how many channels its figure is for, so allow for one more or less.
-    assert np.sqrt(sky.variance[used].sum()) / used.sum() == pytest.approx(8.22e-7, rel=0.5 / 118)
+    # The paper's noise of the mean, over the nearest whole number of channels.
+    assert np.mean(sky.variance[used]) / 8.22e-7**2 == pytest.approx(118, abs=0.5)
     smooth = np.polynomial.Legendre.fit(sky.freq[used], sky.q[used], 24)
     # One standard error of an rms with 118 − 25 degrees of freedom.
     assert rms(sky.q[used] - smooth(sky.freq[used])) == pytest.approx(8.9e-6, rel=(2 * 93) ** -0.5)

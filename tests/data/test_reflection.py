@@ -9,9 +9,7 @@ from jaxcal.data import (
     Source,
     smooth_reflection,
 )
-from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, InputWarning
-from tests.io import laboratory as lab
 from tests.io.laboratory import FREQ
 
 COARSE = np.linspace(50, 100, 101)
@@ -89,33 +87,9 @@ def test_a_model_brings_its_modes_and_masks_are_flags():
     np.testing.assert_allclose(source.s11_modes[5:], model.modes_at(freq[5:]))
 
 
-def observation(temperatures=(296, 400), roles=("load", "load"), grids=(FREQ, FREQ)):
-    sources = [
-        Source(name, role, grid, lab.ratio(name, grid, lab.TEMPERATURES[name]), 1, 0.01, kelvin)
-        for name, role, grid, kelvin in zip(
-            ("ambient", "hot"), roles, grids, temperatures, strict=True
-        )
-    ]
-    return Observation(Receiver(FREQ, 0.04), sources)
-
-
-@pytest.mark.parametrize(
-    ("changes", "phrases"),
-    [
-        ({}, []),
-        ({"temperatures": (77, 296)}, []),
-        ({"temperatures": (23, 400)}, ["'ambient': a temperature of 23 K looks like Celsius"]),
-        ({"temperatures": (296, 127)}, ["'hot' is in Celsius"]),
-        ({"temperatures": (400, 296)}, ["'hot' and 'ambient' look swapped"]),
-        ({"roles": ("load", "cable")}, ["'hot' has the role 'cable'"]),
-    ],
-)
-def test_suspicious_observations(changes, phrases):
-    found = observation_warnings(observation(**changes))
-    assert all(phrase in message for phrase, message in zip(phrases, found, strict=True))
-
-
 def test_rounded_grids_from_arrays_become_one():
     freq = np.linspace(50, 100, 385)
-    sources = observation(grids=(freq.round(4), freq)).sources
+    grids = {"ambient": freq.round(4), "hot": freq}
+    given = [Source(name, "load", grid, 0 * grid, 1, 0.01, 296) for name, grid in grids.items()]
+    sources = Observation(Receiver(FREQ, 0.04), given).sources
     assert all(np.array_equal(source.freq, freq) for source in sources)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from jaxcal import Model, fit, simulate
+from jaxcal import Model, Observation, Settings, Signal, fit, simulate
 from jaxcal.inference import error_budget
 from jaxcal.model import Calibration
 from jaxcal.physics import Curves, calibrate, remove_loss
 from jaxcal.systematics import ReflectionDelay, ReflectionError
-from tests.instruments import SMALL, TRUTH, settings_for, written_out
+from tests.instruments import SMALL, TRUTH, in_kelvin, settings_for, written_out
 
 EXACT, SETTINGS = simulate(SMALL, noise=False).observation, settings_for(SMALL)
 DRAWS = 100
@@ -118,3 +118,21 @@ def test_a_users_own_assumed_error(fitted):
     shift = refit(simulate(turned, noise=False).observation)[0] - refit(EXACT)[0]
     assert budget.inputs[-1] == "delay" and budget.assumed.sum() == 1
     np.testing.assert_allclose(budget.parameters[-1], np.abs(shift), rtol=0.05)
+
+
+def test_a_linear_signal_in_a_calibrated_sky_has_the_errors_of_least_squares():
+    freq = np.linspace(50, 100, 40)
+    dip = -np.exp(-(((freq - 78) / 8) ** 2))
+    settings = Settings(foreground_terms=1, signal=Signal(lambda f, A: A * dip, {"A": [0, 1]}))
+    result = fit(Model(Observation(sky=in_kelvin(freq, 0.5 * dip, 0.02)), settings), "laplace")
+    design, budget = np.column_stack([dip, (freq / 75) ** -2.5]), result.budget
+    error, row = (
+        0.02 * np.sqrt(np.linalg.inv(design.T @ design)[0, 0]),
+        budget.inputs.index("sky: noise"),
+    )
+    # The uniform prior counts as a Gaussian of its own width, which is sixty times the error.
+    np.testing.assert_allclose(budget.parameters[row], error, rtol=1e-3)
+    np.testing.assert_allclose(budget.signal[row], -error * dip, rtol=1e-3, atol=1e-9)
+    np.testing.assert_allclose(budget.spectrum[row], 0.02)
+    drawn = result.signal_draws.std(axis=0)
+    np.testing.assert_allclose(drawn, -error * dip, rtol=4 / np.sqrt(2 * len(result.signal_draws)))

@@ -31,4 +31,5 @@ def test_a_miss_within_the_calibrations_error_is_no_fault():
 def test_a_miss_beyond_it_is():
     result = fit_with_quiet_validation(20.0)
     assert [warning.split()[0] for warning in result.warnings] == [NAME]
+    assert "the calibration misses it" in result.warnings[0]
     assert "does not fit 1 of the 5" in verdict(result, judge(result)).headline

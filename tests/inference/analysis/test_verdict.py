@@ -76,3 +76,10 @@ def test_a_printed_result_leads_with_a_depth_or_a_limit():
     assert none.startswith("No signal is detected") and "under 0.15 K" in none
     assert "A = " not in none and "0.08" not in none
     assert len(repr(leaving(noise(138)))) < 600
+
+
+@pytest.mark.parametrize(("chance", "warns"), [(2e-3, False), (1e-4, True)])
+@pytest.mark.parametrize("side", [stats.chi2.ppf, stats.chi2.isf], ids=["low", "high"])
+def test_chi2_warns_when_noise_would_do_so_once_in_a_thousand(side, chance, warns):
+    residuals = noise(1) * np.sqrt(side(chance, FREQ.size) / np.sum(noise(1) ** 2))
+    assert len(fit_warnings(leaving(residuals))) == warns

@@ -51,3 +51,11 @@ def test_few_effective_hyperparameters_are_reported_for_both_evidences(monkeypat
     monkeypatch.setattr(reduced, "effective_size", lambda weights: 30.0)
     found = [text for text in fitted(signal=SIGNAL).warnings if "Only 30 draws" in text]
     assert [text.startswith("With no signal, for ln B") for text in found] == [False, True]
+
+
+@pytest.mark.slow
+def test_the_stated_error_of_the_hyperparameters_evidence_is_its_scatter_between_seeds():
+    model = Model(SKY, Settings(foreground_terms="auto", signal="none"))
+    results = [fit(model, "laplace", seed=seed) for seed in range(32)]
+    values, errors = np.array([(each.log_evidence, each.log_evidence_error) for each in results]).T
+    assert abs(np.log(values.std(ddof=1) / np.sqrt(np.mean(errors**2)))) < 3.5 / np.sqrt(2 * 31)
