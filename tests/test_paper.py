@@ -67,11 +67,11 @@ def relative_evidence(run):
 @pytest.fixture(scope="module")
 def sky_fit(run):
     @functools.cache
-    def fitted(sky, terms):
-        model = run("joint", convention="paper", sky=sky, foreground_terms=terms).model()
-        return jaxcal.fit(model, "laplace")
+    def fitted(sky, terms, seed):
+        keys = {"sky": sky, "foreground_terms": terms, "cables_seed": seed}
+        return jaxcal.fit(run("joint", convention="paper", **keys).model(), "laplace")
 
-    return fitted
+    return lambda sky, terms, seed=0: fitted(sky, terms, seed)
 
 
 def amplitude(result):
@@ -141,13 +141,16 @@ def test_a_stiff_foreground_deepens_the_isolated_signal(sky_fit, terms):
 
 
 def test_the_papers_convention_rewards_foreground_terms(sky_fit):
-    more, fewer = sky_fit("joint", 10), sky_fit("joint", 7)
-    # Noise of s σ along the new terms moves Δχ²/2 by s √Δχ². Only the cables' noise differs from
-    # the reference's, and s is taken to be their share in the error of A.
-    low, _, high = more.posterior.quantiles("A")
-    cables = cables_share(more) / ((high - low) / 2) * np.sqrt(total_chi2(fewer) - total_chi2(more))
-    error = np.linalg.norm([np.sqrt(2) * cables, more.log_evidence_error, fewer.log_evidence_error])
-    assert more.log_evidence - fewer.log_evidence == pytest.approx(37, abs=3 * error + 0.5)
+    gains, earned = [], []
+    for seed in range(4):
+        more, fewer = sky_fit("joint", 10, seed), sky_fit("joint", 7, seed)
+        gains.append(more.log_evidence - fewer.log_evidence)
+        earned.append((total_chi2(fewer) - total_chi2(more)) / 2)
+    # The reference has one draw of the cables: 37, of which the better fit earns 12.
+    error = np.std(gains, ddof=1) * np.sqrt(1 + 1 / len(gains))
+    assert np.mean(gains) == pytest.approx(37, abs=3 * error + 0.5)
+    # The rest is the flat prior's gift, whatever the noise.
+    np.testing.assert_allclose(np.subtract(gains, earned), 37 - 12, atol=0.5 + 0.5)
 
 
 def test_the_sky_misfits_with_seven_terms_and_says_so(sky_fit):
