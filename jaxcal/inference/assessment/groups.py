@@ -12,7 +12,7 @@ def compare_groups(skies: LinearSkies, curve: np.ndarray, depth: float) -> dict[
     """Give each run of consecutive skies its own depth, centre and width, and test if they differ.
 
     `curve` is a signal of that `depth`. The groups share the calibration and all other terms, so
-    an error that moves them all alike is no difference. None if fewer than two groups see the signal.
+    an error that moves them all alike is no difference. None unless two groups see the signal.
     """
     from scipy.stats import chi2
 
