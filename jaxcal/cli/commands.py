@@ -78,7 +78,7 @@ def assess(
 ) -> None:
     """Say how far a signal can be trusted: refit it under other choices, and simulate its sky."""
     from jaxcal import workflow
-    from jaxcal.workflow.processes import default_workers
+    from jaxcal.inference.running.processes import default_workers
 
     found = workflow.assess(
         run,

@@ -1,32 +1,26 @@
-"""Many fits at once: their sampling loops run as one, vectorised and spread over the devices."""
+"""Many fits at once."""
 
-from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from numbers import Integral
 from typing import Any
 
-import equinox as eqx
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxcal._arrays import serial_blas
-from jaxcal._compiled import Compiled
-from jaxcal.inference.fitting import Fitting, check_request, fit
-from jaxcal.inference.methods.nested import slicing
-from jaxcal.inference.methods.nested.evidence import Shells
-from jaxcal.inference.methods.nested.method import Target, outcome_of, target_of
-from jaxcal.inference.methods.nested.slicing import Live, Plan
+from jaxcal.errors import InputError
+from jaxcal.inference.fitting import check_request, fit
 from jaxcal.inference.result import Result
-from jaxcal.inference.routes.choice import run, solve
-from jaxcal.inference.running.job import Job
+from jaxcal.inference.running.processes import default_workers, run_locally
 from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.sampler import Sampler
-from jaxcal.inference.stacking import shape_of, stack
+from jaxcal.inference.together import fit_together
 from jaxcal.model import Model
-from jaxcal.model.likelihood.direct import Likelihood
+
+# A new process must import and compile, which takes as long as this many plain fits.
+_FITS_PER_WORKER = 12
 
 
-@serial_blas()
 def fit_many(
     models: Sequence[Model],
     method: str = "nested",
@@ -35,95 +29,34 @@ def fit_many(
     sampler: Sampler | None = None,
     progress: bool = False,
     devices: Sequence[Any] | None = None,
+    workers: int | None = None,
 ) -> list[Result]:
     """Fit several models; model i gets the seed `seed + i`.
 
-    With `nested`, models of the same shape are sampled together under `vmap`, sharded over
-    `devices` (by default all). The other methods take the models in turn, and reuse compiled code.
+    The fits are shared among `workers` processes: by default one for each core, up to four, when
+    there are dozens to do on one CPU device. In one process, `nested` samples models of the same
+    shape together under `vmap`, sharded over `devices` (by default all).
     """
     models, sampler = list(models), sampler or Sampler()
     for model in models:
         check_request(model, method, seed)
-    if method != "nested":
-        return [
-            fit(model, method, seed=seed + i, sampler=sampler, progress=progress)
-            for i, model in enumerate(models)
-        ]
+    if workers is None:
+        spread = devices is not None or jax.device_count() > 1
+        workers = 1 if spread else max(min(default_workers(), len(models) // _FITS_PER_WORKER), 1)
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"workers must be a whole number, one or more, not {workers!r}")
+    if workers > 1 and devices is not None:
+        raise InputError("each worker has its own devices, so give either workers or devices")
+    if method == "nested" and workers == 1:
+        return fit_together(models, seed, sampler, devices or jax.devices(), progress)
 
-    fittings = [Fitting(model, method, Job(seed + i, sampler)) for i, model in enumerate(models)]
-    routes = [next(each.routes) for each in fittings]
-    targets, groups = {}, defaultdict(list)
-    for i, route in enumerate(routes):
-        if route.problem.prior.names:
-            targets[i] = target_of(route.problem, route.job)
-            groups[shape_of(targets[i])].append(i)
-
-    shells: dict[int, Shells] = {}
-    for members in groups.values():
-        size, jobs = len(routes[members[0]].problem.prior.names), [routes[i].job for i in members]
-        group = [targets[i] for i in members]
-        runs = _run_together(group, size, jobs, devices or jax.devices(), progress)
-        shells |= dict(zip(members, runs, strict=True))
-
-    results = []
-    for i, (each, route) in enumerate(zip(fittings, routes, strict=True)):
-        if i in shells:
-            outcome = route.completed(outcome_of(route.problem, targets[i], shells[i]))
-        else:
-            outcome = route.completed(run(route, method, each.job))
-        found = (route, outcome) if outcome else solve(each.routes, method, each.job)
-        results.append(each.result(*found))
-    return results
-
-
-def _factorises(target: Target) -> bool:
-    def is_exact(node: Any) -> bool:
-        return isinstance(node, Likelihood)
-
-    exact = filter(is_exact, jax.tree.leaves(target, is_leaf=is_exact))
-    return any(getattr(each, "series", None) is None for each in exact)
-
-
-@Compiled
-def _advance(problem: tuple[Any, Plan, Mesh], lives: Live) -> Any:
-    targets, plan, mesh = problem
-    arrays, rest = eqx.partition(targets, eqx.is_array)
-
-    def one(arrays: Any, live: Live) -> Any:
-        return slicing.advance(eqx.combine(arrays, rest), live, plan)
-
-    # Each device runs its own loop, so none waits for another within a call.
-    spec = PartitionSpec("fits")
-    sharded = jax.shard_map(
-        jax.vmap(one), mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False
-    )
-    return sharded(arrays, lives)
-
-
-def _run_together(
-    targets: Sequence[Target], size: int, jobs: list[Job], devices: Sequence[Any], progress: bool
-) -> list[Shells]:
-    starts = [slicing.start(t, size, job) for t, job in zip(targets, jobs, strict=True)]
-    if devices[0].platform == "cpu" and _factorises(targets[0]):
-        # jaxlib already spreads its factorisations over the cores, and deadlocks if every core
-        # starts a batch of them at once.
-        devices = devices[:1]
-    mesh, count = Mesh(np.array(devices[: len(jobs)]), ("fits",)), len(jobs)
-    # The devices need equal shares, so the last fit is repeated to fill them.
-    order = np.minimum(np.arange(count + -count % mesh.size), count - 1)
-    sharding = NamedSharding(mesh, PartitionSpec("fits"))
-    stacked = eqx.filter_shard(stack([targets[i] for i in order]), sharding)
-    lives = eqx.filter_shard(stack([starts[i][0] for i in order]), sharding)
-    advance = _advance.bind((stacked, Plan.of(jobs[0].sampler, targets[0], size), mesh))
-    dead = defaultdict(list)
-    with reporting(progress, "Nested sampling") as report:
-        while not (done := np.asarray(lives.done)).all():
-            report(f"{done[:count].sum()} of {count} fits finished")
-            lives, *rest = advance(lives)
-            for i, (table, steps) in enumerate(zip(*jax.device_get(rest), strict=True)):
-                dead[i].append(table[:steps].reshape(-1, size + 2))
-    last = jax.device_get(lives)
-    return [
-        slicing.finish(Live(*(field[i] for field in last)), dead[i], starts[i][1], job)
-        for i, job in enumerate(jobs)
-    ]
+    works = [partial(fit, m, method, seed=seed + i, sampler=sampler) for i, m in enumerate(models)]
+    results = {}
+    with reporting(progress, "Fitting") as report, closing(run_locally(works, workers)) as outcomes:
+        for index, outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                outcome.add_note(f"This was the fit of model {index}.")
+                raise outcome
+            results[index] = outcome
+            report(f"{len(results)} of {len(models)} fits finished")
+    return [results[index] for index in range(len(models))]

@@ -15,6 +15,7 @@ from jaxcal.errors import InputError
 from jaxcal.inference import Assessment, Result
 from jaxcal.inference.assessment.assessing import Outcome, gather, reason
 from jaxcal.inference.assessment.steps import Step, check_assessable, plan
+from jaxcal.inference.running.processes import run_locally
 from jaxcal.io.outputs.assessment import assessment_json
 from jaxcal.io.outputs.atomic import require_vacant, write_text
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
@@ -22,7 +23,6 @@ from jaxcal.io.outputs.locks import claimed
 from jaxcal.model import Model
 from jaxcal.workflow import cluster, folder
 from jaxcal.workflow.fitting import PreparedFit, prepare_fit
-from jaxcal.workflow.processes import run_locally
 
 _FIT = "fit"
 
@@ -52,8 +52,7 @@ def assess(
         resume: Keep the steps that `out` already holds. `simulations` may differ.
         force: Replace an assessment that is in the way.
         scheduler: The address of a dask scheduler, for all but the run's own fit.
-        workers: Without one, how many processes. For more than one, a script must keep its work
-            under `if __name__ == "__main__":`.
+        workers: Without one, how many processes.
     """
     out = Path(out)
     if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -6,7 +7,7 @@ from pathlib import Path
 import jax
 import pytest
 
-from jaxcal import Model, Sampler, fit, simulate
+from jaxcal import InputError, Model, Sampler, fit, simulate
 from jaxcal.inference import fit_many, stack
 from tests.instruments import LABORATORY, SMALL, TRUTH, largest_difference, settings_for
 
@@ -83,3 +84,29 @@ def test_a_second_fit_of_the_same_shape_traces_nothing(method):
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
     assert events == []
+
+
+@pytest.mark.slow
+def test_workers_give_the_same_fits_to_a_script_with_no_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import jax; jax.config.update('jax_enable_x64', True)\n"
+        "import logging; logging.basicConfig(level='INFO'); print('started')\n"
+        "from jaxcal import Signal; from jaxcal.physics import gaussian\n"
+        "from tests.inference.test_many import *\n"
+        "signal = Signal(lambda freq, A: gaussian(freq, A, 78.0, 19.0), {'A': [0, 1]})\n"
+        "batch = models(SMALL, [0]) + models(SMALL, [1], signal=signal)\n"
+        "for seed, result in enumerate(fit_many(batch, 'laplace', workers=2)):\n"
+        "    alone = fit(batch[seed], 'laplace', seed=seed)\n"
+        "    assert abs(result.log_evidence - alone.log_evidence) < 1e-6\n"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
+    assert "one process" not in done.stderr
+
+
+@pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 2, "devices": jax.devices()}])
+def test_workers_that_cannot_be_used_are_refused(options):
+    with pytest.raises(InputError, match="workers"):
+        fit_many(models(LABORATORY, [0]), **options)

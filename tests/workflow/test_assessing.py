@@ -10,9 +10,9 @@ from jaxcal import InputError, Model, Observation, read_run
 from jaxcal.cli import main
 from jaxcal.inference import assess as assess_model
 from jaxcal.inference.assessment import steps
+from jaxcal.inference.running.processes import run_locally
 from jaxcal.physics import flattened_gaussian, linlog
 from jaxcal.workflow import assess, fit_run, load
-from jaxcal.workflow.processes import run_locally
 
 RUN = """
 [band]

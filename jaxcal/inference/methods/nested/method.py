@@ -114,6 +114,11 @@ def _covers(centre: np.ndarray, root: np.ndarray, samples: Weighted) -> bool:
     return bool(weights[ratio > median + np.log(_DENSER)].sum() < _TAIL_WEIGHT)
 
 
+def on_host(problem: Problem, target: Target) -> Callable[[np.ndarray], np.ndarray]:
+    """The target at each row of points of the cube."""
+    return lambda cube: problem.evaluate(target.parameters(cube)) - target.log_excess(cube)
+
+
 def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
     """The outcome of a finished run."""
     excess = float(shells.weights @ target.log_excess(shells.cube))
@@ -132,4 +137,5 @@ def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
 def run_nested(problem: Problem, job: Job) -> Outcome:
     """The `nested` method."""
     target, size = target_of(problem, job), len(problem.prior.names)
-    return outcome_of(problem, target, slicing.run(target, size, job, f"nested_{size}"))
+    shells = slicing.run(target, size, job, f"nested_{size}", on_host(problem, target))
+    return outcome_of(problem, target, shells)

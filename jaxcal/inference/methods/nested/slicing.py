@@ -70,9 +70,11 @@ def _untied(value: Array, cube: Array) -> Array:
     return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
 
 
-def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
+def start(
+    evaluate: Callable[[np.ndarray], np.ndarray], dimensions: int, job: Job
+) -> tuple[Live, float]:
     """The first live points, and the share of the prior in which the likelihood is finite."""
-    wanted, function = job.sampler.live_points, mapped.bind(target)
+    wanted = job.sampler.live_points
     cubes: list[np.ndarray] = []
     values: list[np.ndarray] = []
     while sum(np.isfinite(batch).sum() for batch in values) < wanted:
@@ -82,12 +84,11 @@ def start(target: Callable, dimensions: int, job: Job) -> tuple[Live, float]:
                 "check the likelihood, or narrow the prior to where it is defined"
             )
         cubes.append(job.rng.random((wanted, dimensions)))
-        batch = in_batches(function, BATCH, cubes[-1])
+        batch = evaluate(cubes[-1])
         if np.any(batch == np.inf):
             raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
         values.append(np.asarray(_untied(batch, cubes[-1])))
     cube, value = np.concatenate(cubes), np.concatenate(values)
-    job.evaluations += value.size
     keep = np.flatnonzero(np.isfinite(value))[:wanted]
     numbers = (
         np.array(0.0),
@@ -207,9 +208,20 @@ def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job
     return Shells.of(np.vstack([*dead, last]), finite_share, len(last))
 
 
-def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> Shells:
-    """Sample a likelihood on the unit cube."""
-    live, finite_share = start(target, dimensions, job)
+def run(
+    target: Callable,
+    dimensions: int,
+    job: Job,
+    stage: str = "nested",
+    on_host: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Shells:
+    """Sample a likelihood on the unit cube. The same function `on_host` saves a compilation."""
+
+    def compiled(cubes: np.ndarray) -> np.ndarray:
+        job.evaluations += len(cubes)
+        return in_batches(mapped.bind(target), BATCH, cubes)
+
+    live, finite_share = start(on_host or compiled, dimensions, job)
     steps_from, dead = _advance.bind((target, Plan.of(job.sampler, target, dimensions))), []
     if (saved := job.restore(stage)) is not None:
         live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]

@@ -1,15 +1,14 @@
 """Runs independent pieces of work in other processes on this machine."""
 
 import logging
-import multiprocessing
 import os
 import pickle
 import signal
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.connection import Connection, wait
 from typing import Any
 
 import jax
@@ -22,8 +21,9 @@ _log = logging.getLogger(__name__)
 
 def default_workers() -> int:
     """One for each core that this process may use, up to a few."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_BY_DEFAULT)
+    from loky import cpu_count
+
+    return min(cpu_count(), _MOST_BY_DEFAULT) if jax.default_backend() == "cpu" else 1
 
 
 def run_locally(
@@ -46,8 +46,10 @@ def run_locally(
 
 
 def _can_be_sent(works: Sequence[Callable[[], Any]]) -> bool:
+    import cloudpickle
+
     try:
-        pickle.dumps(works)
+        cloudpickle.dumps(works)
     except (pickle.PicklingError, AttributeError, TypeError):
         _log.info("This model cannot be sent to other processes, so one does all the work")
         return False
@@ -55,10 +57,11 @@ def _can_be_sent(works: Sequence[Callable[[], Any]]) -> bool:
 
 
 def _in_pool(works: Sequence[Callable[[], Any]], workers: int) -> Iterator[tuple[int, Any]]:
-    # JAX has threads, so a fork could deadlock.
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _start, (lifeline,))
+    # A fork could deadlock JAX's threads, and Python's own spawn would run the user's script again.
+    from loky import ProcessPoolExecutor, cpu_count
+
+    threads = {"PJRT_NPROC": str(max(cpu_count() // workers, 1))}
+    pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(os.getpid(),), env=threads)
     try:
         futures = {pool.submit(_attempt, work): index for index, work in enumerate(works)}
         for future in as_completed(futures):
@@ -66,18 +69,20 @@ def _in_pool(works: Sequence[Callable[[], Any]], workers: int) -> Iterator[tuple
                 raise error
             yield futures[future], error or future.result()
     finally:
-        held.close()
-        pool.shutdown(cancel_futures=True)
-        lifeline.close()
+        pool.shutdown(kill_workers=True)
 
 
-def _start(lifeline: Connection) -> None:
-    """A worker ends as soon as its parent lets go of the line, or is killed."""
+def _start(parent: int) -> None:
+    """A worker ends soon after its parent is killed."""
 
     def watch() -> None:
-        wait([lifeline])
+        while psutil.pid_exists(parent) and os.getppid() == first_parent:
+            time.sleep(0.2)
         os._exit(0)
 
+    import psutil
+
+    first_parent = os.getppid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     jax.config.update("jax_enable_x64", True)
