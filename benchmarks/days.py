@@ -1,9 +1,9 @@
 """Why do the 138 daily EDGES spectra give a deeper trough than their published average?
 
-    JAXCAL_DATA=data python benchmarks/days.py [--fits]
+    JAXCAL_DATA=data python benchmarks/days.py [--fits FOLDER]
 
 First the depth by unweighted least squares, with the published calibration and the shape held
-fixed, on the channels of the average. `--fits` adds days.toml and full.toml by Laplace's method.
+fixed, on the channels of the average. `--fits` adds whole fits by Laplace's method, with reports.
 """
 
 import argparse
@@ -19,11 +19,17 @@ import numpy as np
 
 import jaxcal
 from jaxcal.physics import flattened_gaussian, linlog, linphys
+from jaxcal.workflow import fit_run
 
 SHAPE = {"nu0": 78.1, "w": 18.7, "tau": 7.0}
 FOREGROUNDS = {"linphys": linphys} | {f"linlog {n}": partial(linlog, terms=n) for n in (5, 6, 7)}
 # The last 18 days come after a break of two months, in March and April 2017.
 FIRST_AFTER_BREAK = 120
+FITS = {
+    "days": ("days.toml", {}),
+    "their-mean": ("days.toml", {"sky.groups": 1}),
+    "published": ("full.toml", {}),
+}
 
 
 def depth(freq, kelvin, foreground):
@@ -44,24 +50,26 @@ def fixed_shape(folder):
         print(f"{name:9} {depth(freq, average.values[used], foreground):.2f}", *cells, sep="   ")
 
 
-def fitted(run_file):
+def fitted(run_file, overrides, out):
     started = time.process_time()
-    result = jaxcal.fit(jaxcal.read_run(run_file).model(), "laplace")
+    result = fit_run(run_file, out, method="laplace", overrides=overrides, force=True)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"\n{run_file.name}: {time.process_time() - started:.0f} s of CPU, {gigabytes:.2f} GB")
-    print(result)
+    print(f"\n{out.name}: {time.process_time() - started:.0f} s of CPU, {gigabytes:.2f} GB")
+    print(result, flush=True)
+    for name, row in result.group_depths.items():
+        print(f"  {name}: {row['depth_k']:.2f} ± {row['error_k']:.2f} K")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fits", action="store_true")
+    parser.add_argument("--fits", type=Path, metavar="FOLDER")
     fits = parser.parse_args().fits
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jaxcal.errors.InputWarning)
     folder = Path(os.environ["JAXCAL_DATA"]) / "edges-2015"
     fixed_shape(folder)
-    for name in ("days.toml", "full.toml") if fits else ():
-        fitted(folder / name)
+    for name, (run_file, overrides) in FITS.items() if fits else ():
+        fitted(folder / run_file, overrides, fits / name)
 
 
 if __name__ == "__main__":

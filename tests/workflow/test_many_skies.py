@@ -5,9 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from jaxcal import apply, fit, load, read_run, save
+from jaxcal import Model, Observation, apply, fit, load, read_run, save
 from jaxcal.inference.analysis.diagnosis import _once_for_all
 from jaxcal.inference.analysis.verdict import fit_warnings
+from jaxcal.workflow import scan
 from tests.antennas import NAMES, TROUGH, kelvin, write_antennas
 from tests.instruments import largest_difference, pull
 
@@ -108,3 +109,20 @@ def test_skies_with_one_fault_make_one_warning():
         "A is 6σ out.",
         "The posterior of level.sky.12 presses. Likewise for sky.1.",
     ]
+
+
+def test_skies_applied_now_and_fitted_later_share_the_calibrations_error(tmp_path):
+    run, orders = write_antennas(tmp_path), {"model.c_terms": 5}
+    laboratory = fit(read_run(run, orders | {"skies": None}).model(), "laplace")
+    observation = read_run(run, orders).observation
+    skies = {name: each.as_sky() for name, each in apply(laboratory, observation.skies).items()}
+    model = read_run(run, orders).model()
+    later = fit(Model(Observation(sky=skies, band=observation.band), model.settings), "laplace")
+    assert largest_difference(later, fit(model, "laplace"), TROUGH) < 0.2
+
+
+def test_a_scan_of_isolated_fits_does_not_rank_the_calibrations(tmp_path):
+    run, isolated = write_antennas(tmp_path), {"model.sky": "isolated", "model.signal": "none"}
+    options = {"method": "laplace", "overrides": isolated, "fit_reports": False}
+    scan(run, tmp_path / "scan", {"model.c_terms": [2, 3]}, **options)
+    assert "No two of these fits" in (tmp_path / "scan" / "report.html").read_text("utf-8")
