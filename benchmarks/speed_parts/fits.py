@@ -41,20 +41,16 @@ def paper(data, plan, step):
 
 
 def many(count, together):
-    """Simulated instruments by `fit_many` or a loop of `fit`: once to compile, and once more."""
+    """Simulated instruments by `fit_many`, start-up included, or by a loop that has compiled."""
     models = [jaxcal.Model(jaxcal.simulate(seed=seed).observation) for seed in range(count)]
-    seconds = []
-    for _ in range(2):
-        started = time.perf_counter()
-        if together:
-            results = fit_many(models)
-        else:
-            results = [jaxcal.fit(model, seed=seed) for seed, model in enumerate(models)]
-        seconds.append(time.perf_counter() - started)
+    if not together:
+        jaxcal.fit(models[0])
+    started = time.perf_counter()
+    results = (
+        fit_many(models) if together else [jaxcal.fit(m, seed=i) for i, m in enumerate(models)]
+    )
     return {
-        "first": seconds[0],
-        "second": seconds[1],
-        "devices": jax.device_count(),
+        "seconds_each": (time.perf_counter() - started) / count,
         "fits": [_evidence(result) for result in results],
     }
 

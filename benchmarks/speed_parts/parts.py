@@ -139,36 +139,50 @@ def paper(bench):
     return cost | {"plan": PAPER_PLAN, "fits": fits, "check": check}
 
 
-def inferred(bench):
-    overrides = {"model.cables": "inferred"}
+def imports(bench):
+    """The unit in which cold times are judged."""
+    command = [sys.executable, "-c", "import jax.numpy, equinox, blackjax"]
+    return {"seconds": statistics.median(measure(command, bench.cap)["seconds"] for _ in range(5))}
+
+
+def against_nuts(problem, overrides, bench):
+    """A fit by `nested`, and the other methods' times and answers."""
     if bench.quick:
         small = {"live_points": 40, "chains": 2, "warmup": 40, "samples": 60}
-        overrides |= {f"sampler.{key}": value for key, value in small.items()}
-    figures = {"nested": bench.fit("joint", overrides, repeats=1)}
+        overrides = overrides | {f"sampler.{key}": value for key, value in small.items()}
+    figures = {"nested": bench.fit(problem, overrides, repeats=1)}
     for method in ("nuts", "laplace"):
         try:
-            figures[method] = bench.fit("joint", overrides, ["--method", method], repeats=1)
+            figures[method] = bench.fit(problem, overrides, ["--method", method], repeats=1)
         except Unfinished:
             figures[method] = {"unfinished": bench.cap}
     return figures
 
 
-def many(bench):
-    def run(together, devices):
-        arguments = {"count": 2 if bench.quick else 16, "together": together}
-        return bench.call("fits.many", arguments, {"JAX_NUM_CPU_DEVICES": str(devices)})[0]
+def assess(bench):
+    out, simulations = tempfile.mkdtemp(dir=bench.scratch), "9" if bench.quick else "200"
+    arguments = [bench.run_file("full"), "--out", out, "--simulations", simulations]
+    return measure([sys.executable, "-m", "jaxcal", "assess", *arguments], bench.cap, _COLD)
 
-    return {"loop": run(False, 1), "together": [run(True, 1), run(True, 2)]}
+
+def many(bench):
+    """The loop takes the first few of the same instruments."""
+    few, count = (2, 4) if bench.quick else (16, 256)
+    together, cost = bench.call("fits.many", {"count": count, "together": True})
+    return cost | {"loop": bench.value("fits.many", count=few, together=False), "many": together}
 
 
 PARTS = {
+    "imports": imports,
     "likelihood": likelihood,
     "channels": channels,
     "calibration": calibration,
     "joint": partial(command, "joint", {}),
     "paper": paper,
     "many": many,
-    "inferred": inferred,
+    "inferred": partial(against_nuts, "joint", {"model.cables": "inferred"}),
+    "full": partial(against_nuts, "full", {}),
+    "assess": assess,
     "dynesty": partial(peer_fit, "dynesty"),
     "nautilus": partial(peer_fit, "nautilus"),
 }

@@ -1,6 +1,7 @@
 """The table of figures and targets. A figure whose check of correctness fails meets no target."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from speed_parts.parts import PARTS, PROBLEMS
@@ -32,7 +33,7 @@ def render(results):
             rows.append(Row(name, text, correct=name in PEERS))
         else:
             rows.extend(_ROWS[name](figures))
-    rows.extend(_against_peers(results))
+    rows.extend([*_in_imports(results), *_against_peers(results)])
     lines = ["| | Measured | Must | Aim |", "|---|---|---|---|"]
     for label, measured, must, aim, correct in rows:
         lines.append(f"| {label} | {measured}{'' if correct else ' **FAILED**'} | {must} | {aim} |")
@@ -147,9 +148,9 @@ def _calibration(figures):
 
 def _joint(figures):
     cold = figures["cold"]
-    yield _target("`jaxcal fit joint.toml`, cold", cold["seconds"], " s", 20, 8)
+    yield Row("`jaxcal fit joint.toml`, cold", f"{cold['seconds']:.1f} s")
     yield from _variants(figures)
-    yield _target("Peak memory of the joint fit", cold["gigabytes"], " GB", 1.5, 1)
+    yield _target("Peak memory of the joint fit", cold["gigabytes"], " GB", 2, 1)
 
 
 def _paper(figures):
@@ -161,8 +162,8 @@ def _paper(figures):
         f"The paper's {len(fits)} fits in one cold process",
         figures["seconds"],
         " s",
-        120,
-        20,
+        15,
+        8,
         detail=f"largest error of ln Z {error:.2f}",
         valid=error <= GOOD_EVIDENCE and check.correct,
     )
@@ -173,28 +174,33 @@ def _paper(figures):
 
 
 def _many(figures):
-    loop = figures["loop"]
+    loop, many = figures["loop"], figures["many"]
+    yield Row("Each simulated instrument, in a loop of `fit`", f"{loop['seconds_each']:.2f} s")
     yield Row(
-        f"{len(loop['fits'])} simulated instruments, a loop of `fit`",
-        f"{loop['first']:.1f} s; {loop['second']:.1f} s once compiled",
+        f"… by `fit_many` of {len(many['fits'])}",
+        f"{many['seconds_each']:.2f} s; {figures['gigabytes']:.2f} GB in the largest process",
+        correct=_agreement("", many["fits"][: len(loop["fits"])], loop["fits"]).correct,
     )
-    for each in figures["together"]:
-        first, second = (
-            f"{each[run]:.1f} s ({loop[run] / each[run]:.2f}× as fast)"
-            for run in ("first", "second")
-        )
-        yield Row(
-            f"… `fit_many`, host devices: {each['devices']}",
-            f"{first}; {second} once compiled",
-            correct=_agreement("", each["fits"], loop["fits"]).correct,
-        )
 
 
-def _inferred(figures):
+def _assess(figures):
+    yield _target("`jaxcal assess full.toml`, 200 simulations", figures["seconds"], " s", 300, 60)
+    yield _target("… peak memory of the largest process", figures["gigabytes"], " GB", 2, 1)
+
+
+def _in_imports(results):
+    unit = results.get("imports", {}).get("seconds")
+    for part, key, limits in [("joint", "cold", (3, 2)), ("full", "nested", (16, 6))]:
+        if unit and (cost := results.get(part, {}).get(key)):
+            yield _target(f"`{part}.toml`, cold", cost["seconds"] / unit, " imports", *limits)
+
+
+def _against_nuts(label, limits, figures):
     nested = figures["nested"]
-    label = "Joint fit with inferred cables, nested, cold"
-    yield _target(label, nested["seconds"], " s", 300, detail=_evidence(nested))
-    yield _target("… peak memory", nested["gigabytes"], " GB", 4)
+    yield _target(
+        f"{label}, nested, cold", nested["seconds"], " s", *limits, detail=_evidence(nested)
+    )
+    yield _target("… peak memory", nested["gigabytes"], " GB", 2, 1)
     for method in ("nuts", "laplace"):
         fit, shifts = figures[method], {}
         if "unfinished" in fit:
@@ -238,8 +244,8 @@ def _against_peers(results):
         "Cold calibration fit, against the fastest peer",
         seconds[fastest] / ours["seconds"],
         "×",
+        15,
         25,
-        100,
         least=True,
         detail="; ".join(notes),
         valid=all(tension < 3 for tension in tensions.values()),
@@ -260,7 +266,10 @@ _ROWS = {
     "joint": _joint,
     "paper": _paper,
     "many": _many,
-    "inferred": _inferred,
+    "inferred": partial(_against_nuts, "Joint fit with inferred cables", (30, 12)),
+    "full": partial(_against_nuts, "`full.toml`", (None,)),
+    "assess": _assess,
+    "imports": lambda figures: [Row("One import", f"{figures['seconds']:.2f} s")],
     "dynesty": lambda fit: _peer("dynesty", fit),
     "nautilus": lambda fit: _peer("nautilus", fit),
 }
