@@ -8,7 +8,7 @@ import copy
 import dataclasses
 import importlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
@@ -52,6 +52,11 @@ def to_host(tree: Any) -> Any:
     return jax.tree.map(
         lambda x: np.asarray(x) if isinstance(x, jax.Array) and not is_traced(x) else x, tree
     )
+
+
+def without_gradient(tree: Any) -> Any:
+    """The same tree with no gradient through its tracers. NumPy arrays stay on the host."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)
 
 
 def special(*trees: Any) -> Any:
@@ -102,6 +107,33 @@ def relabelled(module: Module, **fields: Any) -> Module:
     copied = copy.copy(module)
     vars(copied).update(fields)
     return copied
+
+
+def dataclass_pytree(*static: str) -> Callable[[type[Module]], type[Module]]:
+    """Makes a dataclass a pytree. It is rebuilt unchecked, since a gradient is no valid input."""
+
+    def register(kind: Any) -> Any:
+        names = [f.name for f in dataclasses.fields(kind) if f.name not in static]
+
+        def flatten(node: Any) -> tuple[list, tuple]:
+            children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in names]
+            return children, tuple(getattr(node, name) for name in static)
+
+        def unflatten(fixed: tuple, children: Any) -> Any:
+            node = object.__new__(kind)
+            vars(node).update(zip((*static, *names), (*fixed, *children), strict=True))
+            return node
+
+        jax.tree_util.register_pytree_with_keys(kind, flatten, unflatten)
+        return kind
+
+    return register
+
+
+def refuse_traced(value: Any, what: str, cure: str) -> None:
+    """Refuse a tracer where only a concrete value will do."""
+    if is_traced(value):
+        raise InputError(f"{what} cannot be traced by jit, vmap or grad; {cure}")
 
 
 def require_64_bits() -> None:

@@ -17,9 +17,9 @@ from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.simulation.drift_scan import DriftScan, made_up_scan
-from jaxcal.data.simulation.instrument import Instrument, ReflectionSpec, SourceSpec
+from jaxcal.data.simulation.instrument import CableSpec, Instrument, ReflectionSpec, SourceSpec
 from jaxcal.data.simulation.observe import Simulation, simulate
-from jaxcal.data.simulation.presets import mid_band_instrument
+from jaxcal.data.simulation.presets import cabled_instrument, mid_band_instrument
 from jaxcal.data.simulation.time_samples import simulate_time_samples
 from jaxcal.data.smoothed_reflection import SmoothedReflection, smooth_reflection
 from jaxcal.data.variance import NoiseEstimate, estimate_noise
@@ -29,6 +29,7 @@ __all__ = [
     "Beam",
     "BeamErrors",
     "Binned",
+    "CableSpec",
     "CalibratedSky",
     "Corrections",
     "DriftScan",
@@ -58,6 +59,7 @@ __all__ = [
     "beam_factor",
     "bin_measurement",
     "bin_spectrum",
+    "cabled_instrument",
     "estimate_noise",
     "filter_spectrum",
     "filtered_noise",

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
 from jaxcal.data.coerce import as_array, as_frequencies, per_channel, require
+from jaxcal.data.flagged import watched
 from jaxcal.data.grids import needed_frequencies, subdivided
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.smoothed_reflection import SmoothedReflection
@@ -42,7 +43,7 @@ class Channels:
     def __init__(self, owner: str, freq: Any, variance: Any, weights: Any, unit: str = "") -> None:
         self.owner = owner
         self.freq = as_frequencies(freq, owner)
-        variance = per_channel(variance, self.freq, f"{owner}: variance", unit)
+        variance = watched(per_channel(variance, self.freq, f"{owner}: variance", unit))
         weights = per_channel(weights, self.freq, f"{owner}: weights")
         require(weights >= 0, weights, self.freq, f"{owner}: weights", "zero or positive")
         self.used = (weights > 0) & (variance != np.inf)

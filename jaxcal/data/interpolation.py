@@ -1,20 +1,23 @@
 """Cubic splines through measured curves, never taken past the measured range."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, is_traced, namespace
 from jaxcal.data.grids import ROUNDING, Band, in_band, lies_within
 from jaxcal.errors import InputError
 
 
-def spline(knots: np.ndarray, values: np.ndarray, freq: np.ndarray) -> np.ndarray:
+def spline(knots: np.ndarray, values: Any, freq: np.ndarray) -> np.ndarray:
     """The not-a-knot cubic spline through real or complex values."""
     if np.array_equal(knots, freq) or knots.size == 1:
         return values + np.zeros(freq.size)
     from scipy.interpolate import CubicSpline
 
+    if is_traced(values):
+        return CubicSpline(knots, np.eye(knots.size))(freq) @ values
     return CubicSpline(knots, values)(freq)
 
 

@@ -8,7 +8,8 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, changed, is_traced, relabelled
-from jaxcal.data.coerce import as_array
+from jaxcal.data.coerce import as_array, per_channel, require
+from jaxcal.data.flagged import watched, with_scaled_noise
 from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged
@@ -87,7 +88,26 @@ class Observation(Pytree):
 
     def replace(self, name: str, **arrays: Any) -> "Observation":
         """A copy with some arrays of one part changed, unchecked: `replace("open", s11=new)`."""
+        if "variance" in arrays:
+            arrays["variance"] = watched(arrays["variance"])
         return self.with_parts({name: changed(self[name], **arrays)})
+
+    def scale_noise(self, factor: Any) -> "Observation":
+        """A copy whose stated σ is `factor` times as large. Its gradient is safe with flags.
+
+        `factor` is one number for every spectrum, or a mapping from some of their names to a
+        number or to one for each channel. The spectra themselves stay as they are.
+        """
+        spectra, parts = self.spectra, {}
+        factors = factor if isinstance(factor, Mapping) else dict.fromkeys(spectra, factor)
+        for name, value in factors.items():
+            if name not in spectra:
+                raise InputError(f"there is no spectrum {name!r}; the names are {list(spectra)}")
+            freq, what = spectra[name].freq, f"{name}: the factor on the noise"
+            value = per_channel(value, freq, what)
+            require((value > 0) & (value < np.inf), value, freq, what, "positive and finite")
+            parts[name] = with_scaled_noise(spectra[name], value)
+        return self.with_parts(parts)
 
     def with_parts(self, parts: Mapping[str, Any]) -> "Observation":
         """A copy with some spectra, or the receiver, exchanged for others, unchecked."""

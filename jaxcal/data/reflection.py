@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal._arrays import is_traced, namespace
 from jaxcal.data.coerce import as_array, as_frequencies, require
 from jaxcal.data.grids import Band, describe_grid, same_grid
 from jaxcal.data.interpolation import needed_knots, spline
@@ -62,7 +63,9 @@ class MeasuredReflection:
         """The part that spans `freq` and the band. Only this part has to be physical."""
         part = needed_knots(self.freq, freq, band, self.name)
         knots, s11 = self.freq[part], self.s11[part]
-        require(np.isfinite(s11), abs(s11), knots, f"{self.name}: the reflection", "finite")
+        require(
+            namespace(s11).isfinite(s11), abs(s11), knots, f"{self.name}: the reflection", "finite"
+        )
         require(abs(s11) <= _LARGEST_MEASURED, abs(s11), knots, f"{self.name}: |Γ|", "at most 1")
         return replace(self, freq=knots, s11=s11)
 
@@ -73,6 +76,8 @@ class MeasuredReflection:
         nearest = np.minimum(np.searchsorted(part.freq, freq * (1 - 1e-12)), part.freq.size - 1)
         if np.allclose(part.freq[nearest], freq, rtol=1e-12, atol=0):
             return passive(part.s11[nearest], freq, self.name)
+        if is_traced(part.s11):
+            return _unchecked_spline(part, freq)
         require_sampled(part)
         error, delay = min((_spline_error(part, delay), delay) for delay in (0.0, mean_delay(part)))
         finding = (
@@ -98,12 +103,13 @@ class MeasuredReflection:
             needed_knots(first.freq, freq, band, self.name),
             mean_delay(self.around(freq, band)),
         )
-        straight = np.array([each.s11[rows] for each in self.repeats])
+        xp = namespace(self.s11)
+        straight = xp.array([each.s11[rows] for each in self.repeats])
         straight = straight / delay_phase(first.freq[rows], delay)[None]
-        modes = [spline(first.freq[rows], each, freq) for each in straight - straight.mean(axis=0)]
-        return (
-            np.transpose(modes) * delay_phase(freq, delay)[:, None] / np.sqrt(count * (count - 1))
-        )
+        modes = [
+            spline(first.freq[rows], each, freq) for each in straight - straight.mean(axis=0)[None]
+        ]
+        return xp.array(modes).T * delay_phase(freq, delay)[:, None] / np.sqrt(count * (count - 1))
 
 
 def snapped_to(measured: MeasuredReflection, grid: np.ndarray) -> MeasuredReflection:
@@ -118,7 +124,7 @@ def mean_delay(measured: MeasuredReflection) -> float:
     steps = np.diff(measured.freq)
     turned = measured.s11[1:] * measured.s11[:-1].conj()
     short = steps <= 1.5 * np.median(steps)
-    return float(-np.angle(turned[short].sum()) / (2 * np.pi * steps[short].mean()))
+    return -namespace(turned).angle(turned[short].sum()) / (2 * np.pi * steps[short].mean())
 
 
 def require_sampled(measured: MeasuredReflection) -> None:
@@ -137,13 +143,23 @@ def _spline_error(measured: MeasuredReflection, delay: float) -> float:
     """Predict every other point from the rest. Half that step has 1/16 of the error."""
     straight = measured.s11 / delay_phase(measured.freq, delay)
     if measured.freq.size < 3:
-        return float(abs(straight - straight[0]).max()) / 16
+        return abs(straight - straight[0]).max() / 16
     predicted = spline(measured.freq[::2], straight[::2], measured.freq[1:-1:2])
-    return float(abs(predicted - straight[1:-1:2]).max()) / 16
+    return abs(predicted - straight[1:-1:2]).max() / 16
+
+
+def _unchecked_spline(measured: MeasuredReflection, freq: np.ndarray) -> np.ndarray:
+    """What `at` gives, for values that are traced."""
+    delay = mean_delay(measured)
+    delay = delay * (_spline_error(measured, delay) < _spline_error(measured, 0.0))
+    straight = measured.s11 / delay_phase(measured.freq, delay)
+    return spline(measured.freq, straight, freq) * delay_phase(freq, delay)
 
 
 def passive(s11: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:
     """A reflection whose size, where an analyser's error took it over 1, is brought back."""
+    if is_traced(s11):
+        return s11
     size = abs(s11)
     require(size <= _LARGEST_MEASURED, size, freq, f"{name}: |Γ|", "at most 1")
     if not (over := size > 1 + 1e-12).any():
@@ -160,7 +176,7 @@ def passive(s11: np.ndarray, freq: np.ndarray, name: str) -> np.ndarray:
 
 def delay_phase(freq: np.ndarray, delay: float) -> np.ndarray:
     """exp(−2πi ν τ), with ν in MHz and τ in µs."""
-    return np.exp(-2j * np.pi * freq * delay)
+    return namespace(delay).exp(-2j * np.pi * freq * delay)
 
 
 def scattering_matrices(network: Any, in_order: bool = True) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jaxcal._arrays import refuse_traced
 from jaxcal.data.coerce import as_array
 from jaxcal.data.grids import Band, scaled
 from jaxcal.data.interpolation import require_cover
@@ -75,6 +76,8 @@ def smooth_reflection(
     series: Series | None = None,
 ) -> SmoothedReflection:
     """Take out the delay and fit a series. What is not given is chosen by the BIC."""
+    cure = "give the source sweep.corrected() unsmoothed, or put a KitError in the model"
+    refuse_traced(measured.s11, "a reflection that is to be smoothed", cure)
     measured = measured.around(measured.freq)
     points = measured.freq.size
     if terms != "auto":

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from jaxcal._arrays import require_64_bits, serial_blas
+from jaxcal._arrays import refuse_traced, require_64_bits, serial_blas
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.detection import Null, detection, fit_null
@@ -73,6 +73,8 @@ def check_request(model: Model, method: str, seed: int) -> None:
     if method != "iterative" and method not in SAMPLERS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
     require_64_bits()
+    cure = "fit outside, then use input_gradients, or trace fisher_forecast or model.log_likelihood"
+    refuse_traced(model, "a fit", cure)
     settings = model.settings
     if method == "iterative" and (model.parts.given.systematics or settings.cables == "inferred"):
         raise InputError("the iterative method cannot infer systematics; use another method")

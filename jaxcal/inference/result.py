@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcal._arrays import dataclass_pytree, is_traced
 from jaxcal.data.drift.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
@@ -54,6 +55,7 @@ class Detection:
         )
 
 
+@dataclass_pytree("inputs", "parameter_names")
 @dataclass(frozen=True, eq=False)
 class ErrorBudget:
     """The standard deviation that each input adds; independent inputs add in quadrature.
@@ -73,6 +75,8 @@ class ErrorBudget:
     parameters: np.ndarray
 
     def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self.spectrum) != 2:
+            return f"ErrorBudget(transformed, of shape {np.shape(self.spectrum)})"
         width = max(map(len, self.inputs))
         columns = ("spectrum", "signal", *self.parameter_names)
         lines = [" " * width + "".join(f"{name:>11}" for name in columns)]

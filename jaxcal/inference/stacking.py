@@ -24,9 +24,12 @@ def stack(trees: Sequence[Any]) -> Any:
             trees = [simpler(tree) for tree in trees]
     if len(set(map(shape_of, trees))) != 1:
         raise InputError("only objects with the same settings, names and shapes can be stacked")
-    return jax.tree.map(
-        lambda *leaves: np.stack(leaves) if eqx.is_array(leaves[0]) else leaves[0], *trees
-    )
+    return jax.tree.map(_stacked, *trees)
+
+
+def _stacked(*leaves: Any) -> Any:
+    is_numeric = eqx.is_array(leaves[0]) or isinstance(leaves[0], float)
+    return np.stack(leaves) if is_numeric else leaves[0]
 
 
 def shape_of(tree: Any) -> tuple:

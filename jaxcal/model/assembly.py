@@ -22,6 +22,7 @@ from jaxcal.model.forward.user_code import signal_digest, systematics_digest
 from jaxcal.model.iterative import can_iterate, iterative_solution
 from jaxcal.model.priors import Distribution, Prior
 from jaxcal.model.priors.defaults import check_prior_names, overridden, t_ns_priors
+from jaxcal.model.priors.distributions import may_be_negative
 from jaxcal.model.settings import AUTO, Settings
 from jaxcal.model.systematics import Systematic
 from jaxcal.model.systematics.cables import cable_errors
@@ -161,7 +162,7 @@ def _signal_priors(
         defaults |= band_priors(forward.observation)
     chosen = overridden(defaults, priors)
     for name in {"w", "tau"} & set(chosen):
-        if getattr(chosen[name], "low", -1.0) < 0:
+        if may_be_negative(chosen[name]):
             raise InputError(f"priors.{name} must be [low, high], with no negative values")
     return chosen
 

@@ -30,7 +30,9 @@ def prepared(observation: Observation, settings: Settings) -> Observation:
     if settings.cables == "downweighted":
         for name in cables:
             variance = observation[name].variance * settings.cable_variance_factor
-            observation = observation.replace(name, variance=variance)
+            observation = observation.with_parts(
+                {name: changed(observation[name], variance=variance)}
+            )
     return observation
 
 
@@ -55,5 +57,5 @@ def _with_constant_variance(observation: Observation) -> Observation:
     mean = total / sum(xp.sum(unflagged(s)) for s in fitted)
     for source in fitted:
         variance = xp.where(unflagged(source), mean, np.inf)
-        observation = observation.replace(source.name, variance=variance)
+        observation = observation.with_parts({source.name: changed(source, variance=variance)})
     return observation

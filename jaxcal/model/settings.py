@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal
 
+from jaxcal._arrays import refuse_traced
 from jaxcal.errors import InputError
 from jaxcal.model.components.foreground import ForegroundModel
 from jaxcal.model.components.series_foreground import (
@@ -68,6 +69,9 @@ class Settings:
     noise: Literal["stated", "inferred"] = "stated"
 
     def __post_init__(self) -> None:
+        cure = "scale the noise with observation.scale_noise, or pass a systematic of that size"
+        numbers = self.cable_variance_factor, self.cable_phase_error
+        refuse_traced(numbers, "a model's settings", cure)
         for name, choices in _CHOICES.items():
             _check_choice(name, getattr(self, name), choices)
         if self.foreground == "map":

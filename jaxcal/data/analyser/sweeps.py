@@ -61,12 +61,14 @@ class Sweep(eqx.Module):
 
     def corrected(self) -> MeasuredReflection:
         """The reflection, to smooth or to give to a source. It keeps its `repeats`."""
-        each = np.asarray(self._each())
+        each: Any = to_host(self._each())
         if len(each) == 1:
             return MeasuredReflection(self.freq, each[0], self.name)
         if (
-            scatter := np.nanmedian(abs(each - each.mean(axis=0)), axis=1).max()
-        ) > _LARGEST_SCATTER:
+            not is_traced(each)
+            and (scatter := np.nanmedian(abs(each - each.mean(axis=0)), axis=1).max())
+            > _LARGEST_SCATTER
+        ):
             warnings.warn(
                 f"{self.name}: a sweep is {scatter:.2g} from the mean, so they may not all be of "
                 "one device",

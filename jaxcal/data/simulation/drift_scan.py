@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, dataclass_pytree
 from jaxcal.data.drift.beam import Beam
 from jaxcal.data.drift.sky_map import SkyMap
 from jaxcal.data.drift.view import Site, View, antenna_temperature
@@ -17,6 +17,7 @@ from jaxcal.physics.sphere import FRAMES, even_directions, unit_vectors
 _METRES_MHZ = 299.792458
 
 
+@dataclass_pytree("lst_hours")
 @dataclass(frozen=True, eq=False)
 class DriftScan:
     """The sky through a beam, with one spectrum for each of `lst_hours`.

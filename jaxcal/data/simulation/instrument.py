@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, ArrayLike, dataclass_pytree, is_traced, refuse_traced
 from jaxcal.data.measurements import Role
 from jaxcal.data.simulation.drift_scan import DriftScan
 from jaxcal.errors import InputError, suggestion
-from jaxcal.physics import flattened_gaussian, linlog
+from jaxcal.physics import Line, flattened_gaussian, linlog
+from jaxcal.physics.lines import REFERENCE_OHMS
 
 # One number for the whole band, or Legendre coefficients over it from the constant upwards.
 Polynomial = float | Sequence[float]
@@ -19,6 +20,7 @@ Polynomial = float | Sequence[float]
 Distortion = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
+@dataclass_pytree()
 @dataclass(frozen=True)
 class ReflectionSpec:
     """Γ = magnitude × exp(i (phase − 2π ν delay)), with the phase in radians."""
@@ -28,6 +30,34 @@ class ReflectionSpec:
     phase: float = 0.0
 
 
+@dataclass_pytree()
+@dataclass(frozen=True)
+class CableSpec:
+    """A cable that ends in a resistor, both at the source's temperature.
+
+    `termination` is the resistor's reflection, (R − 50 Ω) / (R + 50 Ω): 1 is open, −1 a short.
+    """
+
+    line: Line
+    termination: ArrayLike
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.line, Line):
+            raise InputError(f"a cable needs a jaxcal.physics.Line, not {self.line!r}")
+        end = self.termination
+        if not is_traced(end) and not (np.shape(end) == () and np.isreal(end) and abs(end) <= 1):
+            raise InputError(
+                f"a cable's termination is its reflection, from −1 (short) to 1 (open), not {end!r}"
+            )
+
+    @property
+    def ohms(self) -> float:
+        """The termination's resistance."""
+        end = float(self.termination)
+        return np.inf if end == 1 else REFERENCE_OHMS * (1 + end) / (1 - end)
+
+
+@dataclass_pytree("name", "role", "channels", "band", "s11_error")
 @dataclass(frozen=True)
 class SourceSpec:
     """A laboratory source of a made-up radiometer.
@@ -42,7 +72,7 @@ class SourceSpec:
     name: str
     role: Role
     temperature: float
-    s11: ReflectionSpec
+    s11: ReflectionSpec | CableSpec
     loss: Polynomial | None = None
     loss_temperature: float = 296.0
     sigma_q: float | None = None
@@ -62,9 +92,15 @@ _SOURCES = (
 )
 
 
+@dataclass_pytree(
+    *("band", "channels", "sky_channels", "priors"),
+    *("receiver_s11_error", "antenna_s11_error", "foreground", "signal"),
+)
 @dataclass(frozen=True, kw_only=True)
 class Instrument:
     """A made-up radiometer. The default resembles EDGES low band.
+
+    It is a pytree, and any number but the bands and the counts of channels may be traced.
 
     Attributes:
         channels, sigma_q: The laboratory's bins, which tile the band, and the noise in each.
@@ -108,7 +144,7 @@ class Instrument:
 
     def __post_init__(self) -> None:
         _check_grid("instrument", self.band, self.channels, self.sigma_q)
-        if self.sky_channels != 0:
+        if is_traced(self.sky_channels) or self.sky_channels != 0:
             _check_grid("instrument's sky", self.band, self.sky_channels, self.sky_sigma_k)
         for spec in self.sources:
             _check_grid(f"source {spec.name!r}", *sampling_of(self, spec))
@@ -147,11 +183,13 @@ def sampling_of(instrument: Instrument, spec: SourceSpec) -> tuple[tuple[float, 
 
 
 def _check_grid(owner: str, band: tuple[float, float], channels: int, noise: float) -> None:
+    cure = "they fix the shapes of the arrays, so loop over them in Python"
+    refuse_traced((band, channels), f"{owner}: the band and the channels", cure)
     if len(band) != 2 or not 0 < band[0] < band[1] < np.inf:
         raise InputError(f"{owner}: the band needs 0 < lowest < highest MHz, but is {band}")
     if not isinstance(channels, Integral) or channels < 1:
         raise InputError(f"{owner}: channels must be a positive whole number, not {channels!r}")
-    if not 0 < noise < np.inf:
+    if not is_traced(noise) and not 0 < noise < np.inf:
         raise InputError(
             f"{owner}: the noise level must be positive, not {noise!r}; "
             "for exact spectra, use simulate(noise=False)"

@@ -1,6 +1,14 @@
 """Ready-made instruments other than the default one."""
 
-from jaxcal.data.simulation.instrument import Instrument, ReflectionSpec, SourceSpec
+from jaxcal.data.simulation.instrument import CableSpec, Instrument, ReflectionSpec, SourceSpec
+from jaxcal.physics import Line
+
+
+def cabled_instrument() -> Instrument:
+    """The default radiometer with a physical cable of 8 m, open and shorted, as EDGES has."""
+    line = Line(8.0, velocity_factor=0.89, loss_db_per_m=0.1)
+    instrument = Instrument().replace_source("open", s11=CableSpec(line, 1.0))
+    return instrument.replace_source("short", s11=CableSpec(line, -1.0))
 
 
 def mid_band_instrument() -> Instrument:

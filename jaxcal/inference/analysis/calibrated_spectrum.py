@@ -41,10 +41,16 @@ class CalibratedSpectrum:
     def as_sky(self) -> CalibratedSky:
         """The spectrum as a sky to fit, with the calibration's errors to be integrated out."""
         xp = namespace(self.noise_sd)
-        variance = xp.where(xp.isnan(self.noise_sd), np.inf, self.noise_sd**2)
+        used = ~xp.isnan(self.noise_sd)
+        variance = xp.where(used, self.noise_sd, 1.0) ** 2
         modes = self.calibration_modes
         return CalibratedSky(
-            self.freq, self.temperature, variance, bins=self.bins, calibration_modes=modes
+            self.freq,
+            self.temperature,
+            variance,
+            weights=used,
+            bins=self.bins,
+            calibration_modes=modes,
         )
 
     def __repr__(self) -> str:

@@ -15,6 +15,7 @@ from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Normal, as_distribution
+from jaxcal.model.priors.distributions import as_number
 from jaxcal.model.systematics import NoiseModel, Systematic
 
 _HOOKS = ("change_inputs", "added_temperature", "change_prediction")
@@ -146,9 +147,9 @@ class Nuisance(Pytree):
                 priors |= dict.fromkeys(slot.stored_names, Normal(0.0, 1.0))
             elif isinstance(slot.prior, Normal) and not slot.is_hyperparameter:
                 spread = self.systematics[slot.owner].spread(observation, {}).get(slot.key, 1.0)
-                widths = np.full(slot.size or 1, slot.prior.sd) * np.asarray(spread)
+                widths = slot.prior.sd * np.ones(slot.size or 1) * spread
                 for name, width in zip(slot.names, widths, strict=True):
-                    priors[name] = Normal(slot.prior.mean, float(width))
+                    priors[name] = Normal(slot.prior.mean, as_number(width))
             else:
                 priors[slot.name] = slot.prior
         return priors

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from jaxcal._arrays import Array, is_traced, namespace
+from jaxcal._arrays import Array, is_traced, namespace, without_gradient
 from jaxcal.model.determinacy import check_channel_counts, first_calibration
 from jaxcal.model.forward.columns import coefficient_columns
 from jaxcal.model.forward.forward import Forward
@@ -44,17 +44,29 @@ def settled(
     forward: Forward, prior: Prior, anchor: Anchor, paper: bool, sky_weight: float = 1.0
 ) -> DirectLikelihood:
     """The direct likelihood, at the end of Gauss–Newton steps in T_NS and the linear terms."""
-    traced, nuisance = is_traced(forward, prior, anchor), forward.nuisance
-    for _ in range(_TRACED_STEPS if traced else _MOST_STEPS):
+    nuisance = forward.nuisance
+
+    def step(forward: Forward, prior: Prior, anchor: Anchor) -> tuple[Anchor, Array]:
         columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
-        ahead, moved = _step(forward, prior, anchor, columns, paper, sky_weight)
-        may_overshoot = nuisance.size and not is_traced(ahead) and moved > _SETTLED
-        anchor = _reined_in(forward, anchor, ahead) if may_overshoot else ahead
-        if not is_traced(moved) and moved < _SETTLED:
-            break
-    if is_traced(anchor) and not nuisance.size and not forward.receiver.t_ns_terms:
+        return _step(forward, prior, anchor, columns, paper, sky_weight)
+
+    if not is_traced(forward, prior, anchor):
+        for _ in range(_MOST_STEPS):
+            ahead, moved = step(forward, prior, anchor)
+            done = is_traced(moved) or moved < _SETTLED
+            anchor = _reined_in(forward, anchor, ahead) if nuisance.size and not done else ahead
+            if done:
+                break
+    elif nuisance.size or forward.receiver.t_ns_terms:
+        # One step from a settled point has the gradient of the whole iteration.
+        held, anchor = without_gradient(((forward, prior), anchor))
+        anchor = jax.lax.fori_loop(
+            1, _TRACED_STEPS, lambda _, at: step(held[0], held[1], at)[0], anchor
+        )
+        anchor = step(forward, prior, without_gradient(anchor))[0]
+    else:
         # With nothing linearised, the likelihood does not depend on where it is anchored.
-        anchor = jax.lax.stop_gradient(anchor)
+        anchor = without_gradient(anchor)
     columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
     if not nuisance.acting_in_full:
         rows = linear_rows(forward, anchor.parameters, anchor, columns)

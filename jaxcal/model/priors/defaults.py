@@ -5,10 +5,14 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from jaxcal.errors import InputError, suggestion
-from jaxcal.model.priors.distributions import Distribution, Normal, Uniform, as_distribution
+from jaxcal.model.priors.distributions import (
+    Distribution,
+    Normal,
+    Uniform,
+    as_distribution,
+    may_be_negative,
+)
 from jaxcal.model.priors.tabulated import Tabulated
 
 _T_NS_LEVEL = Uniform(0.0, 50_000.0)
@@ -39,15 +43,19 @@ def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Distribution]:
     table: dict[str, Any] = {}
     for name, value in (priors or {}).items():
         listed = isinstance(value, Mapping) and set(value) == {"mean", "sd"}
-        if name in _SERIES and listed and np.ndim(value["sd"]) == 1 and len(value["sd"]):
+        if name in _SERIES and listed and _is_list(value["sd"]) and len(value["sd"]):
             sd, mean = value["sd"], value["mean"]
-            means = mean if np.ndim(mean) else [mean, *[0.0] * (len(sd) - 1)]
+            means = mean if _is_list(mean) else [mean, *[0.0] * (len(sd) - 1)]
             if len(means) != len(sd):
                 raise InputError(f"priors.{name} lists {len(means)} means and {len(sd)} widths")
             table |= {f"{name}_{i}": {"mean": means[i], "sd": sd[i]} for i in range(len(sd))}
         else:
             table[name] = value
     return {name: as_distribution(f"priors.{name}", value) for name, value in table.items()}
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
 
 
 def check_prior_names(priors: Mapping[str, Distribution], own: Iterable[str], paper: bool) -> None:
@@ -66,7 +74,7 @@ def check_prior_names(priors: Mapping[str, Distribution], own: Iterable[str], pa
             raise InputError(f"priors.{name} must be Gaussian: {{mean = ..., sd = ...}}")
         if series == "t_ns" and isinstance(prior, Tabulated):
             raise InputError(f"priors.{name} must be [low, high] or Gaussian")
-        if (name in _SMOOTHNESS or name.startswith("map.")) and getattr(prior, "low", -1.0) < 0:
+        if (name in _SMOOTHNESS or name.startswith("map.")) and may_be_negative(prior):
             raise InputError(f"priors.{name} must be [low, high], with no negative values")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxcal._arrays import is_traced
@@ -13,43 +14,65 @@ from jaxcal.errors import InputError
 from jaxcal.model.priors.tabulated import Tabulated, tabulate
 
 
-def _check_finite(distribution: object, *values: Any) -> None:
-    if not all(isinstance(v, Real) and not isinstance(v, bool) for v in values):
-        raise InputError(f"{distribution} needs numbers")
-    if not all(map(math.isfinite, values)):
-        raise InputError(f"{distribution} is an improper prior: its numbers must be finite")
+def as_number(value: Any) -> Any:
+    """An array of no dimensions as a plain number. Anything else, tracers too, stays as it is."""
+    is_scalar = isinstance(value, jax.Array | np.ndarray) and not value.ndim
+    return value.item() if is_scalar and not is_traced(value) else value
 
 
-@dataclass(frozen=True)
-class Uniform:
+class _Numbers:
+    """Distributions are static in a model, so a tracer in one is compared by its identity."""
+
+    def _known(self, *names: str) -> bool:
+        """Check that these fields are numbers, and say whether none of them is traced."""
+        vars(self).update({name: as_number(getattr(self, name)) for name in names})
+        values = [getattr(self, name) for name in names]
+        known = [v for v in values if not (isinstance(v, jax.Array) and not v.ndim)]
+        if not all(isinstance(v, Real) and not isinstance(v, bool) for v in known):
+            raise InputError(f"{self} needs numbers")
+        if not all(map(math.isfinite, known)):
+            raise InputError(f"{self} is an improper prior: its numbers must be finite")
+        return len(known) == len(values)
+
+    def _key(self) -> tuple:
+        return tuple((id(v),) if isinstance(v, jax.core.Tracer) else v for v in vars(self).values())
+
+    def __eq__(self, other: Any) -> bool:
+        return type(self) is type(other) and self._key() == _Numbers._key(other)
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Uniform(_Numbers):
     """Uniform between two limits."""
 
     low: float
     high: float
 
     def __post_init__(self) -> None:
-        if is_traced(self.low, self.high):
-            return
-        _check_finite(self, self.low, self.high)
-        if not self.low < self.high:
+        if self._known("low", "high") and not self.low < self.high:
             raise InputError(f"{self} is an improper prior: low must be below high")
 
 
-@dataclass(frozen=True)
-class LogUniform:
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class LogUniform(_Numbers):
     """Uniform in the logarithm, between two positive limits."""
 
     low: float
     high: float
 
     def __post_init__(self) -> None:
-        _check_finite(self, self.low, self.high)
-        if not 0 < self.low < self.high:
+        if self._known("low", "high") and not 0 < self.low < self.high:
             raise InputError(f"{self} is an improper prior: it needs 0 < low < high")
 
 
-@dataclass(frozen=True)
-class Normal:
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Normal(_Numbers):
     """Gaussian. In a systematic, `size` makes it that many independent coefficients."""
 
     mean: float
@@ -57,8 +80,8 @@ class Normal:
     size: int | None = None
 
     def __post_init__(self) -> None:
-        _check_finite(self, self.mean, self.sd)
-        if not self.sd > 0:
+        self._known("mean", "sd")
+        if not isinstance(self.sd, jax.core.Tracer) and not self.sd > 0:
             raise InputError(f"{self} is an improper prior: sd must be positive")
 
 
@@ -70,17 +93,31 @@ def is_numpyro(value: Any) -> bool:
     return any(kind.__module__.startswith("numpyro.distrib") for kind in type(value).__mro__)
 
 
+def _plain(value: Any) -> Any:
+    return value if is_traced(value) else float(value)
+
+
 def _from_numpyro(value: Any) -> Distribution:
     from numpyro import distributions
 
     if value.shape():
         raise InputError(f"this is one number, but its distribution has shape {value.shape()}")
     if type(value) is distributions.Normal:
-        return Normal(float(value.loc), float(value.scale))
+        return Normal(_plain(value.loc), _plain(value.scale))
     exact: dict[type, Any] = {distributions.Uniform: Uniform, distributions.LogUniform: LogUniform}
     if type(value) in exact:
-        return exact[type(value)](float(value.low), float(value.high))
+        return exact[type(value)](_plain(value.low), _plain(value.high))
     return tabulate(value)
+
+
+def may_be_negative(prior: Any) -> bool:
+    """Whether a prior allows negative values. A traced limit is taken on trust."""
+    low = getattr(prior, "low", -1.0)
+    return not is_traced(low) and low < 0
+
+
+def _is_pair(value: Any) -> bool:
+    return getattr(value, "ndim", 1) == 1 and len(value) == 2
 
 
 def as_distribution(
@@ -94,7 +131,7 @@ def as_distribution(
             return _from_numpyro(value)
         if isinstance(value, Mapping) and set(value) == {"mean", "sd"}:
             return Normal(value["mean"], value["sd"])
-        if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:
+        if isinstance(value, list | tuple | np.ndarray | jax.Array) and _is_pair(value):
             return interval(value[0], value[1])
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

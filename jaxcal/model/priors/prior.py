@@ -170,7 +170,8 @@ def _start_and_width(distribution: Distribution) -> tuple[float, float]:
     if isinstance(distribution, Tabulated):  # The uniform prior that is as wide.
         return distribution.low, 12**0.5 * distribution.sd
     if isinstance(distribution, LogUniform):
-        return math.log(distribution.low), math.log(distribution.high / distribution.low)
+        log = namespace(distribution.low, distribution.high).log
+        return log(distribution.low), log(distribution.high / distribution.low)
     return distribution.low, distribution.high - distribution.low
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import numpy as np
 
+from jaxcal._arrays import is_traced, refuse_traced
 from jaxcal.data.analyser.sensitivity import Recorrection, recorrections
 from jaxcal.data.analyser.sweeps import Sweep
 from jaxcal.data.observation import RECEIVER, Observation
@@ -24,7 +25,8 @@ class CorrectionError(Systematic):
     """
 
     stated: Any = eqx.field(static=True)
-    widths: tuple[tuple[str, float], ...] = eqx.field(static=True)
+    uncertain: tuple[str, ...] = eqx.field(static=True)
+    sds: tuple[float, ...]
     changes: tuple[Recorrection, ...]
 
     multimodal: ClassVar[bool] = False
@@ -44,6 +46,8 @@ class CorrectionError(Systematic):
         what = self.subject.__name__.lower()
         if not isinstance(stated, self.subject):
             raise InputError(f"expected a jaxcal.physics.{what.title()}, not {stated!r:.60}")
+        cure = "vary the reflections that it corrects, and build this error from concrete sweeps"
+        refuse_traced((stated, dict(sweeps)), f"the stated {what} of a {what}'s error", cure)
         if unknown := [part for part in sweeps if part not in _parts(observation)]:
             raise InputError(
                 f"there is a sweep of {unknown[0]!r}, an unknown source; "
@@ -60,13 +64,19 @@ class CorrectionError(Systematic):
             raise InputError(f"this {what} corrects no reflection that is fitted")
         self.sources, self.priors, self.name, self.sampled = fitted, {}, name, sampled
         self.stated = self.subject(*map(_hashable, stated))
-        self.widths = tuple(
-            (key, as_width(width, key))
+        self.uncertain = tuple(
+            key
             for key, width in widths.items()
-            if width is not None and (isinstance(width, bool) or width != 0)
+            if width is not None and (isinstance(width, bool) or is_traced(width) or width != 0)
         )
-        if not self.widths:
+        self.sds = tuple(as_width(widths[key], key) for key in self.uncertain)
+        if not self.uncertain:
             raise InputError(f"give the standard deviation of at least one of the {what}'s values")
+
+    @property
+    def widths(self) -> tuple[tuple[str, float], ...]:
+        """Each uncertain value's name, with its standard deviation."""
+        return tuple(zip(self.uncertain, self.sds, strict=True))
 
     @abstractmethod
     def stated_values(self) -> dict[str, float]:

@@ -23,7 +23,7 @@ class Echo(Systematic):
     `shared`. `delay_ns` is a number or `[low, high]` (log-uniform), and is the same for all.
     """
 
-    amplitude: float = eqx.field(static=True, converter=as_width)
+    amplitude: float = eqx.field(converter=as_width)
     delay_ns: Any = eqx.field(static=True, converter=as_scale)
     shared: bool = eqx.field(static=True, kw_only=True, default=False)
 

@@ -26,7 +26,7 @@ class GainDrift(Systematic):
     q no longer shows; a rough value will do.
     """
 
-    amplitude: float = eqx.field(static=True, converter=as_width)
+    amplitude: float = eqx.field(converter=as_width)
     load_power: float = eqx.field(static=True, default=1.0)
 
     needs: ClassVar[tuple[str, ...]] = ("q",)

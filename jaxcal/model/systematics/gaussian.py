@@ -7,14 +7,17 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike, namespace
+from jaxcal._arrays import Array, ArrayLike, is_traced, namespace, refuse_traced
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.bases import Band
 from jaxcal.model.priors import Distribution, LogUniform, Normal, as_distribution
+from jaxcal.model.priors.distributions import as_number
 from jaxcal.model.systematics.base import Systematic, Values
+from jaxcal.model.systematics.widths import as_width
 
 _MAX_HARMONICS = 128
 
@@ -23,6 +26,12 @@ def as_scale(value: Any) -> Any:
     """A positive number, which is fixed, or limits `[low, high]`, between which it is inferred."""
     if value is None:
         return None
+    refuse_traced(
+        (value, getattr(value, "low", None), getattr(value, "high", None)),
+        "a systematic's length, delay, period or limits",
+        "give it limits [low, high], and then vary it among the model's parameters",
+    )
+    value = as_number(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         if not 0 < float(value) < math.inf:
             raise InputError(
@@ -36,6 +45,11 @@ def as_scale(value: Any) -> Any:
     return scale
 
 
+def as_amplitude(value: Any) -> Any:
+    """As `as_scale`, but a fixed amplitude may be traced."""
+    return as_width(value) if is_traced(value) and jax.numpy.isscalar(value) else as_scale(value)
+
+
 def per_source(systematic: Systematic, quantity: str, source: str) -> str:
     """The name of a parameter that each source has its own copy of."""
     return quantity if len(systematic.sources) == 1 else f"{quantity}.{source}"
@@ -44,7 +58,7 @@ def per_source(systematic: Systematic, quantity: str, source: str) -> str:
 class GaussianError(Systematic):
     """An error of rms `amplitude`, which is one number for each source unless a subclass says."""
 
-    amplitude: Any = eqx.field(static=True, converter=as_scale)
+    amplitude: Any = eqx.field(converter=as_amplitude)
 
     hyperparameters: ClassVar[tuple[str, ...]] = ("amplitude", "length")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.data.observation import Observation
-from jaxcal.model.systematics.gaussian import GaussianError, SmoothError, as_scale
+from jaxcal.model.systematics.gaussian import GaussianError, SmoothError, as_amplitude
 
 
 class ReflectionError(SmoothError):
@@ -47,7 +47,7 @@ class ReflectionDelay(GaussianError):
 class ReflectionCovariance(GaussianError):
     """The uncertainty of a fitted reflection (its `s11_modes`), times `amplitude`."""
 
-    amplitude: Any = eqx.field(static=True, converter=as_scale, default=1.0)
+    amplitude: Any = eqx.field(converter=as_amplitude, default=1.0)
 
     needs: ClassVar[tuple[str, ...]] = ("s11", "s11_modes")
 

@@ -39,7 +39,7 @@ class KitError(CorrectionError):
     ) -> None:
         widths: dict[str, Any] = {"load_ohm": load_ohm}
         for key, given in zip(_FOR_EACH, (delay_ps, loss_gohm_s), strict=True):
-            each = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * 3
+            each = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given] * 3
             if len(each) != len(STANDARDS):
                 raise InputError(f"{key} is one number, or three: open, short and load")
             widths |= _by_standard(key, each)

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
-import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike, changed, namespace
-from jaxcal.data.measurements import unflagged
+from jaxcal._arrays import Array, ArrayLike, namespace
+from jaxcal.data.flagged import with_scaled_noise
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, LogUniform, Normal, Uniform
@@ -48,11 +47,9 @@ class NoiseModel(Systematic):
         parts, spectra = {}, observation.spectra
         for source in self.sources:
             spectrum = spectra[source]
-            factor = self.factor_on(source, spectrum.freq, values)
-            xp, used = namespace(factor, spectrum), unflagged(spectrum)
-            # Infinity is kept out of the product, where it would make the gradient NaN.
-            scaled = factor**2 * xp.where(used, spectrum.variance, 1.0)
-            parts[source] = changed(spectrum, variance=xp.where(used, scaled, np.inf))
+            parts[source] = with_scaled_noise(
+                spectrum, self.factor_on(source, spectrum.freq, values)
+            )
         return observation.with_parts(parts)
 
 

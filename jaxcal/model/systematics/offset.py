@@ -19,7 +19,7 @@ class Offset(Systematic):
     Each source has its own ε, of rms `amplitude`. One kelvin is 1/T_NS in q.
     """
 
-    amplitude: float = eqx.field(static=True, converter=as_width)
+    amplitude: float = eqx.field(converter=as_width)
 
     needs: ClassVar[tuple[str, ...]] = ("q",)
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array, namespace, refuse_traced
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Normal, as_distribution
@@ -16,6 +16,7 @@ from jaxcal.model.systematics.gaussian import as_scale
 
 
 def _number_or_limits(value: Any) -> Any:
+    refuse_traced(value, "a damping", "give it limits, and vary it among the model's parameters")
     if isinstance(value, Real) and np.isfinite(float(value)):
         return float(value)
     return as_distribution("a damping that is not a finite number", value)
@@ -29,7 +30,7 @@ class Sinusoid(Systematic):
     is the quicker form when the period is free.
     """
 
-    amplitude: float = eqx.field(static=True)
+    amplitude: float
     period: Any = eqx.field(static=True, converter=as_scale)
     damping: Any = eqx.field(static=True, converter=_number_or_limits, default=(-5.0, 5.0))
     pivot: float = eqx.field(static=True, kw_only=True, converter=as_scale, default=75.0)
