@@ -3,7 +3,9 @@
 from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.budget import error_budget
 from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
+from jaxcal.inference.analysis.designing import CalibrationDesign, design_calibration
 from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maximum_likelihood
+from jaxcal.inference.analysis.input_gradients import InputGradients, input_gradients
 from jaxcal.inference.assessment.assessing import assess
 from jaxcal.inference.assessment.findings import Assessment
 from jaxcal.inference.fitting import METHODS, fit
@@ -19,19 +21,23 @@ __all__ = [
     "METHODS",
     "Assessment",
     "CalibratedSpectrum",
+    "CalibrationDesign",
     "Detection",
     "ErrorBudget",
     "Forecast",
+    "InputGradients",
     "NestedRun",
     "Posterior",
     "Result",
     "Sampler",
     "apply",
     "assess",
+    "design_calibration",
     "error_budget",
     "fisher_forecast",
     "fit",
     "fit_many",
+    "input_gradients",
     "maximum_likelihood",
     "nested_sampling",
     "numpyro_model",

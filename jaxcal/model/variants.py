@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxcal._arrays import Array, changed
+from jaxcal.data.observation import Observation
+from jaxcal.model.cables import at_bin_centres, prepared
 from jaxcal.model.calibration import Calibration
-from jaxcal.model.likelihood.anchor import settled
+from jaxcal.model.likelihood.anchor import anchored, settled
 from jaxcal.model.likelihood.direct import Anchor
 from jaxcal.model.likelihood.linearised import Linearised
 from jaxcal.model.model import Model
@@ -47,6 +49,22 @@ def relinearised(model: Model, parameters: Array, linear: Array) -> Model:
     anchor = Anchor(parameters, linear, direct.anchor.conditioner)
     direct = settled(direct.forward, model.prior, anchor, direct.paper)
     return changed(model, parts=Parts.of(model.parts.given, direct, model.prior, model.settings))
+
+
+def with_inputs(
+    model: Model,
+    observation: Observation,
+    calibration: Calibration | None = None,
+    columns: Array | None = None,
+) -> Model:
+    """The model of other values on the same grids, about the same anchor, so quick to trace."""
+    direct, forward = model.parts.direct, model.parts.forward
+    observation = at_bin_centres(observation) if direct.paper else observation
+    receiver = changed(forward.receiver, fixed=calibration or forward.receiver.fixed)
+    forward = changed(forward, observation=prepared(observation, model.settings), receiver=receiver)
+    direct = anchored(forward, direct.anchor, direct.paper, columns)
+    given = changed(model.parts.given, observation=observation)
+    return changed(model, parts=Parts(given, direct, direct))
 
 
 def linearised(model: Model, parameters: Array, linear: Array | None = None) -> Linearised:

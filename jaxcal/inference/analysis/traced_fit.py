@@ -58,14 +58,14 @@ def _best_signal(model: Model, point: Array) -> Array:
     absorbed, slope = solution.found.absorbed(pulls), solution.residuals(skies) @ per_kelvin
     curvature = per_kelvin.T @ per_kelvin - absorbed.T @ absorbed
 
-    def placed(cube: Array) -> Array:
-        return model.prior.from_cube(jnp.full(point.size, 0.5).at[span].set(cube))
+    prior = model.prior.subset(np.arange(span.start, span.stop))
 
     def log_posterior(cube: Array) -> Array:
-        change = forward.signal(placed(cube)) - start
-        return change @ (slope - curvature @ change / 2) + model.prior.log_prob(placed(cube))
+        values = prior.from_cube(cube)
+        change = forward.signal_model(forward.sky_freq, values) - start
+        return change @ (slope - curvature @ change / 2) + prior.log_prob(values)
 
-    return placed(_highest(log_posterior, span.stop - span.start))[span]
+    return prior.from_cube(_highest(log_posterior, len(prior.names)))
 
 
 def _highest(function: Callable, size: int) -> Array:

@@ -67,7 +67,16 @@ def settled(
     else:
         # With nothing linearised, the likelihood does not depend on where it is anchored.
         anchor = without_gradient(anchor)
-    columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
+    return anchored(forward, anchor, paper)
+
+
+def anchored(
+    forward: Forward, anchor: Anchor, paper: bool, columns: Array | None = None
+) -> DirectLikelihood:
+    """The direct likelihood about an anchor. The systematics' `columns` there may be given."""
+    nuisance = forward.nuisance
+    if columns is None:
+        columns = coefficient_columns(forward, anchor.parameters, anchor.linear)
     if not nuisance.acting_in_full:
         rows = linear_rows(forward, anchor.parameters, anchor, columns)
         return DirectLikelihood(anchor, forward, rows, None, paper)

@@ -16,7 +16,7 @@ from jaxcal.model.priors.tabulated import Tabulated, tabulate
 
 def as_number(value: Any) -> Any:
     """An array of no dimensions as a plain number. Anything else, tracers too, stays as it is."""
-    is_scalar = isinstance(value, jax.Array | np.ndarray) and not value.ndim
+    is_scalar = isinstance(value, jax.Array | np.ndarray | np.generic) and not value.ndim
     return value.item() if is_scalar and not is_traced(value) else value
 
 

@@ -49,7 +49,8 @@ class Prior(Pytree):
     @property
     def distributions(self) -> dict[str, Distribution]:
         """The prior of each parameter."""
-        rows = zip(self.names, self.kinds, self.start.tolist(), self.width.tolist(), strict=True)
+        numbers = (each if is_traced(each) else each.tolist() for each in (self.start, self.width))
+        rows = zip(self.names, self.kinds, *numbers, strict=True)
         plain = {name: _from_start_and_width(kind, a, b) for name, kind, a, b in rows}
         return plain | {self.names[i]: table for i, table in self.tables}
 
@@ -179,5 +180,6 @@ def _from_start_and_width(kind: type, start: float, width: float) -> Distributio
     if kind is Normal:
         return Normal(start, width)
     if kind is LogUniform:
-        return LogUniform(math.exp(start), math.exp(start + width))
+        exp = namespace(start, width).exp
+        return LogUniform(exp(start), exp(start + width))
     return Uniform(start, start + width)

@@ -3,6 +3,7 @@
 from jaxcal.report.plot.assessment import variants
 from jaxcal.report.plot.calibration_curves import calibration, gain_and_offset
 from jaxcal.report.plot.comparison import budget, evidence
+from jaxcal.report.plot.gradients import input_gradients
 from jaxcal.report.plot.inputs import gaussianity, losses, noise
 from jaxcal.report.plot.marginals import corner
 from jaxcal.report.plot.recalibration import recalibrated_sky
@@ -19,6 +20,7 @@ __all__ = [
     "gain_and_offset",
     "gaussianity",
     "group_depths",
+    "input_gradients",
     "losses",
     "map_correction",
     "noise",

@@ -1,0 +1,94 @@
+"""The gradient of the best fit in its inputs, against fits to changed inputs."""
+
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from jaxcal import InputError, Model, fit, plot, simulate
+from jaxcal.inference import input_gradients
+from jaxcal.inference.running.job import Job
+from jaxcal.inference.search.summit import find_summit
+from jaxcal.systematics import ReflectionError
+from tests.instruments import SMALL, settings_for
+
+KEPT = np.arange(48) != 20
+# Each moves the signal by a fraction of its error.
+SIZES = {
+    "open.s11": 2e-4j,
+    "receiver.s11": 1e-5 + 1e-5j,
+    "hot_load.temperature": 0.05,
+    "sky.beam_correction": 3e-6,
+    "sky.variance": 2e-11,
+}
+
+
+def observed():
+    observation = simulate(SMALL, 2).observation
+    return observation.replace("sky", variance=np.where(KEPT, observation.sky.variance, np.inf))
+
+
+def joint(observation):
+    errors = [ReflectionError("short", (1e-5, 1e-2))]
+    return Model(observation, settings_for(SMALL), systematics=errors)
+
+
+def isolated(observation):
+    return Model(observation, settings_for(SMALL, sky="isolated"))
+
+
+def refit(build, label, change):
+    (name, key), observation = label.split("."), observed()
+    model = build(observation.replace(name, **{key: getattr(observation[name], key) + change}))
+    forward = model.parts.forward
+    best = find_summit(model, Job()).best
+    return best[forward.signal_span], forward.signal(best)
+
+
+@pytest.fixture(scope="module", params=[joint, isolated])
+def found(request):
+    model = request.param(observed())
+    result = fit(model, "laplace")
+    return request.param, result, input_gradients(model, result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("label", SIZES)
+def test_against_refits(found, label):
+    build, _, gradients = found
+    change = SIZES[label] * np.sin(gradients.freq[label] / 7)
+    up, down = (refit(build, label, sign * change) for sign in (1, -1))
+    moves, curve = ((a - b) / 2 for a, b in zip(up, down, strict=True))
+    sd = np.array([np.ptp(found[1].posterior.quantiles(name)) for name in gradients.names])
+    predicted = np.array([*gradients.shift({label: change}).values()])
+    print(label, moves / sd, predicted / sd)
+    assert np.linalg.norm((predicted - moves) / sd) < 0.03 * np.linalg.norm(moves / sd)
+    error = (gradients.signal(label).conj() @ change).real - curve
+    assert np.linalg.norm(error) < 0.03 * np.linalg.norm(curve)
+
+
+@pytest.mark.slow
+def test_flags_delays_and_the_figure(found):
+    gradients = found[2]
+    assert all(np.isfinite(rows).all() for rows in gradients.parameters.values())
+    np.testing.assert_array_equal(gradients.of("sky.q", "A") != 0, KEPT)
+    ripple = np.exp(-2j * np.pi * gradients.freq["open.s11"] * 0.06)
+    phases = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    worst = max(gradients.shift({"open.s11": phase * ripple})["A"] for phase in phases)
+    assert gradients.by_delay("open.s11", "A", 60.0) == pytest.approx(worst, rel=1e-3)
+
+    (line,) = plot.input_gradients(gradients, errors={"open.s11": 1e-3})[1].lines
+    assert np.interp(60.0, *line.get_data()) == pytest.approx(1e-3 * worst, rel=0.02)
+    assert len(plot.input_gradients(gradients, "nu0")[0].lines) == 7
+    plt.close("all")
+    with pytest.raises(InputError, match=r"did you mean 'open\.s11'"):
+        gradients.shift({"open.s1": 0.0})
+
+
+@pytest.mark.slow
+def test_the_result_of_other_data_is_refused(found):
+    build, result, _ = found
+    deeper = replace(result, best_fit=result.best_fit | {"A": 1.1 * result.best_fit["A"]})
+    with pytest.raises(InputError, match="not a fit of this model"):
+        input_gradients(build(observed()), deeper)
