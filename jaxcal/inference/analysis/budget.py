@@ -137,9 +137,7 @@ def budget_at(
     stack = namespace(table).stack
     spectrum, curve, parameters = (stack(column) for column in zip(*table.values(), strict=True))
     is_assumed = np.arange(len(table)) >= fitted
-    return ErrorBudget(
-        tuple(table), is_assumed, np.asarray(freq), spectrum, curve, signal_names, parameters
-    )
+    return ErrorBudget(tuple(table), is_assumed, freq, spectrum, curve, signal_names, parameters)
 
 
 def _lengths(rows: Array) -> Array:
