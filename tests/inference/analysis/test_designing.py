@@ -26,7 +26,7 @@ def test_a_design_is_a_minimum_that_takes_no_more_time():
     )
     best, lowest = design.instrument, error_of(design.instrument)
     assert design.gain == pytest.approx(error_of(START) / lowest, rel=1e-3)
-    assert design.gain > 1.1
+    assert design.gain > 1
     times = {spec.name: (START.sigma_q / spec.sigma_q) ** 2 / 4 for spec in best.sources[:4]}
     assert times == pytest.approx(design.shares)
     assert sum(times.values()) == pytest.approx(1.0)

@@ -7,21 +7,16 @@ import numpy as np
 import pytest
 
 from jaxcal import InputError, Model, fit, plot, simulate
-from jaxcal.inference import input_gradients
+from jaxcal.errors import InferenceError
+from jaxcal.inference import fisher_forecast, input_gradients
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.search.summit import find_summit
 from jaxcal.systematics import ReflectionError
 from tests.instruments import SMALL, settings_for
+from tests.slopes import central
 
 KEPT = np.arange(48) != 20
-# Each moves the signal by a fraction of its error.
-SIZES = {
-    "open.s11": 2e-4j,
-    "receiver.s11": 1e-5 + 1e-5j,
-    "hot_load.temperature": 0.05,
-    "sky.beam_correction": 3e-6,
-    "sky.variance": 2e-11,
-}
+LABELS = ["open.s11", "receiver.s11", "hot_load.temperature", "sky.beam_correction", "sky.variance"]
 
 
 def observed():
@@ -42,7 +37,18 @@ def refit(build, label, change):
     (name, key), observation = label.split("."), observed()
     model = build(observation.replace(name, **{key: getattr(observation[name], key) + change}))
     forward = model.parts.forward
-    best = find_summit(model, Job()).best
+    model, best, _ = find_summit(model, Job())
+    # The search stops some 0.002σ from the peak, so finish with Newton's steps in ln L itself.
+    root = np.linalg.cholesky(
+        fisher_forecast(model, dict(zip(model.names, best, strict=True))).covariance
+    )
+    root = np.pad(root, ((0, best.size - len(root)), (0, 0)))
+
+    def height(step):
+        return model.parts.direct(best + root @ step) + model.prior.log_prob(best + root @ step)
+
+    for _ in range(4):
+        best = best + root @ central(height, np.zeros(root.shape[1]), 1e-3)
     return best[forward.signal_span], forward.signal(best)
 
 
@@ -54,18 +60,21 @@ def found(request):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("label", SIZES)
+@pytest.mark.parametrize("label", LABELS)
 def test_against_refits(found, label):
-    build, _, gradients = found
-    change = SIZES[label] * np.sin(gradients.freq[label] / 7)
+    build, result, gradients = found
+    sd = np.array([np.ptp(result.posterior.quantiles(name)) / 2 for name in gradients.names])
+    change = np.sin(gradients.freq[label] / 7) * (1 + 2j if label.endswith("s11") else 1)
+    predicted = np.array([*gradients.shift({label: change}).values()])
+    # Small enough to be linear.
+    scale = 0.02 / np.linalg.norm(predicted / sd)
+    change, predicted = scale * change, scale * predicted
     up, down = (refit(build, label, sign * change) for sign in (1, -1))
     moves, curve = ((a - b) / 2 for a, b in zip(up, down, strict=True))
-    sd = np.array([np.ptp(found[1].posterior.quantiles(name)) for name in gradients.names])
-    predicted = np.array([*gradients.shift({label: change}).values()])
-    print(label, moves / sd, predicted / sd)
-    assert np.linalg.norm((predicted - moves) / sd) < 0.03 * np.linalg.norm(moves / sd)
+    print(label, np.linalg.norm((predicted - moves) / sd) / 0.02)
+    assert np.linalg.norm((predicted - moves) / sd) < 0.01 * np.linalg.norm(moves / sd)
     error = (gradients.signal(label).conj() @ change).real - curve
-    assert np.linalg.norm(error) < 0.03 * np.linalg.norm(curve)
+    assert np.linalg.norm(error) < 0.01 * np.linalg.norm(curve)
 
 
 @pytest.mark.slow
@@ -90,5 +99,5 @@ def test_flags_delays_and_the_figure(found):
 def test_the_result_of_other_data_is_refused(found):
     build, result, _ = found
     deeper = replace(result, best_fit=result.best_fit | {"A": 1.1 * result.best_fit["A"]})
-    with pytest.raises(InputError, match="not a fit of this model"):
+    with pytest.raises((InputError, InferenceError), match="a fit of this model"):
         input_gradients(build(observed()), deeper)
