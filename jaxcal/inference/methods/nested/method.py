@@ -25,6 +25,8 @@ from jaxcal.model.priors import Prior
 # The posterior must have no tail where it is this many times denser than the Gaussian's peak
 # ratio, holding this much of its weight.
 _DENSER, _TAIL_WEIGHT = 30.0, 0.005
+# A mode whose mass is this far below the first's, in logarithms, changes no result.
+_OUTWEIGHED = 8.0
 
 
 class OnCube(eqx.Module):
@@ -91,14 +93,15 @@ def target_of(problem: Problem, job: Job) -> Target:
 def _start_near_posterior(problem: Problem, job: Job) -> tuple[np.ndarray, np.ndarray]:
     # Each dimension adds to the run's length in proportion to the logarithm of the widening.
     widening = 1 + 2 / np.sqrt(len(problem.prior.names) + 4)
-    centre, root, _ = problem.modes[0]
+    centre, root, log_mass = problem.modes[0]
     if problem.is_gaussian:
         return centre, root @ root.T * widening**2
     samples = importance_sample(problem, job)
     if samples.is_trusted:
         centre, root = moments(samples.normal, samples.weights)
     # Where there may be modes that the search missed, nested sampling must see the true prior.
-    index, alone = problem.ridged, len(problem.modes) == 1 and not problem.may_hide_modes
+    rivals = [mode for mode in problem.modes[1:] if mode.log_mass > log_mass - _OUTWEIGHED]
+    index, alone = problem.ridged, not rivals and not problem.may_hide_modes
     if not (samples.is_trusted and alone and _covers(centre, root * widening, samples)):
         index = np.append(index, problem.searched)
     return opened(centre, root @ root.T * widening**2, index)
