@@ -1,9 +1,14 @@
-"""Prints pip constraints that pin each runtime dependency to its lower bound."""
+"""Prints pip constraints that pin each dependency, and each extra's, to its lower bound."""
 
 import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["acq"] + extras["cluster"] + extras["stats"]:
-    print(requirement.replace(">=", "=="))
+requirements = project["dependencies"]
+for extra, more in project["optional-dependencies"].items():
+    if extra not in ("test", "dev"):
+        requirements += more
+for requirement in requirements:
+    print(requirement.split(",")[0].replace(">=", "=="))
+# Later ones warn of names that the oldest matplotlib uses, and some tests allow no warning.
+print("pyparsing<3.3")
