@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import threading
+import warnings
 from collections.abc import Iterator
 
 import matplotlib
@@ -40,7 +41,10 @@ def page_style() -> Iterator[None]:
     """Draw the same page whatever the user's matplotlib settings are, and then restore them."""
     defaults = matplotlib.rcParamsDefault
     settings = {key: defaults[key] for key in defaults if not key.startswith("backend")} | _STYLE
-    with _SETTINGS, matplotlib.rc_context(settings | {"interactive": False}):  # type: ignore[arg-type]
+    style = matplotlib.rc_context(settings | {"interactive": False})  # type: ignore[arg-type]
+    with _SETTINGS, style, warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
 

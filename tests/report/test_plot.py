@@ -1,4 +1,5 @@
 import io
+import warnings
 from dataclasses import replace
 
 import matplotlib
@@ -202,6 +203,8 @@ def test_the_callers_axes_are_used_and_no_figure_or_setting_is_added(joint):
 
 
 def test_users_text_is_drawn_literally_and_quietly(hostile, caplog):
+    if matplotlib.__version_info__ < (3, 11):  # It has no placeholder for what no font can draw.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
     label = r"_$\oops{$ 天线"
     several = {label: hostile}
     drawn = [

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 
 _LONGEST = 60
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-# Bundled with matplotlib, which warns of a missing glyph only if this font was not asked for.
+# Bundled since matplotlib 3.11, which warns of a missing glyph only if it was not asked for.
 _PLACEHOLDER_FONT = "Last Resort High-Efficiency"
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1.5}
 
@@ -34,7 +34,8 @@ def literal(text: Text) -> Text:
         missing = [code for code in map(ord, text.get_text()) if not font.get_char_index(code)]
         if missing:
             found = [family for family in map(_family_with, missing) if family is not None]
-            families = [*text.get_fontfamily(), *found, _PLACEHOLDER_FONT]
+            placeholder = {_PLACEHOLDER_FONT}.intersection(font_manager.get_font_names())
+            families = [*text.get_fontfamily(), *found, *placeholder]
             text.set_fontfamily(list(dict.fromkeys(families)))
     return text
 
