@@ -7,7 +7,7 @@ import pytest
 
 import jaxcal
 from jaxcal.data import Receiver, ReflectionSpec
-from jaxcal.errors import InputError
+from jaxcal.errors import InputError, InputWarning
 from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.io import read_run, write_simulation
 from jaxcal.physics import calibrate
@@ -69,3 +69,14 @@ def test_a_run_file_asks_for_it(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             read_run(path, changes)
+
+
+@pytest.mark.slow
+def test_reach_fits_near_the_noise(real_data):
+    with pytest.warns(InputWarning, match="124.8 MHz"):
+        run = read_run(real_data / "reach/calibration.toml")
+    result = jaxcal.fit(run.model(), "laplace", sampler=jaxcal.Sampler(importance_samples=1024))
+    held = result.held_out["c12r91"]
+    assert np.mean([chi2 for name, chi2 in result.chi2_per_bin.items() if name != "c12r91"]) < 1.5
+    assert held.rms_k < 1.25 * held.noise_k
+    assert abs(result.observation.receiver.s11).mean() == pytest.approx(0.03, abs=0.01)
