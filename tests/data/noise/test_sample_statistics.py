@@ -22,7 +22,8 @@ def test_anderson_darling_matches_scipy_with_flags():
     assert np.isnan(test.statistic[[2, 3]]).all()
     for channel in (0, 1, 4):
         values = q[np.isfinite(q[:, channel]), channel]
-        n, expected = len(values), stats.anderson(values, method="interpolate").statistic
+        fitted = stats.goodness_of_fit(stats.norm, values, statistic="ad", n_mc_samples=1)
+        n, expected = len(values), fitted.statistic
         assert test.statistic[channel] == pytest.approx(expected * (1 + 0.75 / n + 2.25 / n**2))
 
 
