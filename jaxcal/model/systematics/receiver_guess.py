@@ -32,7 +32,7 @@ class _Bins(NamedTuple):
 def guess_receiver(observation: Observation, terms: int) -> np.ndarray:
     """The complex Legendre coefficients of Γr; zeros if nothing fits clearly better than none."""
     bins = _thinned(observation)
-    basis = legendre(bins.freq, observation.band, terms)
+    basis = np.asarray(legendre(bins.freq, observation.band, terms))
     best = np.zeros(terms, dtype=complex)
     lowest = _misfit(bins, basis, basis @ best)
     for order in (order for order in _ORDERS if order <= terms):
@@ -77,7 +77,7 @@ def _misfit(bins: _Bins, basis: np.ndarray, receiver_s11: np.ndarray) -> float:
     if not np.all(abs(receiver_s11) < 1):
         return np.inf
     rho, *waves = coupling(bins.s11, receiver_s11)
-    factors, target = [bins.q, 1.0, *waves], rho * bins.temperature
+    factors, target = [bins.q, 1.0, *waves], np.asarray(rho) * bins.temperature
     curves = _fit(basis[:, :_CURVE_TERMS], factors, target)
     fitted = sum(curve * factor for curve, factor in zip(curves, factors, strict=True))
     return float(np.sum((fitted - target) ** 2) / np.mean(curves[0] ** 2))
