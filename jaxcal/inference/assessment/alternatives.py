@@ -75,9 +75,8 @@ def _bands(recipe: Recipe, model: Model) -> Named:
     observation, (low, high) = recipe.observation, _span(model)
     # The default priors follow the band, and would be a second change.
     pinned = recipe.with_priors(_signal_priors(model))
-    start, stop = (
-        float(f"{end:.3g}") for end in np.interp([_TRIM, 1 - _TRIM], [0, 1], [low, high])
-    )
+    cut, decimals = _TRIM * (high - low), 2 - math.floor(math.log10(high - low))
+    start, stop = round(low + cut, decimals), round(high - cut, decimals)
     for name, ends in [
         (f"band: from {start:g} MHz", (start, np.inf)),
         (f"band: up to {stop:g} MHz", (0.0, stop)),

@@ -133,11 +133,22 @@ class Assessment:
         return [each for each in self.variants if each.detection.found != self.fit.detection.found]
 
     @property
+    def outliers(self) -> list[Variant]:
+        """The variants that fit the data, and whose depth and the fit's each exclude the other."""
+        given = self.fit.detection
+        return [
+            each
+            for each in self.variants
+            if given.found and each.detection.found and not each.misfits
+            if _excludes(given, each.detection) and _excludes(each.detection, given)
+        ]
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether anything here speaks against the fit's own conclusion."""
         common = self.false_alarms > 0 and self.false_alarm_probability > _COMMON
         split = self.consistency is not None and not self.consistency.consistent
-        faults = self.dissenters or self.fit.misfits or self.warnings
+        faults = self.dissenters or self.outliers or self.fit.misfits or self.warnings
         return bool(faults or split or (common and self.fit.detection.found))
 
     def verdict(self) -> list[str]:
@@ -146,6 +157,8 @@ class Assessment:
         if self.fit.misfits:
             lines.append(f"The model does not fit {some_of(self.fit.misfits)}.")
         lines += self._of_variants() if self.variants else []
+        if moved := self.outliers:
+            lines.append(f"The depth moves by more than twice its error in {_named(moved)}.")
         if count := len(self.null_log_bayes_factors):
             lines.append(
                 f"{self.false_alarms or 'None'} of {count} simulated skies with no signal reached "
@@ -162,14 +175,15 @@ class Assessment:
 
     def _of_variants(self) -> list[str]:
         found, count, others = self.fit.detection.found, len(self.variants), self.dissenters
-        names = some_of([f"“{each.name}”" for each in others])
         if not others:
             lines = [
                 f"A signal is detected in {'all' if found else 'none of the'} {count} variants."
             ]
         else:
             change = "lost" if found else "detected"
-            lines = [f"A signal is {change} in {len(others)} of the {count} variants: {names}."]
+            lines = [
+                f"A signal is {change} in {len(others)} of the {count} variants: {_named(others)}."
+            ]
         agreeing = [each for each in self.variants if each.detection.found == found]
         fitting = [each for each in agreeing if not each.misfits]
         if len(agreeing) < 2:
@@ -188,3 +202,13 @@ class Assessment:
         lines = self.verdict()
         lines += [f"No result for “{name}”: {why}" for name, why in self.not_fitted.items()]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def _named(variants: list[Variant]) -> str:
+    return some_of(f"“{each.name}”" for each in variants)
+
+
+def _excludes(first: Detection, second: Detection) -> bool:
+    """Whether the second depth is over 2σ from the first."""
+    low, median, high = first.depth
+    return not 2 * low - median <= second.depth[1] <= 2 * high - median

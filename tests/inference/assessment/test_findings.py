@@ -1,0 +1,36 @@
+import math
+
+from jaxcal.inference import Assessment, Detection
+from jaxcal.inference.assessment.findings import Variant
+
+
+def variant(name, odds=20.0, depth=0.5, misfits=()):
+    found = Detection(odds, 0.1, depth + 0.08, (depth - 0.05, depth, depth + 0.05))
+    return Variant("band", name, found, {}, list(misfits), [])
+
+
+def assessed(*variants, **fields):
+    return Assessment(variant("as given"), ("A",), list(variants), **fields)
+
+
+def test_variants_that_lose_or_move_the_signal_are_named():
+    steady = [variant("near", depth=0.58), variant("nearer", depth=0.49)]
+    steady.append(variant("bad", depth=0.9, misfits=["open"]))
+    assert not assessed(*steady).is_in_doubt
+    assert "2 that detect it and fit the data, the depth runs from 0.49 to 0.58 K" in repr(
+        assessed(*steady)
+    )
+    for other, words in [
+        (variant("weak", odds=1.0), "lost in 1 of the 4 variants: “weak”"),
+        (variant("far", depth=0.62), "more than twice its error in “far”"),
+    ]:
+        assert assessed(*steady, other).is_in_doubt and words in repr(assessed(*steady, other))
+
+
+def test_the_false_alarm_probability_errs_on_the_high_side():
+    assert assessed().false_alarm_probability == 1
+    null = [-3.0] * 7 + [15.0, math.nan]
+    assert assessed(null_log_bayes_factors=null[:7]).false_alarm_probability == 1 / 8
+    assert assessed(null_log_bayes_factors=null).false_alarm_probability == 2 / 10
+    lower = assessed(null_log_bayes_factors=null, linearised_log_bayes_factor=14.0)
+    assert lower.false_alarm_probability == 3 / 10 and lower.is_in_doubt
