@@ -164,7 +164,7 @@ def _priors(recipe: Recipe, model: Model, result: Result) -> Named:
 
 
 def _errors(recipe: Recipe, model: Model) -> Named:
-    for error in typical_errors(model):
+    for error in typical_errors(model, model.observation):
         yield f"error in {error.name}", replace(recipe, systematics=(*recipe.systematics, error))
 
 
