@@ -5,6 +5,7 @@ import pytest
 
 from jaxcal import CalibratedSky, Observation, plot
 from jaxcal.errors import InputError
+from jaxcal.inference.result import Detection
 from jaxcal.report import render
 from tests.report import results
 from tests.report.test_page import rows, sections
@@ -55,6 +56,24 @@ def test_the_page_stays_small_and_names_the_bad_day(days):
     assert "too high for sky.7 (" in found["verdict"]
 
 
+def test_each_groups_depth_is_drawn_beside_the_shared_one(days):
+    table = {
+        name: {"depth_k": 0.5 + change, "difference_k": change, "error_k": 0.02}
+        for name, change in {"early": -0.1, "late": 0.3}.items()
+    }
+    ax = plot.group_depths(replace(days, group_depths=table))
+    np.testing.assert_allclose([line.get_xdata() for line in ax.lines], [[0.4, 0.8], [0.5, 0.5]])
+    assert [text.get_text() for text in ax.get_yticklabels()] == list(table)
+
+
+def test_a_signal_that_is_not_detected_has_bands_but_no_line(joint):
+    ax = plot.signal(replace(joint, detection=Detection(-2.0, 0.1, 0.05, (0.0, 0.01, 0.03))))
+    assert np.isnan(ax.lines[0].get_ydata()).all() and len(ax.collections) == 2
+
+
 def test_the_names_of_skies_stay_text(joint):
-    page = render(results.days(joint, names=results.HOSTILE))
+    row = {"depth_k": 0.5, "difference_k": 0.0, "error_k": 0.1}
+    named = results.days(joint, names=results.HOSTILE)
+    page = render(replace(named, group_depths=dict.fromkeys(results.HOSTILE, row)))
+    assert sections(page)["signal"].count("<svg") == 2
     assert "<script" not in page and "<img" not in page and "&lt;script" in page

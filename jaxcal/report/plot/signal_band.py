@@ -16,7 +16,10 @@ _COLUMNS = 4
 
 
 def signal(results: Results, *, ax: Axes | None = None) -> Axes:
-    """The best signal with its 1σ and 2σ bands, and ln Z. An isolated fit's bands are hatched."""
+    """The best signal with its 1σ and 2σ bands, and ln Z. An isolated fit's bands are hatched.
+
+    A signal that is not detected has only its bands.
+    """
     overlaid = canvas.having(canvas.layers(results), "signal", "a signal")
     ax = canvas.single(ax)
     _draw(ax, overlaid)
@@ -59,7 +62,10 @@ def _draw(ax: Axes, overlaid: list[Layer]) -> None:
         isolated = result.settings.get("model", {}).get("sky") == "isolated"
         edges = canvas.edges_of(result.signal_draws)
         freq = result.observation.sky_freq
-        handle = canvas.band(ax, each, freq, result.signal, edges, isolated and len(overlaid) > 1)
+        # The best fit to noise would look like a finding.
+        unfounded = edges is not None and result.detection and not result.detection.found
+        best = np.nan * result.signal if unfounded else result.signal
+        handle = canvas.band(ax, each, freq, best, edges, isolated and len(overlaid) > 1)
         evidence = "" if result.log_evidence is None else f"ln Z = {result.log_evidence:.1f}"
         entries.append((handle, ", ".join(filter(None, [each.label, evidence]))))
     canvas.zero_line(ax)
