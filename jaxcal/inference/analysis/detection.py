@@ -10,7 +10,7 @@ from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection
 from jaxcal.inference.routes.choice import routes, solve
 from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.summit import Summit, find_summit
+from jaxcal.inference.search.summit import Summit, find_summit, log_posterior
 from jaxcal.model import Model
 from jaxcal.model.variants import without_signal
 
@@ -27,6 +27,14 @@ def fit_null(summit: Summit, method: str, job: Job) -> Null:
     start = dict(zip(summit.model.names, summit.best, strict=True))
     null = find_summit(without_signal(summit.model), job, start)
     route, outcome = solve(routes(null, "laplace", job), "laplace", job)
+    if outcome.warnings:
+        # Hyperparameters that stand in for a signal can have a higher mode than the search found.
+        posterior = outcome.posterior
+        start = dict(zip(posterior.names, posterior.weights @ posterior.values, strict=True))
+        other = find_summit(null.model, job, start)
+        if log_posterior(other, job) > log_posterior(null, job) + 1:
+            null = other
+            route, outcome = solve(routes(null, "laplace", job), "laplace", job)
     if outcome.warnings and route.problem.prior.names and method == "nested":
         outcome = solve(routes(null, method, job), method, job)[1]
     return Null(outcome, dict(zip(null.model.names, null.best, strict=True)))
