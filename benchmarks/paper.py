@@ -1,4 +1,4 @@
-"""Every number and figure of docs/paper.md and docs/real-cables.md.
+"""Every number and figure of docs/paper.md.
 
     JAXCAL_DATA=data python benchmarks/paper.py [SECTION ...] [--seeds 30] [--images docs/images]
 
@@ -21,13 +21,10 @@ import jaxcal
 from jaxcal import plot
 from jaxcal.errors import InputWarning
 from jaxcal.inference import maximum_likelihood
-from jaxcal.model.systematics import ReflectionError
 
 SOURCES = ("ambient", "hot_load", "open", "short")
 SIGNAL = ("A", "nu0", "w", "tau")
 FOREGROUND_TERMS = range(4, 11)
-LENGTHS = (25, 10, 5)
-ANTENNA_HEADER = ("Amplitude, length", *SIGNAL, "Sky χ²", "Δ ln Z", "Linearisation misfit, shift")
 # With no signal the posterior is Gaussian, and these few samples give ln Z to 0.02.
 QUICK = jaxcal.Sampler(importance_samples=512)
 
@@ -36,19 +33,14 @@ def folder():
     return Path(os.environ["JAXCAL_DATA"]) / "edges-2015"
 
 
-def model(name, overrides=None, systematics=(), **settings):
-    keys = {f"model.{key}": value for key, value in settings.items()} | (overrides or {})
+def model(name, systematics=(), **settings):
+    keys = {f"model.{key}": value for key, value in settings.items()}
     run = jaxcal.read_run(folder() / f"{name}.toml", keys)
     return jaxcal.Model(run.observation, run.settings, priors=run.priors, systematics=systematics)
 
 
 def laplace(model, sampler=None):
     return jaxcal.fit(model, "laplace", sampler=sampler)
-
-
-@functools.cache
-def joint(cables):
-    return laplace(model("joint", cables=cables))
 
 
 def table(title, header, rows):
@@ -83,12 +75,6 @@ def save(axes, name, options):
     options.images.mkdir(parents=True, exist_ok=True)
     np.ravel(axes)[0].figure.savefig(options.images / f"{name}.png", dpi=80)
     plt.close("all")
-
-
-def print_warnings(results):
-    for label, result in results.items():
-        for warning in result.warnings:
-            print(f"{label}: {warning}")
 
 
 def published_sky():
@@ -210,7 +196,7 @@ def widths(options):
 
 
 def amplitudes(options):
-    seeds, rows, panels = range(min(options.seeds, 5)), [], {}
+    seeds, rows, panels = range(min(options.seeds, 3)), [], {}
     for terms in FOREGROUND_TERMS:
         keys = {"convention": "paper", "foreground_terms": terms}
         fits = {
@@ -254,29 +240,21 @@ def samplers(options):
 
 
 def foregrounds(options):
-    columns = {"paper": {"model.convention": "paper"}} | {
-        f"{sd:g} K": {"priors.foreground": {"mean": 0.0, "sd": sd}} for sd in (1e3, 1e4, 1e5, 1e6)
-    }
     fits = {
-        terms: {k: laplace(model("joint", v, foreground_terms=terms)) for k, v in columns.items()}
+        terms: [
+            laplace(model("joint", convention=convention, foreground_terms=terms))
+            for convention in ("paper", "normalised")
+        ]
         for terms in range(4, 13)
     }
-    rows, points = [], []
+    rows = []
     for terms, results in fits.items():
-        gains = {k: r.log_evidence - fits[7][k].log_evidence for k, r in results.items()}
-        default = results["10000 K"]
+        gains = (a.log_evidence - b.log_evidence for a, b in zip(results, fits[7], strict=True))
+        default = results[1]
         total = sum(np.nansum(default.residuals(name) ** 2) for name in default.predicted)
-        cells = (f"{gain:.1f}" for gain in gains.values())
-        rows.append((terms, *cells, f"{total:.1f}", interval(default, "A")))
-        points.append(list(gains.values()))
-    header = ("Terms", *columns, "Total χ²", "A, default prior")
-    table("ln Z less that of 7 terms, by the foreground prior's sd", header, rows)
-    _, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
-    labels = ["paper convention", *(f"sd = {label}" for label in list(columns)[1:])]
-    ax.plot(list(fits), points, "o-", markersize=4, label=labels)
-    ax.set(xlabel="Foreground terms", ylabel="ln Z − ln Z of 7 terms")
-    ax.legend(frameon=False)
-    save(ax, "paper-foreground-evidence", options)
+        rows.append((terms, *(f"{x:.1f}" for x in gains), f"{total:.1f}", interval(default, "A")))
+    header = ("Terms", "Flat priors", "Default priors", "Total χ²", "A, default priors")
+    table("ln Z less that of 7 terms", header, rows)
 
 
 def figure1(options):
@@ -289,123 +267,8 @@ def figure1(options):
     table("The published spectrum", ("Signal", "Best fit", "rms [mK]"), rows)
 
 
-def signal_cells(result):
-    return [interval(result, name, 1 if name == "tau" else 2) for name in SIGNAL]
-
-
-def cables(options):
-    results = {name: joint(name) for name in ("simulated", "measured", "inferred")}
-    rows = [
-        (name, chi2(r, (*SOURCES, "sky")), f"{r.log_evidence:.1f}", *signal_cells(r))
-        for name, r in results.items()
-    ]
-    table("Joint fits", ("Cables", "χ² per bin", "ln Z", *SIGNAL), rows)
-    print_warnings(results)
-    alone = {k: laplace(model("calibration", cables=k)) for k in ("measured", "inferred")}
-    rows = [
-        (
-            label,
-            interval(result, "cables.amplitude", 4),
-            interval(result, "cables.length"),
-            {key: round(value, 4) for key, value in result.diagnostics.items()},
-        )
-        for label, result in {"joint": results["inferred"], "laboratory": alone["inferred"]}.items()
-    ]
-    table("The cables' error", ("Fit", "Amplitude", "Length", "Diagnostics"), rows)
-    iterative = jaxcal.fit(model("calibration"), "iterative")
-    freq, rows = iterative.observation["open"].freq, []
-    for name, result in alone.items():
-        change = result.calibration.curves(freq).t_ns - iterative.calibration.curves(freq).t_ns
-        pull = abs(change / result.calibration_draws.curves(freq).t_ns.std(axis=0)).max()
-        rows.append((name, chi2(result, SOURCES), f"{result.log_evidence:.1f}", f"{pull:.1f}"))
-    table("The laboratory alone", ("Cables", "χ² per bin", "ln Z", "T_NS − iterative [σ]"), rows)
-
-    _, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
-    for ax, name in zip(axes, ("open", "short"), strict=False):
-        for colour, kind in (("#D55E00", "measured"), ("#009E73", "inferred")):
-            ax.plot(freq, results[kind].residuals(name), color=colour, linewidth=0.9, label=kind)
-        ax.set(title=name, xlabel="Frequency [MHz]", ylabel="Residual [σ]", ylim=(-10, 10))
-        ax.legend(frameon=False)
-    plot.signal({k: replace(v, log_evidence=None) for k, v in results.items()}, ax=axes[2])
-    save(axes, "cables-fits", options)
-
-
-def budget(options):
-    found = joint("inferred").budget
-    rows = [
-        (
-            found.inputs[i],
-            "assumed" if found.assumed[i] else "fitted",
-            f"{1e3 * rms(found.spectrum[i]):.1f}",
-            f"{1e3 * rms(found.signal[i]):.1f}",
-            f"{1e3 * found.parameters[i, 0]:.1f}",
-        )
-        for i in np.lexsort((-found.parameters[:, 0], found.assumed))
-    ]
-    table("Error budget in mK, inferred cables", ("Input", "", "Spectrum", "Signal", "A"), rows)
-
-
-def orders(options):
-    values = {
-        (c, w): laplace(model("calibration", cables="inferred", c_terms=c, w_terms=w)).log_evidence
-        for c, w in ((6, 5), (4, 5), (5, 5), (7, 5), (6, 4), (6, 6))
-    }
-    rows = [(order, f"{value - values[6, 5]:.1f}") for order, value in values.items()]
-    table("ln Z less that of (6, 5), inferred cables", ("c, w", "ln Z"), rows)
-
-
-def with_antenna_error(cables, case, **settings):
-    errors = [ReflectionError("sky", *case, name="antenna")] if case else []
-    return laplace(model("joint", None, errors, cables=cables, **settings))
-
-
-def antenna_row(case, result, exact):
-    checks = (result.diagnostics.get(f"linearisation_{key}", 0.0) for key in ("misfit", "shift"))
-    return [
-        case or "exact",
-        *signal_cells(result),
-        chi2(result, ["sky"]),
-        f"{result.log_evidence - exact.log_evidence:.1f}",
-        ", ".join(f"{value:.2g}" for value in checks),
-    ]
-
-
-def antenna(options):
-    results = {None: joint("inferred")}
-    results |= {(size, 10): with_antenna_error("inferred", (size, 10)) for size in (1e-4, 1e-3)}
-    rows = [antenna_row(case, result, results[None]) for case, result in results.items()]
-    table("Errors in the antenna's reflection, inferred cables", ANTENNA_HEADER, rows)
-    print_warnings(results)
-
-
-def lengths(options):
-    cases = (None, *((size, length) for length in LENGTHS for size in (1e-4, 1e-3)))
-    results = {case: with_antenna_error("simulated", case) for case in cases}
-    absent = {case: with_antenna_error("simulated", case, signal="none") for case in cases}
-    rows = [
-        (
-            *antenna_row(case, results[case], results[None]),
-            f"{absent[case].log_evidence - results[None].log_evidence:.1f}",
-            chi2(absent[case], ["sky"]),
-        )
-        for case in cases
-    ]
-    header = (*ANTENNA_HEADER, "No signal: Δ ln Z", "No signal: sky χ²")
-    table("Errors in the antenna's reflection, simulated cables", header, rows)
-    print_warnings(results | {f"{case}, no signal": result for case, result in absent.items()})
-    panels = {
-        f"Length {length} MHz": {
-            label: replace(results[case], log_evidence=None)
-            for label, case in (("exact", None), ("1e-4", (1e-4, length)), ("1e-3", (1e-3, length)))
-        }
-        for length in LENGTHS
-    }
-    save(plot.signal_panels(panels), "cables-antenna", options)
-
-
 PAPER = (noise, likelihoods, noise_waves, evidence, widths, amplitudes, samplers, foregrounds)
-REAL_CABLES = (cables, budget, orders, antenna, lengths)
-SECTIONS = {each.__name__: each for each in (*PAPER, figure1, *REAL_CABLES)}
+SECTIONS = {each.__name__: each for each in (*PAPER, figure1)}
 
 
 def main():
