@@ -19,7 +19,7 @@ from jaxcal.model.cables import at_bin_centres, prepared
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.forward.design import Design, dense_design
 from jaxcal.model.jittable import jittable
-from jaxcal.model.likelihood.anchor import find_anchor
+from jaxcal.model.likelihood.anchor import find_anchor, followed
 from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood, paper_term
 from jaxcal.model.parts import Given, Parts
 from jaxcal.model.priors import Prior
@@ -78,9 +78,8 @@ class Model(eqx.Module):
         if settings.sky == "isolated" and observation.skies and observation.sources:
             self.laboratory, acting, priors = _split(observation, settings, priors, acting)
             direct = self.laboratory.parts.direct
-            first = direct.forward.receiver.calibration(
-                direct.anchor.parameters, direct.anchor.linear
-            )
+            anchor = followed(direct, self.laboratory.prior)
+            first = direct.forward.receiver.calibration(anchor.parameters, anchor.linear)
             calibration = calibration or first
         fitted = prepared(observation, settings)
         forward = assembly.forward_model(fitted, settings, priors, acting, calibration)

@@ -26,6 +26,7 @@ Inputs = dict[tuple[str, str], Array]
 _EDGE = 1e-3
 # The χ² that is still to be gained at a point that passes for the peak.
 _FURTHEST = 4.0
+_NEWTON_STEPS = 2
 
 
 class Gradient(NamedTuple):
@@ -47,27 +48,32 @@ class Peak:
         columns = coefficient_columns(
             direct.forward, direct.anchor.parameters, direct.anchor.linear
         )
-        point = np.where(natural, best, prior.to_normal(best))
-        self._gradient = _gradient.bind((model, columns, best, point, inputs))
+        self._point = np.where(natural, best, prior.to_normal(best))
+        self._compiled = _gradient.bind((model, columns, best, inputs))
+        unit, limited = prior.to_unit(best), natural & ~prior.is_a(Normal)
+        # A search stops a little short of the peak, so Newton's method finishes it.
+        for _ in range(_NEWTON_STEPS):
+            rows = [self._gradient(row, None) for row in np.eye(best.size)]
+            slope = np.array([value for value, _ in rows])
+            hessian = np.array([each.parameters for _, each in rows])
+            pressed = limited & np.where(slope > 0, unit > 1 - _EDGE, unit < _EDGE)
+            free = np.flatnonzero(~pressed & (np.diag(hessian) != 0))
+            self._covariance = np.zeros_like(hessian)
+            self._covariance[np.ix_(free, free)] = _inverse(-hessian[np.ix_(free, free)])
+            if (gain := slope @ self._covariance @ slope) > _FURTHEST:
+                raise InputError(
+                    f"this result is not a fit of this model: its χ² could fall by about {gain:.3g}"
+                )
+            self._point = self._point + self._covariance @ slope
 
-        rows = to_host([self._gradient(row, None) for row in np.eye(best.size)])
-        slope = np.array([value for value, _ in rows])
-        hessian = np.array([each.parameters for _, each in rows])
-        unit = prior.to_unit(best)
-        pressed = np.where(slope > 0, unit > 1 - _EDGE, unit < _EDGE)
-        free = np.flatnonzero(~(natural & ~prior.is_a(Normal) & pressed) & (np.diag(hessian) != 0))
-        self._covariance = np.zeros_like(hessian)
-        self._covariance[np.ix_(free, free)] = _inverse(-hessian[np.ix_(free, free)])
-        if (gain := slope @ self._covariance @ slope) > _FURTHEST:
-            raise InputError(
-                f"this result is not a fit of this model: its χ² could fall by about {gain:.3g}"
-            )
+    def _gradient(self, direction: Array, weights: Calibration | None) -> tuple[Array, Gradient]:
+        return to_host(self._compiled(self._point, direction, weights))
 
     def pull_back(self, parameters: Array, calibration: Calibration | None = None) -> Gradient:
         """The gradient of a sum of the best parameters and calibration, with these weights."""
         if calibration is not None:
             parameters = parameters + self._gradient(0 * parameters, calibration)[1].parameters
-        return to_host(self._gradient(self._covariance @ np.asarray(parameters), calibration)[1])
+        return self._gradient(self._covariance @ parameters, calibration)[1]
 
 
 def _inverse(precision: np.ndarray) -> np.ndarray:
@@ -89,9 +95,11 @@ def _is_natural(model: Model) -> np.ndarray:
 
 
 @Compiled
-def _gradient(held: tuple, direction: Array, weights: Calibration | None) -> tuple[Array, Gradient]:
+def _gradient(
+    held: tuple, point: Array, direction: Array, weights: Calibration | None
+) -> tuple[Array, Gradient]:
     """The log posterior's slope along `direction` plus the weighted calibration; its gradient."""
-    model, columns, best, point, inputs = held
+    model, columns, best, inputs = held
     prior, natural, receiver = model.prior, _is_natural(model), model.parts.forward.receiver
 
     def slope(at: Gradient) -> Array:

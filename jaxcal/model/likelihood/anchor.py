@@ -84,6 +84,15 @@ def anchored(
     return DirectLikelihood(anchor, forward, None, None if moving else columns, paper)
 
 
+def followed(direct: DirectLikelihood, prior: Prior) -> Anchor:
+    """The anchor, with the gradient in the inputs that `settled` may have had no need of."""
+    forward, anchor = direct.forward, direct.anchor
+    if not is_traced(direct) or forward.nuisance.size:
+        return anchor
+    no_columns = np.zeros((direct.rows(anchor.parameters).q.size, 0))
+    return _step(forward, prior, anchor, no_columns, direct.paper, _SKY_WEIGHT)[0]
+
+
 def _step(
     forward: Forward, prior: Prior, anchor: Anchor, columns: Array, paper: bool, sky_weight: float
 ) -> tuple[Anchor, Array]:

@@ -111,6 +111,22 @@ def test_what_cannot_be_traced_says_what_to_do(function, cure):
         jax.eval_shape(lambda x: function(simulate(SMALL).observation, x), 2.0)
 
 
+@pytest.mark.slow
+def test_an_isolated_model_follows_its_sources_and_its_priors():
+    observation = simulate(SMALL).observation
+
+    def height(x):
+        hot = observation.replace(
+            "hot_load", temperature=observation["hot_load"].temperature + x[0]
+        )
+        priors = {"foreground": {"mean": 0.0, "sd": 1e3 + 1e3 * x[1]}}
+        model = Model(hot, replace(SETTINGS, sky="isolated", likelihood="direct"), priors=priors)
+        return model.log_likelihood(SMALL.signal_parameters)
+
+    point = np.array([0.1, 0.0])
+    np.testing.assert_allclose(quickly(jax.grad(height))(point), central(height, point, 1e-3), 1e-3)
+
+
 def test_models_with_systematics_still_stack():
     errors = [TemperatureError("hot_load", 0.5)]
     models = [Model(simulate(SMALL, i).observation, SETTINGS, systematics=errors) for i in (0, 1)]
