@@ -39,16 +39,25 @@ def refit(build, label, change):
     forward = model.parts.forward
     model, best, _ = find_summit(model, Job())
     # The search stops some 0.002σ from the peak, so finish with Newton's steps in ln L itself.
-    root = np.linalg.cholesky(
-        fisher_forecast(model, dict(zip(model.names, best, strict=True))).covariance
-    )
-    root = np.pad(root, ((0, best.size - len(root)), (0, 0)))
+    given, prior = dict(zip(model.names, best, strict=True)), model.prior
+    root = np.linalg.cholesky(fisher_forecast(model, given).covariance)
+    start, count = best, len(root)
+
+    def moved(step):
+        widths = prior.from_normal(prior.to_normal(start) + step)[count:]
+        return np.append(start[:count] + root @ step[:count], widths)
 
     def height(step):
-        return model.parts.direct(best + root @ step) + model.prior.log_prob(best + root @ step)
+        normal = prior.to_normal(moved(step))[count:]
+        return model.parts.direct(moved(step)) - normal @ normal / 2
 
-    for _ in range(4):
-        best = best + root @ central(height, np.zeros(root.shape[1]), 1e-3)
+    step = np.zeros(best.size)
+    curvature = [
+        (height(e) + height(-e) - 2 * height(step)) / 1e-4 for e in 1e-2 * np.eye(step.size)
+    ]
+    for _ in range(6):
+        step = step - central(height, step, 1e-3) / curvature
+    best = moved(step)
     return best[forward.signal_span], forward.signal(best)
 
 
