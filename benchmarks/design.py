@@ -61,7 +61,7 @@ def best_signal(observation):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fits", type=int, default=600, help="for each of the two set-ups")
+    parser.add_argument("--fits", type=int, default=400, help="for each of the two set-ups")
     count = parser.parse_args().fits
     jax.config.update("jax_enable_x64", True)
 
