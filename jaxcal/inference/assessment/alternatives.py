@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ Named = Iterator[tuple[str, Recipe]]
 
 
 def _foregrounds(recipe: Recipe) -> Named:
-    family, terms = recipe.settings.foreground, recipe.settings.foreground_terms
+    family = recipe.settings.foreground
+    terms: Any = recipe.settings.foreground_terms
     proper = recipe.settings.convention != "paper"
     if not isinstance(family, str):
         priors = {k: v for k, v in recipe.priors.items() if not k.startswith(("map.", "beam_sh"))}

@@ -103,11 +103,11 @@ def _joined(batches: list[dict[str, Any]], key: str) -> np.ndarray:
 
 def _variant(plain: dict[str, Any]) -> Variant:
     detection = plain["detection"] | {"depth": tuple(plain["detection"]["depth"])}
-    return Variant(**plain | {"detection": Detection(**detection)})
+    return replace(Variant(**plain), detection=Detection(**detection))
 
 
 def _consistency(plain: dict[str, Any]) -> Consistency:
-    return Consistency(**plain | {"groups": [Group(**group) for group in plain["groups"]]})
+    return replace(Consistency(**plain), groups=[Group(**group) for group in plain["groups"]])
 
 
 def _recovery(batches: list[dict[str, Any]]) -> Recovery:

@@ -1,5 +1,6 @@
 """What an assessment found, as numbers and in words."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -144,6 +145,12 @@ class Assessment:
         ]
 
     @property
+    def warned(self) -> list[Variant]:
+        """The variants with a warning that the fit lacks, whatever the numbers in it."""
+        known = set(map(_wording, self.fit.warnings))
+        return [each for each in self.variants if set(map(_wording, each.warnings)) - known]
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether anything here speaks against the fit's own conclusion."""
         common = self.false_alarms > 0 and self.false_alarm_probability > _COMMON
@@ -159,6 +166,8 @@ class Assessment:
         lines += self._of_variants() if self.variants else []
         if moved := self.outliers:
             lines.append(f"The depth moves by more than twice its error in {_named(moved)}.")
+        if warned := self.warned:
+            lines.append(f"{len(warned)} of the variants gave new warnings: {_named(warned)}.")
         if count := len(self.null_log_bayes_factors):
             lines.append(
                 f"{self.false_alarms or 'None'} of {count} simulated skies with no signal reached "
@@ -202,6 +211,10 @@ class Assessment:
         lines = self.verdict()
         lines += [f"No result for “{name}”: {why}" for name, why in self.not_fitted.items()]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def _wording(warning: str) -> str:
+    return re.sub(r"[\d.]", "", warning)
 
 
 def _named(variants: list[Variant]) -> str:

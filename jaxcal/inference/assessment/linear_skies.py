@@ -142,7 +142,8 @@ class Forms:
     """The form of some data sets in some templates, both as columns, for any hyperparameters."""
 
     def __init__(self, skies: LinearSkies, data: np.ndarray, templates: np.ndarray) -> None:
-        self._skies, self._at = skies, None
+        self._skies = skies
+        self._at: np.ndarray | None = None
         self._table = np.hstack([skies.table(), templates, data])
         self._ends = np.cumsum([skies.table().shape[1], templates.shape[1]])
 
@@ -166,9 +167,9 @@ class Forms:
         # Of each template and data set with the residuals of `base`, and with one another.
         pulls, absorbed = gram[0, terms:] - step @ gram[1:, terms:], gram[1:, terms:]
         absorbed = found.absorbed(absorbed) if step.size else absorbed
-        cross = self._cross - absorbed[:, :count].T @ absorbed
+        cross = np.asarray(self._cross - absorbed[:, :count].T @ absorbed)
         squares = self._squares - np.sum(absorbed[:, count:] ** 2, axis=0)
-        slope = pulls[:count, None] + cross[:, count:]
+        slope = np.asarray(pulls[:count, None] + cross[:, count:])
         return Form(value - pulls[count:] - squares / 2, slope, cross[:, :count])
 
 

@@ -1,5 +1,7 @@
 """An assessment: the signal under each variant, the simulations, and the groups of skies."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -19,6 +21,7 @@ def variants(assessment: Assessment, *, axes: Panels | None = None) -> np.ndarra
     """The forest plot of an assessment: each variant's depth and its ln B, on two axes.
 
     A variant that detects no signal shows its upper limit. An open marker does not fit the data.
+    A star marks a variant with a warning that the fit lacks.
     """
     if not isinstance(assessment, Assessment):
         raise InputError(f"expected an Assessment, not {type(assessment).__name__}")
@@ -39,7 +42,9 @@ def variants(assessment: Assessment, *, axes: Panels | None = None) -> np.ndarra
         ax.xaxis.set_major_formatter(FuncFormatter(canvas.plain_number))
     if assessment.fit.detection.found:
         depth.axvspan(*assessment.fit.detection.depth[::2], color=_BLUE, alpha=0.12, linewidth=0)
-    depth.set_yticks(range(len(rows)), [lettering.shortened(row.name, 42) for row in rows])
+    warned = {each.name for each in assessment.warned}
+    labels = [lettering.shortened(row.name, 42) + " *" * (row.name in warned) for row in rows]
+    depth.set_yticks(range(len(rows)), labels)
     depth.tick_params(axis="y", length=0)
     for text in depth.get_yticklabels():
         lettering.literal(text)
@@ -53,7 +58,7 @@ def variants(assessment: Assessment, *, axes: Panels | None = None) -> np.ndarra
 def _draw_variant(depth: Axes, odds: Axes, place: int, row: Variant) -> None:
     found = row.detection
     colour = _BLUE if found.found else _ORANGE
-    look = {"color": colour, "markersize": 5, "mfc": "white" if row.misfits else colour}
+    look: dict[str, Any] = {"color": colour, "ms": 5, "mfc": "white" if row.misfits else colour}
     low, middle, high = found.depth if found.found else (0.0, found.upper_limit, found.upper_limit)
     depth.plot([low, high], [place] * 2, color=colour, linestyle="-" if found.found else ":")
     depth.plot([middle], [place], "o" if found.found else "<", **look)
@@ -109,6 +114,6 @@ def groups(ax: Axes, consistency: Consistency) -> None:
     table = np.array([(each.depth, each.error_of_difference) for each in consistency.groups])
     places = np.arange(1, len(table) + 1)
     ax.axhline(consistency.depth, color=canvas.GREY, linewidth=0.8)
-    ax.errorbar(places, *table.T, fmt="o", color=_BLUE, markersize=4)
+    ax.errorbar(places, table[:, 0], table[:, 1], fmt="o", color=_BLUE, markersize=4)
     ax.set(xlabel="Group", xticks=places, xlim=(0.5, len(table) + 0.5))
     canvas.label_values(ax, "Depth [K]")

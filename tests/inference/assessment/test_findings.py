@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 from jaxcal.inference import Assessment, Detection
 from jaxcal.inference.assessment.findings import Variant
@@ -25,6 +26,14 @@ def test_variants_that_lose_or_move_the_signal_are_named():
         (variant("far", depth=0.62), "more than twice its error in “far”"),
     ]:
         assert assessed(*steady, other).is_in_doubt and words in repr(assessed(*steady, other))
+
+
+def test_only_a_new_kind_of_warning_marks_a_variant():
+    given, same, other = (
+        replace(variant(name), warnings=[text])
+        for name, text in [("given", "χ² is 1.4."), ("same", "χ² is 12."), ("other", "Too rough.")]
+    )
+    assert Assessment(given, ("A",), [same, other]).warned == [other]
 
 
 def test_the_false_alarm_probability_errs_on_the_high_side():
