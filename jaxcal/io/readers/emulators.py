@@ -34,7 +34,9 @@ def read_emulator(
     Args:
         names: Its parameters. Seven are named as in the released network; others p0, p1, ...
         logs: Those whose log10 it takes, by name or from 0.
-        baseline, scaled, resampled: Whether it uses AFB.txt, labels_stds.npy and cdf.txt.
+        baseline: Whether it uses AFB.txt.
+        scaled: Whether it uses labels_stds.npy.
+        resampled: Whether it uses cdf.txt.
     """
     folder = Path(folder)
     if not folder.is_dir():
