@@ -75,7 +75,8 @@ def design_calibration(
 
     Args:
         instrument: Where to start. The cables are its fitted sources whose `s11` is a `CableSpec`.
-        settings, systematics, priors: The `Model` that the data will be fitted with.
+        settings: Of the `Model` that the data will be fitted with, as are `systematics` and
+            `priors`.
         target: `"signal"` for the rms error of its curve, or the name of a parameter.
         lengths_m: The shortest and the longest cable.
         shares: The times that the instrument's noise stands for, in any unit, of the sources (and
