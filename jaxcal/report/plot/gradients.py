@@ -10,7 +10,7 @@ from jaxcal.report.plot import canvas, lettering
 from jaxcal.report.plot.canvas import Panels
 
 _TYPICAL = {"s11": 1e-4, "temperature": 0.1, "loss": 1e-4, "beam_correction": 1e-4}
-_MOST_CURVES, _DECADES = 7, 1e-4
+_MOST_CURVES, _LOWEST = 7, 1e-5
 # A bump is this fraction of the band wide, and the longest delay turns this often across it.
 _BUMP, _TURNS = 0.02, 10
 
@@ -53,10 +53,10 @@ def input_gradients(
     titles = f"An error that is a bump {_BUMP * span:.2g} MHz wide", "An error that is a ripple"
     for ax, title, along in zip(axes, titles, ("Frequency [MHz]", "Delay [ns]"), strict=True):
         if (top := ax.dataLim.ymax) > 0:
-            ax.set(yscale="log", ylim=(_DECADES * top, 2 * top))
+            ax.set(yscale="log", ylim=(_LOWEST * top, 2 * top))
         ax.set_xlabel(along)
         ax.margins(x=0)
         lettering.literal(ax.set_ylabel(f"Shift of {name}" + " [K]" * (name == "A")))
         lettering.title(ax, title)
-    lettering.legend(axes[1], entries, "upper right")
+    lettering.legend(axes[1], entries, "lower right")
     return axes

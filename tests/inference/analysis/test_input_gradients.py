@@ -80,10 +80,9 @@ def test_against_refits(found, label):
     change, predicted = scale * change, scale * predicted
     up, down = (refit(build, label, sign * change) for sign in (1, -1))
     moves, curve = ((a - b) / 2 for a, b in zip(up, down, strict=True))
-    print(label, np.linalg.norm((predicted - moves) / sd) / 0.02)
-    assert np.linalg.norm((predicted - moves) / sd) < 0.01 * np.linalg.norm(moves / sd)
+    assert np.linalg.norm((predicted - moves) / sd) < 1e-3 * np.linalg.norm(moves / sd)
     error = (gradients.signal(label).conj() @ change).real - curve
-    assert np.linalg.norm(error) < 0.01 * np.linalg.norm(curve)
+    assert np.linalg.norm(error) < 3e-3 * np.linalg.norm(curve)
 
 
 @pytest.mark.slow
