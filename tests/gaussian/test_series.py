@@ -40,6 +40,7 @@ def test_a_large_change_has_no_bound():
 
 
 @pytest.mark.parametrize(("noise", "is_series"), [(2e-5, True), (6e-4, False)])
+@pytest.mark.slow
 def test_noisy_data_are_factorised_and_both_forms_have_the_direct_gradient(noise, is_series):
     model = Model(simulate(replace(SMALL, sigma_q=noise)).observation, settings_for(SMALL))
     assert model.is_fast and (model.parts.likelihood.series is not None) == is_series

@@ -60,6 +60,7 @@ def test_the_fits_page_is_in_order_and_keeps_text_as_text(browser, folder):
         "Warnings",
         "Calibration curves",
         "Residuals by source",
+        "Held-out sources",
         "Signal",
         "Corner plot",
         "Error budget",

@@ -165,6 +165,7 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change():
         assert dict(matplotlib.rcParams) == before
 
 
+@pytest.mark.slow
 def test_rendering_imports_nothing_slow():
     script = (
         "import sys; from tests.report import results; from jaxcal.report import render;"

@@ -112,6 +112,7 @@ def test_gradient_in_the_inputs_matches_finite_differences():
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_vmap_over_data_sets():
     settings = settings_for(SMALL, convention="paper")
     observations = [simulate(SMALL, seed).observation for seed in range(3)]

@@ -136,6 +136,7 @@ def test_draws_of_every_skys_terms_have_the_posteriors_covariance():
     np.testing.assert_allclose(standard.T @ standard, normal @ normal.T, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["each term of auto", "many, all inferred"])
 def test_under_jit_and_grad(case):
     model, point = built(case)

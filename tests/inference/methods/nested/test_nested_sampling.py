@@ -25,7 +25,9 @@ def assert_evidence(run, expected):
     assert abs(run.log_evidence - expected) < 3 * run.log_evidence_error + 0.01
 
 
-@pytest.mark.parametrize("deleted", [1, 10, 60, 150])
+@pytest.mark.parametrize(
+    "deleted", [60, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 10, 150))]
+)
 def test_closed_form_evidence(deleted):
     run = nested_sampling(gaussian, BOX, sampler=Sampler(live_points=300, deleted_per_step=deleted))
     assert_evidence(run, -3 * np.log(10))
