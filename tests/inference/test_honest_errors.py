@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks import awkward, coverage, ranks
 from jaxcal import Model, Sampler, fit, simulate
+from jaxcal.inference.routes import choice
 from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
 
 pytestmark = pytest.mark.slow
@@ -48,6 +49,14 @@ def test_with_no_error_the_evidence_does_not_favour_inferred_cables():
         gains.append(inferred.log_evidence - measured.log_evidence)
         assert inferred.warnings == ()
     assert np.mean(gains) < 0
+
+
+def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mode(monkeypatch):
+    # Here a loose foreground lets in broad shapes that a stiff one rules out.
+    _, observation = awkward.observe("resonant", 56)
+    monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
+    result = fit(Model(observation, coverage.FULL), "laplace", seed=56)
+    assert result.diagnostics["t_ns_weight_scatter"] < 0.2
 
 
 def test_inferred_cables_by_every_sampler():

@@ -28,6 +28,8 @@ from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
 # The directions of the curve in which the hyperparameters' effect is followed.
 _DIRECTIONS = 32
 _SHAPES = 1024
+# How far, in ln L, other hyperparameters commonly raise a shape.
+_WITHIN_REACH = 20.0
 _MOST_LEARNING_ROUNDS, _MOST_ROUNDS = 4, 16
 # Once this share of a round is effective, the next ones count.
 _LEARNT = 0.3
@@ -111,7 +113,7 @@ def sample_bank(
             log_shares = log_prior - np.concatenate([each.log_density for each in rounds])
 
             at, coordinates, log_weights = _some_shapes(shapes, over_shapes, job.rng)
-            table = quadratic_terms(coordinates @ projection) @ np.hstack(added)
+            table = np.asarray(quadratic_terms(coordinates @ projection)) @ np.hstack(added)
             table += log_weights[:, None]
             log_likelihood = log_sum(table, 0)
             if counted is None:
@@ -172,18 +174,18 @@ def _directions(
     """The principal directions of the likely shapes, and the projection on to them."""
     if samples is None:
         return np.zeros((0, 0)), np.zeros((0, 0))
-    likely = samples.normal[resampled(samples.weights, 1024, rng)]
-    coordinates = shapes.coordinates(np.asarray(shapes.prior.from_normal(likely)))
-    others = shapes.coordinates(np.asarray(shapes.prior.from_normal(samples.normal[:1024])))
-    # Other hyperparameters prefer other shapes, so the unlikely ones count a little.
-    others = np.nan_to_num(others, posinf=0.0, neginf=0.0)
-    typical = np.sqrt(np.mean(np.sum(coordinates**2, axis=1)))
-    others *= 0.3 * typical / np.maximum(np.linalg.norm(others, axis=1, keepdims=True), typical)
-    both = np.vstack([coordinates, others])
-    directions = np.linalg.eigh(both.T @ both)[1][:, ::-1][:, :_DIRECTIONS]
+    likely = samples.normal[resampled(samples.weights, _SHAPES, rng)]
+    anywhere = rng.standard_normal((2 * _SHAPES, likely.shape[1]))
+    normal = np.vstack([likely, samples.normal[:_SHAPES], anywhere])
+    coordinates = shapes.coordinates(np.asarray(shapes.prior.from_normal(normal)))
+    coordinates = coordinates[np.isfinite(coordinates).all(axis=1)]
+    # Other hyperparameters prefer other shapes, so a shape counts until it is far out of reach.
+    heights = shapes.likelihood.at(coordinates)
+    coordinates /= 1 + (heights.max() - heights[:, None]) / _WITHIN_REACH
+    directions = np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1][:, :_DIRECTIONS]
     # What is left out is then orthogonal in χ², so it cannot raise ln L far from the peak.
     curvature = shapes.form.curvature
-    metric = curvature + 1e-3 * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
+    metric = curvature + 1e-2 * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
     pulled = metric @ directions
     return directions, np.linalg.solve(directions.T @ pulled, pulled.T).T
 
