@@ -44,7 +44,7 @@ class CableSpec:
     def __post_init__(self) -> None:
         if not isinstance(self.line, Line):
             raise InputError(f"a cable needs a jaxcal.physics.Line, not {self.line!r}")
-        end = self.termination
+        end: Any = self.termination
         if not is_traced(end) and not (np.shape(end) == () and np.isreal(end) and abs(end) <= 1):
             raise InputError(
                 f"a cable's termination is its reflection, from −1 (short) to 1 (open), not {end!r}"

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -182,9 +182,9 @@ def _true_response(
 ) -> tuple[Array, Array]:
     receiver = _reflection(instrument, instrument.receiver_s11, freq)
     if instrument.receiver_s11_error is not None:
-        receiver = _array(instrument.receiver_s11_error(freq, receiver))
+        receiver = _array(instrument.receiver_s11_error(freq, cast(np.ndarray, receiver)))
     # The copy protects the reported reflection from a function that works in place.
-    true_s11 = s11 if error is None else _array(error(freq, s11.copy()))
+    true_s11 = s11 if error is None else _array(error(freq, cast(np.ndarray, s11.copy())))
     return gain_and_offset(_curves(instrument, freq), true_s11, receiver)
 
 

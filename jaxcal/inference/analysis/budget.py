@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def budget_at(
     like, xp = like or model.observation, namespace(sensitivity.to_data, rows)
     flags, weight = unflagged(like[forward.skies[0]]), rows.weight[first : first + bins]
     used = np.arange(bins) if is_traced(flags) else np.flatnonzero(flags)
-    freq, shown = rows.freq[first + used], (weight[used] > 0)[:, None]
+    freq, shown = cast(np.ndarray, rows.freq[first + used]), (weight[used] > 0)[:, None]
     per_kelvin = xp.where(shown, problem.sky_change(np.ones((forward.sky_freq.size, 1)))[used], 1.0)
     signal = sensitivity.columns(signal_names)
     foreground = sensitivity.columns(model.linear_names[forward.foreground_span])

@@ -64,7 +64,7 @@ class DesignSpace:
         cables = [
             (each.line.length_m, each.termination) for each in cables_of(self.instrument).values()
         ]
-        return np.clip(np.append(cables, np.zeros(len(self.shares))), *self.bounds.T)
+        return np.clip(np.append(np.array(cables), np.zeros(len(self.shares))), *self.bounds.T)
 
     def shares_at(self, choice: Any) -> dict[str, Any]:
         """The fraction of the time that each spectrum gets."""

@@ -34,7 +34,7 @@ def completed(model: Model, given: Mapping[str, Any]) -> Array:
             f"{some_of(missing)}: for example the best_fit of a result from outside"
         )
 
-    def with_given(point: Array) -> Array:
+    def with_given(point: Array) -> jax.Array:
         return jnp.asarray(model.prior.vector(dict(zip(names, point, strict=True)) | dict(given)))
 
     point = with_given(anchor.parameters)
@@ -74,7 +74,7 @@ def _highest(function: Callable, size: int) -> Array:
     def values(points: Array) -> Array:
         return jnp.nan_to_num(jax.vmap(function)(points), nan=-np.inf)
 
-    def is_free(cube: Array, slope: Array) -> Array:
+    def is_free(cube: Array, slope: Array) -> jax.Array:
         return jnp.where(slope > 0, cube < 1 - _EDGE, cube > _EDGE)
 
     def step(_: Any, cube: Array) -> Array:

@@ -154,7 +154,7 @@ class Shapes:
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         """Of the curve at each row of parameters."""
         if not (cuts := len(values) * self.reference.size // 2**15):
-            return self.likelihood.coordinates(self.curves(values))
+            return np.asarray(self.likelihood.coordinates(self.curves(values)))
         pieces = np.array_split(values, 1 + cuts)
         return np.vstack([self.likelihood.coordinates(self.curves(p)) for p in pieces if len(p)])
 

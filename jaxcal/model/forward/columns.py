@@ -61,7 +61,7 @@ def _of_slot(
     return namespace(slopes).stack([slopes[leader] for leader in leaders.tolist()], axis=1) * modes
 
 
-def differences(function: Callable, point: np.ndarray, steps: Array) -> np.ndarray:
+def differences(function: Callable, point: Array, steps: Array) -> np.ndarray:
     """Central differences, one column for each step that is not zero."""
     columns = []
     for i in np.flatnonzero(steps):

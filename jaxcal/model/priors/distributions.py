@@ -132,7 +132,8 @@ def as_distribution(
         if isinstance(value, Mapping) and set(value) == {"mean", "sd"}:
             return Normal(value["mean"], value["sd"])
         if isinstance(value, list | tuple | np.ndarray | jax.Array) and _is_pair(value):
-            return interval(value[0], value[1])
+            limits: Any = value  # They may be traced.
+            return interval(limits[0], limits[1])
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     raise InputError(f"{name} must be [low, high] or {{mean, sd}}, not {value!r}")

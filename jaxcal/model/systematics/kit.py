@@ -38,6 +38,7 @@ class KitError(CorrectionError):
         sampled: bool = False,
     ) -> None:
         widths: dict[str, Any] = {"load_ohm": load_ohm}
+        given: Any
         for key, given in zip(_FOR_EACH, (delay_ps, loss_gohm_s), strict=True):
             each = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given] * 3
             if len(each) != len(STANDARDS):
