@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, special
 from jaxcal.errors import InferenceError
 from jaxcal.inference.methods.problem import LogPosterior
 from jaxcal.inference.running.evaluation import evaluate
 from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.modes import NEGLIGIBLE, by_autodiff, mode_near
-from jaxcal.inference.search.optimisers import Batched, climb_together
+from jaxcal.inference.search.modes import NEGLIGIBLE, by_autodiff, by_differences, mode_near
+from jaxcal.inference.search.optimisers import Batched, climb_together, newton
 from jaxcal.inference.search.shapes import Shapes, shapes_act_on_skies
 from jaxcal.inference.search.tuning import Tuning
 from jaxcal.model import Model, Uniform
@@ -133,6 +133,19 @@ def _search(model: Model, parameters: np.ndarray, job: Job) -> Summit:
         )
 
     parameters = with_best_t_ns(model, placed(cube[:1])[0])
-    cube, values = climb_together(objective(), cube, 1e-3, steps // 2, job.rng, tolerance=1e-4)
+    function = objective()
+    cube, values = climb_together(function, cube, 1e-3, steps // 2, job.rng, tolerance=1e-4)
+    cube[0] = _polished(function, cube[0])
     rivals = placed(cube[values > values[0] - NEGLIGIBLE])
     return Summit(model, with_best_t_ns(model, rivals[0]), rivals)
+
+
+def _polished(function: Batched, cube: np.ndarray) -> np.ndarray:
+    """Climbers stop a hundredth of a σ from the top, which shows when two fits are compared."""
+    functions = special(cube)
+
+    def inside(normal: np.ndarray) -> np.ndarray:
+        return np.clip(functions.ndtr(normal), 1e-9, 1 - 1e-9)
+
+    curved = by_differences(lambda normal: function(inside(normal)), cube.size)
+    return inside(newton(curved, functions.ndtri(cube))[0])
