@@ -95,12 +95,14 @@ class FileCheckpoint:
         keys: dict[str, dict[str, str]] = {name: {} for name in stages}
         for owner, contents in stages.items():
             for name, array in contents.items():
+                if array.dtype.hasobject:
+                    raise ValueError(f"{name} holds objects, which could not be read back")
                 keys[owner][name] = str(len(numbered))
                 numbered[keys[owner][name]] = array
         index = json.dumps({"fingerprint": self._inputs, "stages": keys})
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(self.path) as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, index=np.array(index), **numbered)
+            np.savez(file, index=np.array(index), **numbered)
         self._stages = stages
 
     def remove(self) -> None:

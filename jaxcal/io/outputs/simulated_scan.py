@@ -20,7 +20,7 @@ def add_scan(scan: DriftScan, observation: Observation, files: Contents) -> list
         raise InputError("a run file cannot state a beam's tilt; tilt only the true_beam")
     packed = io.BytesIO()
     axes = {"azimuth_deg": beam.azimuth_deg, "elevation_deg": beam.elevation_deg}
-    np.savez(packed, allow_pickle=False, freq_mhz=beam.freq, gain=beam.gain, **axes)
+    np.savez(packed, freq_mhz=beam.freq, gain=beam.gain, **axes)
     files["beam.npz"] = packed.getvalue()
     files["map.csv"] = columns_csv(
         ra_deg=sky_map.ra_deg, dec_deg=sky_map.dec_deg, temperature=sky_map.temperature

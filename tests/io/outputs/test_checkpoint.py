@@ -50,7 +50,7 @@ def test_other_inputs_are_refused_by_name(tmp_path, change, cause):
 def test_a_failed_save_keeps_the_last_one(tmp_path):
     first = checkpoint(tmp_path)
     first.save("lab", {"x": np.ones(1)})
-    with pytest.raises(ValueError, match="allow_pickle"):
+    with pytest.raises(ValueError, match="x holds objects"):
         first.save("lab", {"x": np.array([{}])})
     second = checkpoint(tmp_path)
     second.restore()
