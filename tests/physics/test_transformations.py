@@ -25,6 +25,8 @@ CASES = {
     "recalibrate": (20 * FREQ, CURVES, CURVES._replace(t_ns=1400 + FREQ), S11, RECEIVER),
     "embed": (*NETWORK, S11),
     "de_embed": (*NETWORK, S11),
+    "cascade": (physics.TwoPort(*NETWORK), physics.TwoPort(*NETWORK[::-1])),
+    "solve_standards": ((ONES + 0j, S11, RECEIVER), (0.9 * ONES + 0j, 0.8j * S11, -RECEIVER)),
     "available_gain": (*NETWORK, S11 * np.arange(5) / 4),
     "beam_correction": (FREQ, 1 + np.outer(FREQ, [1, 2, 0.01]), FREQ[:3] ** 2, ONES[:3], 71.0),
     "flattened_gaussian": (FREQ, 0.5, 78.0, 19.0, 7.0),
@@ -55,7 +57,8 @@ def random_direction(arguments):
 
 
 def test_every_function_has_a_case():
-    assert set(CASES) == {name for name in physics.__all__ if name.islower()}
+    on_the_host = {"principal_signals"}  # It chooses its own number of terms.
+    assert set(CASES) | on_the_host == {name for name in physics.__all__ if name.islower()}
 
 
 @pytest.mark.parametrize("name", CASES)

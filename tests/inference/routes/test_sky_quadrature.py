@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import legval, legvander
-from scipy import special
+from scipy import interpolate, special
 
 from jaxcal import CalibratedSky, Model, Observation, Settings, Signal, fit
 from tests.dense import assert_quantile, correlated, marginals, smooth_widths
@@ -106,6 +106,12 @@ class Truth:
     def share_below(self, depth):
         return np.sum(self.scale * self.below(depth))
 
+    def share_of_centres_below(self, centre):
+        """The posterior is only a few cells wide, so even cells would broaden it."""
+        fine = middles(74, 82, 4800)
+        density = np.exp(interpolate.CubicSpline(CENTRES, np.log(self.shares.sum(0)))(fine))
+        return share_below(fine, density / density.sum(), centre)
+
 
 truth_of = cache(Truth)
 
@@ -146,7 +152,7 @@ def test_the_evidence_the_errors_and_the_detection(case, method, depth):
     for key, level in LEVELS.items():
         found = {name: row[key] for name, row in result.parameters.items()}
         assert_quantile(truth.share_below(found["A"]), level, size)
-        assert_quantile(share_below(CENTRES, truth.shares.sum(0), found["centre"]), level, size)
+        assert_quantile(truth.share_of_centres_below(found["centre"]), level, size)
         for name, nodes in truth.nodes.items():
             assert_quantile(share_below(nodes, truth.shares.sum(1), found[name]), level, size)
     if method == "nuts":
