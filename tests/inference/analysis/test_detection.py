@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from jaxcal import Model, fit, simulate
+from jaxcal import Model, Settings, fit, simulate
 from jaxcal.inference import Detection
 from tests.instruments import SMALL, largest_difference, settings_for
 
@@ -48,3 +48,20 @@ def test_the_methods_agree_on_a_signal_that_is_not_there():
 )
 def test_the_words_follow_the_odds_and_their_error(odds, error, words):
     assert words in str(Detection(np.log(odds), error, 0.2, (0.05, 0.1, 0.15)))
+
+
+@pytest.mark.slow
+def test_wider_priors_on_the_orders_do_not_inflate_the_odds():
+    """The wide prior holds the narrow one, so its fit with no signal can find the same mode."""
+    observation = simulate().observation
+    settings = Settings(c_terms="auto", w_terms="auto", foreground_terms="auto", noise="inferred")
+    wide = {
+        f"{group}.{key}": limits
+        for group in ("t_ns", "t_load", "t_unc", "t_cos_sin", "foreground")
+        for key, limits in (("amplitude", (1e-9, 1e9)), ("decay", (0.03, 6.0)))
+    }
+    given, wider = (
+        fit(Model(observation, settings, priors=priors), "laplace").detection.log_bayes_factor
+        for priors in ({}, wide)
+    )
+    assert wider == pytest.approx(given, abs=1.5)
