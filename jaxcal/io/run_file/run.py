@@ -1,6 +1,7 @@
 """Reads a run file, and everything that it names."""
 
 import dataclasses
+import os
 import re
 import textwrap
 import tomllib
@@ -125,6 +126,9 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    if os.path.isdir(path) and (inside := sorted(path.glob("*.toml"))):
+        choices = " or ".join(map(str, inside[:10]))
+        raise InputError(f"{path} is not a file but a folder; did you mean {choices}?")
     text = read_text(path, MAX_RUN_FILE_BYTES)
     try:
         return tomllib.loads(text)

@@ -80,6 +80,11 @@ def test_too_many_sources_are_refused_before_any_file_is_read(run_file):
         read_run(run_file, {"sources": {f"s{i}": source for i in range(201)}})
 
 
+def test_a_folder_is_answered_with_its_run_file(run_file):
+    with pytest.raises(InputError, match=r"but a folder; did you mean .*run\.toml\?"):
+        read_run(run_file.parent)
+
+
 def test_broken_toml_shows_the_line(run_file):
     run_file.write_text('[receiver]\ns11 = "C:\\data\\x.csv"\n')
     with pytest.raises(InputError, match=r"run.toml is not valid TOML.*line 2.*single quotes"):
