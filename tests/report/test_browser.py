@@ -89,6 +89,14 @@ def test_figures_have_size_and_fit_the_screen(browser, folder, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.parametrize("width", [360, 1200])
+def test_a_figure_says_so_when_it_scrolls(browser, folder, width):
+    figure = visit(browser, folder / "fit #1" / "report.html", width).locator("#corner figure")
+    hint = figure.evaluate("each => getComputedStyle(each, '::before').content")
+    scrolls = figure.evaluate("each => each.scrollWidth > each.clientWidth")
+    assert ("Scroll sideways" in hint) == scrolls == (width == 360)
+
+
 def test_the_scans_page_keeps_text_as_text_and_leads_to_each_fit(browser, folder):
     page = visit(browser, folder / "report.html")
     assert page.locator("#fits tbody td:first-child").all_text_contents() == list(HOSTILE)

@@ -103,7 +103,7 @@ def test_many_sources_channels_and_parameters_make_a_small_page():
     assert len(page.encode()) < 1e6
     assert sections(page)["residuals"].count("<svg") == 13
     assert "6 of the 310" in page and "z_250" in sections(page)["corner"]
-    assert "ripple.z_299" in sections(page)["parameters"]
+    assert "ripple.<wbr>z_299" in sections(page)["parameters"]
     assert rows(sections(page)["parameters"])[-1] == ["open.z_0", "2.0", "1.0", "3.0"]
 
 
@@ -175,3 +175,10 @@ def test_rendering_imports_nothing_slow():
     root = Path(__file__).parents[2]
     done = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
+
+
+def test_a_parameters_name_may_break_at_its_dots(joint):
+    names = ("noise.level.<b>", *joint.posterior.names[1:])
+    best = dict(zip(names, map(joint.best_fit.get, joint.posterior.names), strict=True))
+    renamed = replace(joint, posterior=replace(joint.posterior, names=names), best_fit=best)
+    assert "noise.<wbr>level.<wbr>&lt;b&gt;" in sections(render(renamed))["parameters"]

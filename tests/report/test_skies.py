@@ -54,6 +54,7 @@ def test_the_page_stays_small_and_names_the_bad_day(days):
     assert len(page.encode()) < 1.5e6 and len(rows(found["residuals"])) == 7
     assert found["skies"].count("<svg") == 4 and len(rows(found["skies"])) == 139
     assert "too high for sky.7 (" in found["verdict"]
+    assert "all the skies. The fit took" in " ".join(found["budget"].split())
 
 
 def test_each_groups_depth_is_drawn_beside_the_shared_one(days):
