@@ -47,7 +47,8 @@ class CalibrationDesign:
 
     def __repr__(self) -> str:
         before, after = (_error(each, self.target) for each in (self.before, self.after))
-        lines = [f"CalibrationDesign: error of {self.target} {after:.3g}, from {before:.3g}"]
+        unit = " K rms" if self.target == SIGNAL else ""
+        lines = [f"CalibrationDesign: error of {self.target} {after:.3g}{unit}, from {before:.3g}"]
         lines += [
             f"  {name}: {cable.line.length_m:.2f} m, ending in {cable.ohms:.3g} Ω"
             for name, cable in cables_of(self.instrument).items()

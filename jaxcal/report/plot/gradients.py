@@ -58,5 +58,5 @@ def input_gradients(
         ax.margins(x=0)
         lettering.literal(ax.set_ylabel(f"Shift of {name}" + " [K]" * (name == "A")))
         lettering.title(ax, title)
-    lettering.legend(axes[1], entries, "lower right")
+    lettering.legend(axes[1], entries, "lower right", rows=max(4, (len(entries) + 1) // 2))
     return axes

@@ -67,7 +67,11 @@ def note(ax: Axes, text: str) -> None:
 
 
 def legend(
-    ax: Axes, entries: Sequence[tuple[Any, str]], place: Any = "best", heading: str | None = None
+    ax: Axes,
+    entries: Sequence[tuple[Any, str]],
+    place: Any = "best",
+    heading: str | None = None,
+    rows: int = 8,
 ) -> None:
     """A legend of the entries that have a label. Given outright, "_name" is not dropped."""
     shown = [(handle, label) for handle, label in entries if label]
@@ -84,7 +88,7 @@ def legend(
         edgecolor="#cccccc",
         framealpha=0.85,
         labelspacing=0.25,
-        ncols=1 + (len(shown) - 1) // 8,
+        ncols=1 + (len(shown) - 1) // rows,
     )
     for text in box.get_texts():
         literal(text)

@@ -38,6 +38,7 @@ def test_a_design_is_a_minimum_that_takes_no_more_time():
         for cable in [*others, CableSpec(line, 0.8 * end)]:
             assert error_of(best.replace_source(spec.name, s11=cable)) > lowest * (1 - 1e-5)
     assert "open: " in repr(design)
+    assert " K rms, from " in repr(replace(design, target="signal"))
 
 
 @pytest.mark.parametrize(

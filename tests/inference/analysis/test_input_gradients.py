@@ -97,7 +97,11 @@ def test_flags_delays_and_the_figure(found):
 
     (line,) = plot.input_gradients(gradients, errors={"open.s11": 1e-3})[1].lines
     assert np.interp(60.0, *line.get_data()) == pytest.approx(1e-3 * worst, rel=0.02)
-    assert len(plot.input_gradients(gradients, "nu0")[0].lines) == 7
+    bumps, ripples = plot.input_gradients(gradients, "nu0")
+    assert len(bumps.lines) == 7
+    # The legend keeps to the bottom of its panel, under the curves.
+    ripples.figure.draw_without_rendering()
+    assert ripples.get_legend().get_window_extent().height < 0.35 * ripples.bbox.height
     plt.close("all")
     with pytest.raises(InputError, match=r"did you mean 'open\.s11'"):
         gradients.shift({"open.s1": 0.0})
