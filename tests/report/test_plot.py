@@ -202,6 +202,13 @@ def test_the_callers_axes_are_used_and_no_figure_or_setting_is_added(joint):
     assert dict(matplotlib.rcParams) == before
 
 
+def test_corner_names_the_noises_parameters_briefly(joint):
+    names = ["inferred_noise.level.sky", "inferred_noise.correlation.days.0"]
+    samples = dict(zip(names, np.random.default_rng(0).normal(size=(2, 500)), strict=True))
+    ax = plot.corner(replace(joint, posterior=results.posterior(samples)), names)[1, 0]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("sky\nnoise level", "days.0\nnoise corr.")
+
+
 def test_users_text_is_drawn_literally_and_quietly(hostile, caplog):
     if matplotlib.__version_info__ < (3, 11):  # It has no placeholder for what no font can draw.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")

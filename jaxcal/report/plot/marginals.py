@@ -136,9 +136,15 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
             axis.set_major_formatter(FuncFormatter(canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""
-            # A systematic's name and its parameter's go on separate lines.
-            lines = [lettering.shortened(part, 16) for part in name.rsplit(".", 1)]
-            lettering.literal(axis.set_label_text(".\n".join(lines) + unit))
+            lettering.literal(axis.set_label_text(_in_lines(name) + unit))
+
+
+def _in_lines(name: str) -> str:
+    """A systematic's name and its parameter's on separate lines, short enough for one panel."""
+    if name.startswith("inferred_noise.") and name.count(".") > 1:
+        _, key, spectrum = name.split(".", 2)
+        return f"{lettering.shortened(spectrum, 12)}\nnoise {key.replace('correlation', 'corr.')}"
+    return ".\n".join(lettering.shortened(part, 16) for part in name.rsplit(".", 1))
 
 
 def _limits(diagonal: Axes) -> tuple[float, float]:
