@@ -14,7 +14,7 @@ from jaxcal._compiled import Compiled
 from jaxcal.inference.fitting import Fitting
 from jaxcal.inference.methods.nested import slicing
 from jaxcal.inference.methods.nested.evidence import Shells
-from jaxcal.inference.methods.nested.method import Target, on_host, outcome_of, target_of
+from jaxcal.inference.methods.nested.method import Target, at_start, outcome_of, target_of
 from jaxcal.inference.methods.nested.slicing import Live, Plan
 from jaxcal.inference.result import Result
 from jaxcal.inference.routes.choice import run, solve
@@ -45,8 +45,8 @@ def fit_together(
         size, jobs = len(routes[members[0]].problem.prior.names), [routes[i].job for i in members]
         group = [targets[i] for i in members]
         starts = [
-            slicing.start(on_host(routes[i].problem, targets[i]), size, routes[i].job)
-            for i in members
+            slicing.start(at_start(routes[i].problem, targets[i], job), size, job)
+            for i, job in zip(members, jobs, strict=True)
         ]
         runs = _run_together(group, starts, jobs, devices, progress)
         shells |= dict(zip(members, runs, strict=True))

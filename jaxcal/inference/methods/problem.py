@@ -44,6 +44,7 @@ class Problem:
         may_hide_modes: Whether the search could have missed one.
         is_gaussian: Whether the first mode is known to be the whole posterior.
         is_costly: Whether one evaluation factorises a large matrix.
+        agrees_everywhere: Whether `evaluate` equals `likelihood` far from the posterior too.
     """
 
     likelihood: Callable[[Array], Array]
@@ -55,6 +56,7 @@ class Problem:
     may_hide_modes: bool = False
     is_gaussian: bool = False
     is_costly: bool = False
+    agrees_everywhere: bool = False
 
 
 @dataclass(frozen=True)

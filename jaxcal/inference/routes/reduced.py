@@ -180,7 +180,15 @@ class Reduced(Route):
             function = by_differences(log_posterior, every.size)
             modes = find_modes(function, np.asarray(prior.to_normal(starts)), every)
         hidden = every.size > len(self.model.parts.forward.signal_model.names)
-        return Problem(likelihood, prior, values, modes, searched=every, may_hide_modes=hidden)
+        return Problem(
+            likelihood,
+            prior,
+            values,
+            modes,
+            searched=every,
+            may_hide_modes=hidden,
+            agrees_everywhere=True,
+        )
 
     def _expanded(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All the sampled parameters for each shape, and there ln L plus the log prior of T_NS."""

@@ -117,9 +117,14 @@ def _covers(centre: np.ndarray, root: np.ndarray, samples: Weighted) -> bool:
     return bool(weights[ratio > median + np.log(_DENSER)].sum() < _TAIL_WEIGHT)
 
 
-def on_host(problem: Problem, target: Target) -> Callable[[np.ndarray], np.ndarray]:
-    """The target at each row of points of the cube."""
-    return lambda cube: problem.evaluate(target.parameters(cube)) - target.log_excess(cube)
+def at_start(problem: Problem, target: Target, job: Job) -> Callable[[np.ndarray], np.ndarray]:
+    """The target at each row of points of the cube. Where it can, the host saves a compilation.
+
+    First live points that are ranked by another function than the later ones would bias ln Z.
+    """
+    if problem.agrees_everywhere or (isinstance(target, Repartitioned) and target.is_round):
+        return lambda cube: problem.evaluate(target.parameters(cube)) - target.log_excess(cube)
+    return slicing.batched(target, job)
 
 
 def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
@@ -140,5 +145,5 @@ def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
 def run_nested(problem: Problem, job: Job) -> Outcome:
     """The `nested` method."""
     target, size = target_of(problem, job), len(problem.prior.names)
-    shells = slicing.run(target, size, job, f"nested_{size}", on_host(problem, target))
+    shells = slicing.run(target, size, job, f"nested_{size}", at_start(problem, target, job))
     return outcome_of(problem, target, shells)

@@ -70,6 +70,16 @@ def _untied(value: Array, cube: Array) -> Array:
     return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
 
 
+def batched(target: Callable, job: Job) -> Callable[[np.ndarray], np.ndarray]:
+    """The target at each row of points of the cube, compiled."""
+
+    def values(cubes: np.ndarray) -> np.ndarray:
+        job.evaluations += len(cubes)
+        return in_batches(mapped.bind(target), BATCH, cubes)
+
+    return values
+
+
 def start(
     evaluate: Callable[[np.ndarray], np.ndarray], dimensions: int, job: Job
 ) -> tuple[Live, float]:
@@ -213,15 +223,10 @@ def run(
     dimensions: int,
     job: Job,
     stage: str = "nested",
-    on_host: Callable[[np.ndarray], np.ndarray] | None = None,
+    at_start: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Shells:
-    """Sample a likelihood on the unit cube. The same function `on_host` saves a compilation."""
-
-    def compiled(cubes: np.ndarray) -> np.ndarray:
-        job.evaluations += len(cubes)
-        return in_batches(mapped.bind(target), BATCH, cubes)
-
-    live, finite_share = start(on_host or compiled, dimensions, job)
+    """Sample a likelihood on the unit cube. `at_start` evaluates it at the first live points."""
+    live, finite_share = start(at_start or batched(target, job), dimensions, job)
     steps_from, dead = _advance.bind((target, Plan.of(job.sampler, target, dimensions))), []
     if (saved := job.restore(stage)) is not None:
         live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]
