@@ -54,8 +54,8 @@ def fit_null(summit: Summit, method: str, job: Job) -> Null:
 
 def _noisy_skies(null: Summit, with_signal: Mapping[str, float]) -> dict[str, float]:
     """A start with loud, correlated noise in the skies; none if the search already went there."""
-    model, start = null.model, {}
-    skies = model.observation.skies
+    model, skies = null.model, null.model.observation.skies
+    start: dict[str, float] = {}
     if len(skies) > _FEW_SKIES:
         return {}
     best = dict(zip(model.names, null.best, strict=True))

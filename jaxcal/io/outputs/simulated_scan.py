@@ -19,8 +19,10 @@ def add_scan(scan: DriftScan, observation: Observation, files: Contents) -> list
     if np.any(beam.tilt_deg):
         raise InputError("a run file cannot state a beam's tilt; tilt only the true_beam")
     packed = io.BytesIO()
-    axes = {"azimuth_deg": beam.azimuth_deg, "elevation_deg": beam.elevation_deg}
-    np.savez(packed, freq_mhz=beam.freq, gain=beam.gain, **axes)
+    azimuth, elevation = beam.azimuth_deg, beam.elevation_deg
+    np.savez(
+        packed, freq_mhz=beam.freq, gain=beam.gain, azimuth_deg=azimuth, elevation_deg=elevation
+    )
     files["beam.npz"] = packed.getvalue()
     files["map.csv"] = columns_csv(
         ra_deg=sky_map.ra_deg, dec_deg=sky_map.dec_deg, temperature=sky_map.temperature
