@@ -18,7 +18,7 @@ _COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 
 # For each group of the paper's fits, a method and the settings of its sampler.
 _GROUPS = ("calibration", "joint", "isolated")
-PAPER_PLAN = dict.fromkeys(_GROUPS, ("laplace", {"importance_samples": 1024}))
+PAPER_PLAN = dict.fromkeys(_GROUPS, ("laplace", {}))
 # The default 600 points scatter by 0.2, which is too coarse to check a claim of 0.3.
 PAPER_CHECK = dict.fromkeys(_GROUPS, ("nested", {"live_points": 2400}))
 
