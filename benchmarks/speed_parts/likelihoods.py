@@ -20,7 +20,7 @@ def export(run_file, file):
     """Write the binned problem for the peer, with posterior points and jaxcal's ln L at them."""
     model = _model(run_file)
     design, prior, points = model.design, model.prior, _posterior_points(model)
-    assert prior._is_a(Uniform).all()
+    assert prior.is_a(Uniform).all()
     used, sky = design.weight > 0, slice(design.first_sky_row, None)
     np.savez(
         file,
@@ -31,8 +31,8 @@ def export(run_file, file):
         t_ns_basis=design.t_ns_basis[used],
         sky_gain=design.sky_gain[used[sky]],
         sky_freq=design.freq[sky][used[sky]],
-        prior_start=prior._start,
-        prior_width=prior._width,
+        prior_start=prior.start,
+        prior_width=prior.width,
         points=points,
         log_likelihood=_batched(model.log_likelihood, points)(),
     )
@@ -55,7 +55,7 @@ def likelihood(run_file, file, rounds):
         "direct": direct[best],
         "direct_batch": best,
         "direct_difference": float(np.max(np.abs(calls["fast"]()[:best] - calls[best]()))),
-        "operations": _operations(model._likelihood),
+        "operations": _operations(model.parts.likelihood),
     }
 
 

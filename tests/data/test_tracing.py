@@ -32,6 +32,7 @@ def summary(instrument, seed=3):
     return sum(each.q @ np.cos(each.freq) + 1e3 * (each.variance**0.5).sum() for each in spectra)
 
 
+@pytest.mark.slow
 def test_the_gradient_in_every_number_of_an_instrument():
     leaves, structure = jax.tree.flatten(CABLED)
     sizes = np.where(np.array(leaves) == 0, 1.0, leaves)

@@ -37,7 +37,7 @@ def assert_agree(result, laplace):
     ("sampler", "dimensions"),
     [
         (Sampler(), 4),
-        (Sampler(integrate_t_ns=False), 7),
+        pytest.param(Sampler(integrate_t_ns=False), 7, marks=pytest.mark.slow),
         pytest.param(Sampler(integrate_t_ns=False, repartition=False), 7, marks=pytest.mark.slow),
     ],
     ids=["collapsed", "repartitioned", "from the prior"],
@@ -62,6 +62,7 @@ def test_the_first_live_points_get_the_samplers_own_likelihood(model, integrate_
     )
 
 
+@pytest.mark.slow
 def test_likelihood_and_prior_as_plain_functions(model, laplace):
     run = nested_sampling(model.log_likelihood, model.prior, sampler=Sampler(live_points=200))
     assert abs(run.log_evidence - laplace.log_evidence) < 3 * run.log_evidence_error
@@ -81,7 +82,8 @@ def test_t_ns_is_sampled_when_it_is_not_gaussian(laplace):
     assert ["t_ns_0 presses on the lower edge" in warning for warning in result.warnings] == [True]
 
 
-@pytest.mark.parametrize("sample_linear", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("sample_linear", [False, True])
+@pytest.mark.slow
 def test_nuts(model, laplace, sample_linear):
     result = fit(model, "nuts", sampler=Sampler(sample_linear=sample_linear))
     assert_agree(result, laplace)

@@ -29,6 +29,7 @@ def assert_same_as_one_by_one(batch):
         assert largest_difference(together, alone, model.names) < 1e-4
 
 
+@pytest.mark.slow
 def test_many_fits_of_mixed_shapes():
     assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
 
@@ -62,9 +63,8 @@ def test_many_fits_on_several_devices():
     )
 
 
-@pytest.mark.parametrize(
-    "method", ["nested", "laplace", pytest.param("nuts", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("method", ["nested", "laplace", "nuts"])
+@pytest.mark.slow
 def test_a_second_fit_of_the_same_shape_traces_nothing(method):
     events = []
 

@@ -52,6 +52,7 @@ def test_edges3_with_its_modelled_reflections(real_data):
     np.testing.assert_array_less(differences_from_specal(run), [0.004, 0.01, 0.5, 1, 1])
 
 
+@pytest.mark.slow
 def test_edges3_as_it_stands(real_data):
     run = read_run(real_data / "edges3-2022/calibration.toml")
     np.testing.assert_array_less(differences_from_specal(run)[2:], 1.5)

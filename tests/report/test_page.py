@@ -93,6 +93,7 @@ def test_a_real_fit_reports_the_known_cable_residuals(real_data):
     assert "does not fit 2 of the 4 spectra" in found["verdict"]
 
 
+@pytest.mark.slow
 def test_many_sources_channels_and_parameters_make_a_small_page():
     instrument = results.instrument_named([f"source {i}" for i in range(12)])
     instrument = instrument.replace_source("source 0", channels=32768)

@@ -48,6 +48,7 @@ def test_many_skies_share_one_panel_and_one_legend_entry(days):
     assert len(plot.noise(days).get_legend().get_texts()) == 7
 
 
+@pytest.mark.slow
 def test_the_page_stays_small_and_names_the_bad_day(days):
     page = render(days)
     found = sections(page)

@@ -27,6 +27,7 @@ class DieOnce(distributed.WorkerPlugin):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_fit(run, tmp_path):
     options = {"method": "iterative", "fit_reports": False}
     with (

@@ -85,6 +85,7 @@ def test_resume_starts_afresh_and_then_only_completes(run, tmp_path, forbid_fits
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_fit_resumes_to_the_same_result(run, tmp_path, monkeypatch):
     out, restored = tmp_path / "killed", []
     command = ["fit", run, "--out", out, "--seed", "5", "--quiet"]

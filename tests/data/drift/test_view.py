@@ -113,6 +113,7 @@ def test_refusals(make, message):
         make()
 
 
+@pytest.mark.slow
 def test_the_edges_beam_on_the_408_mhz_survey(real_data):
     pytest.importorskip("astropy_healpix")
     antenna = read_beam(real_data / "sky/edges_low_beam.txt", rotation_deg=-6)

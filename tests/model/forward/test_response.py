@@ -47,6 +47,7 @@ def test_every_bin_is_predicted_to_a_tenth_of_its_noise(likelihood, flagged_shar
     assert max(worst_residuals(model, TRUTH).values()) < 0.1
 
 
+@pytest.mark.slow
 def test_the_papers_convention_keeps_the_centres():
     model = Model(binned(0.0), settings_for(FINE, convention="paper"))
     point = TRUTH | {"t_ns_0": 1469.0, "t_ns_2": 33.0}

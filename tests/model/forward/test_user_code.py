@@ -32,8 +32,9 @@ def with_ripple(kind, observation=OBSERVATION):
     return Model(observation, settings_for(SMALL, signal="none"), systematics=[systematic])
 
 
-@pytest.mark.parametrize("kind", ["signal", pytest.param("systematic", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["signal", "systematic"])
 @pytest.mark.parametrize("form", [float, np.ones(48).__mul__, lambda x: jnp.full(48, x)])
+@pytest.mark.slow
 def test_a_new_model_sees_a_changed_variable(kind, form):
     for period in (2.0, 2.0 + 1e-5, 3.0):
         NOTEBOOK["period"] = form(period)

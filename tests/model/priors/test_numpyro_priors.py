@@ -18,6 +18,7 @@ CUBE = np.array([0.001, 0.16, 0.5, 0.9, 0.999])
         (lambda: d.TruncatedNormal(1.0, 2.0, low=0.0), stats.truncnorm(-0.5, np.inf, 1, 2)),
     ],
 )
+@pytest.mark.slow
 def test_quantiles_and_density_are_those_of_scipy(given, reference):
     prior = Prior({"x": given()})
     values = np.asarray(prior.from_cube(CUBE[:, None]))
@@ -34,6 +35,7 @@ def test_quantiles_and_density_are_those_of_scipy(given, reference):
         lambda: d.Gamma(np.array([2.0, 9.0]), 3.0).to_event(1),
     ],
 )
+@pytest.mark.slow
 def test_a_vector_reaches_the_signal_with_the_moments_of_its_prior(given):
     given = given()
     signal = Signal(lambda freq, x: x + 0 * freq, {"x": given})

@@ -209,6 +209,7 @@ class Compression(kinds.Systematic):
 
 
 @pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.slow
 def test_a_users_own_systematic(sampled):
     observation, names = simulate(LABORATORY).observation, ("ambient", "hot_load", "open", "short")
     for name in names:
