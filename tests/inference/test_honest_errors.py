@@ -8,7 +8,7 @@ import pytest
 from benchmarks import awkward, coverage, ranks
 from jaxcal import Model, Sampler, fit, simulate
 from jaxcal.inference.routes import choice
-from tests.instruments import LABORATORY, SMALL, largest_difference, settings_for
+from tests.instruments import LABORATORY, SMALL, largest_difference, pull, settings_for
 
 pytestmark = pytest.mark.slow
 
@@ -57,6 +57,14 @@ def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mo
     monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
     result = fit(Model(observation, coverage.FULL), "laplace", seed=56)
     assert result.diagnostics["t_ns_weight_scatter"] < 0.2
+
+
+def test_a_very_strong_signal_gets_a_bank_of_more_directions(monkeypatch):
+    # Here the first bank has a false peak, where loud noise stands in for a wrong shape.
+    model, truth, _ = ranks.full_case(ranks.SMALLER, 2, 1.0)
+    monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
+    result = fit(model, "laplace")
+    assert all(abs(pull(result, name, truth[name])) < 4 for name in ranks.SIGNAL)
 
 
 def test_inferred_cables_by_every_sampler():

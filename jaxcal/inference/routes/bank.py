@@ -25,8 +25,6 @@ from jaxcal.inference.running.job import Job
 from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
 
-# The directions of the curve in which the hyperparameters' effect is followed.
-_DIRECTIONS = 32
 _SHAPES = 1024
 # How far, in ln L, other hyperparameters commonly raise a shape.
 _WITHIN_REACH = 20.0
@@ -93,10 +91,14 @@ def sample_bank(
     parameters_at: Callable[[np.ndarray], np.ndarray],
     guide: Guide,
     of_shapes: Weighted | None,
+    rank: int,
     job: Job,
 ) -> Bank:
-    """Sample hyperparameters from `guide` and shapes from `of_shapes`, teaching both as it goes."""
-    directions, projection = _directions(shapes, of_shapes, job.rng)
+    """Sample hyperparameters from `guide` and shapes from `of_shapes`, teaching both as it goes.
+
+    The hyperparameters' effect is followed in `rank` directions of the curve.
+    """
+    directions, projection = _directions(shapes, of_shapes, rank, job.rng)
     forms_at, wanted = Forms(shapes, directions), max(job.sampler.importance_samples // 32, 64)
     base, count = forms_at(shapes.solution), wanted // 2
     over_shapes = None if of_shapes is None else of_shapes.proposal.guarded(0.3)
@@ -169,7 +171,7 @@ def _some_shapes(
 
 
 def _directions(
-    shapes: Shapes, samples: Weighted | None, rng: np.random.Generator
+    shapes: Shapes, samples: Weighted | None, rank: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The principal directions of the likely shapes, and the projection on to them."""
     if samples is None:
@@ -182,7 +184,7 @@ def _directions(
     # Other hyperparameters prefer other shapes, so a shape counts until it is far out of reach.
     heights = shapes.likelihood.at(coordinates)
     coordinates /= 1 + (heights.max() - heights[:, None]) / _WITHIN_REACH
-    directions = np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1][:, :_DIRECTIONS]
+    directions = np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1][:, :rank]
     # What is left out is then orthogonal in χ², so it cannot raise ln L far from the peak.
     curvature = shapes.form.curvature
     metric = curvature + 1e-2 * np.trace(curvature) / len(curvature) * np.eye(len(curvature))

@@ -24,6 +24,8 @@ SAMPLERS: dict[str, Callable[[Problem, Job], Outcome]] = {
     "laplace": run_laplace,
     "nuts": run_nuts,
 }
+# A very strong signal can need a bank of more directions, which still costs far less than `Exact`.
+_SECOND_RANK = 64
 
 
 def routes(
@@ -40,7 +42,9 @@ def routes(
     else:
         only_t_ns = method == "nested" and len(model.names) == model.parts.forward.c_terms
         if sampler.integrate_t_ns and can_reduce(model) and not only_t_ns:
-            yield Reduced(summit, job, station)
+            yield (reduced := Reduced(summit, job, station))
+            if reduced.is_truncated:
+                yield Reduced(summit, job, station, _SECOND_RANK)
         yield Exact(summit, job)
 
 

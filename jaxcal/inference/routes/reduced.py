@@ -41,6 +41,8 @@ from jaxcal.model.forward.nuisance import Role
 
 # Weights that scatter by x, in logarithms, move no mean by more than x σ.
 _CLOSE, _DOUBTFUL, _WRONG = 0.05, 0.2, 1.0
+# Samples that are all this far from the exact ln L lie on a peak that it does not have.
+_FALSE_PEAK = 5.0
 _LARGEST_CUT = 0.002
 _FEWEST_EFFECTIVE = 50
 _MEMBERS = 128
@@ -53,10 +55,13 @@ def can_reduce(model: Model) -> bool:
 
 
 class Reduced(Route):
-    """`station` gives hyperparameters at which the posterior may have another mode."""
+    """`station` gives hyperparameters at which the posterior may have another mode.
+
+    The bank follows their effect in `rank` directions of the curve, at a cost that is its square.
+    """
 
     def __init__(
-        self, summit: Summit, job: Job, station: Mapping[str, float] | None = None
+        self, summit: Summit, job: Job, station: Mapping[str, float] | None = None, rank: int = 32
     ) -> None:
         super().__init__(summit, job)
         self.shapes = shapes = Shapes(self.model, self.best)
@@ -67,11 +72,16 @@ class Reduced(Route):
         if not hyper.held.all():
             samples = importance_sample(self.problem, job, 2048) if shapes.index.size else None
             self.bank = bank = sample_bank(
-                shapes, hyper.parameters, hyper.guide(station or {}), samples, job
+                shapes, hyper.parameters, hyper.guide(station or {}), samples, rank, job
             )
             members = bank.thinned(_MEMBERS, job.rng)
             averaged = replace(shapes.likelihood, projection=bank.projection, bank=members)
             self.problem = self._posed(averaged, starts)
+
+    @property
+    def is_truncated(self) -> bool:
+        """Whether the bank leaves out some directions of the curve."""
+        return self.bank is not None and len(self.bank.projection) > self.bank.projection.shape[1]
 
     def without_shape(self, as_nested: bool) -> Outcome:
         """With no shape to sample, the bank's own weights are the answer."""
@@ -110,12 +120,11 @@ class Reduced(Route):
         scatter = float(np.std(exact - log_likelihood[rows]))
         if not scatter < (_WRONG if self.hyper.mode.size or not model.is_fast else _CLOSE):
             return None
+        if (factor := log_total - math.log(count)) < -_FALSE_PEAK:
+            return None
 
         self._keep_best(posterior)
-        factor, errors = (
-            log_total - math.log(count),
-            [outcome.log_evidence_error, error_of_mean(ratios)],
-        )
+        errors = [outcome.log_evidence_error, error_of_mean(ratios)]
         if posterior.log_likelihood_birth is None:
             posterior = replace(posterior, log_likelihood=log_likelihood - self.hyper.log_volume)
         posterior = replace(posterior, names=model.names, values=points)

@@ -38,9 +38,10 @@ def test_the_exact_likelihood_corrects_ln_z_and_widens_its_error(monkeypatch, sc
     assert any("departs from" in warning for warning in result.warnings) == (scatter > 0.2)
 
 
-def test_a_short_cut_that_is_wrong_is_abandoned(monkeypatch):
+@pytest.mark.parametrize(("offset", "scatter"), [(2.0, 0.1), (-20.0, 0.0)])
+def test_a_short_cut_that_is_wrong_is_abandoned(monkeypatch, offset, scatter):
     plain = fitted(foreground_terms=1, signal=SIGNAL)
-    spoil(monkeypatch, 2.0, 0.1)
+    spoil(monkeypatch, offset, scatter)
     result = fitted(foreground_terms=1, signal=SIGNAL)
     error = np.hypot(plain.log_evidence_error, result.log_evidence_error)
     assert result.log_evidence == pytest.approx(plain.log_evidence, abs=4 * error)
