@@ -49,7 +49,11 @@ RANKED_HYPERPARAMETERS = (
     "inferred_noise.level.sky",
     "inferred_noise.correlation.sky",
 )
-SMALLER = Instrument(channels=96, sky_channels=64)
+SMALLER = Instrument(
+    channels=96,
+    sky_channels=64,
+    sources=[each for each in Instrument().sources if each.role != "validation"],
+)
 
 
 def orthonormal_linlog(freq, terms):

@@ -59,9 +59,10 @@ def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mo
     assert result.diagnostics["t_ns_weight_scatter"] < 0.2
 
 
-def test_a_very_strong_signal_gets_a_bank_of_more_directions(monkeypatch):
-    # Here the first bank has a false peak, where loud noise stands in for a wrong shape.
-    model, truth, _ = ranks.full_case(ranks.SMALLER, 2, 1.0)
+@pytest.mark.parametrize("index", [2, 13, 16])
+def test_a_very_strong_signal_leaves_the_bank_no_false_peak(monkeypatch, index):
+    # Under loud noise a wrong shape loses little, so any error in its score could make a peak.
+    model, truth, _ = ranks.full_case(ranks.SMALLER, index, 1.0)
     monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
     result = fit(model, "laplace")
     assert all(abs(pull(result, name, truth[name])) < 4 for name in ranks.SIGNAL)

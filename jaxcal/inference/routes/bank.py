@@ -28,6 +28,7 @@ from jaxcal.inference.search.shapes import Form, Forms, Shapes, quadratic_terms
 _SHAPES = 1024
 # How far, in ln L, other hyperparameters commonly raise a shape.
 _WITHIN_REACH = 20.0
+_RIDGES = np.geomspace(1e-2, 1e-10, 9)
 _MOST_LEARNING_ROUNDS, _MOST_ROUNDS = 4, 16
 # Once this share of a round is effective, the next ones count.
 _LEARNT = 0.3
@@ -183,13 +184,27 @@ def _directions(
     coordinates = coordinates[np.isfinite(coordinates).all(axis=1)]
     # Other hyperparameters prefer other shapes, so a shape counts until it is far out of reach.
     heights = shapes.likelihood.at(coordinates)
-    coordinates /= 1 + (heights.max() - heights[:, None]) / _WITHIN_REACH
-    directions = np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1][:, :rank]
-    # What is left out is then orthogonal in χ², so it cannot raise ln L far from the peak.
+    weighted = coordinates / (1 + (heights.max() - heights[:, None]) / _WITHIN_REACH)
+    directions = np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, :rank]
+    return directions, _projection(shapes, directions, coordinates, heights)
+
+
+def _projection(
+    shapes: Shapes, directions: np.ndarray, coordinates: np.ndarray, heights: np.ndarray
+) -> np.ndarray:
+    """What it leaves out is nearly orthogonal in χ², so cannot make a false peak far away.
+
+    A ridge keeps the smooth part of a curve, which χ² hardly sees. It also spoils the
+    orthogonality, so precise data get a smaller one.
+    """
     curvature = shapes.form.curvature
-    metric = curvature + 1e-2 * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
-    pulled = metric @ directions
-    return directions, np.linalg.solve(directions.T @ pulled, pulled.T).T
+    for ridge in _RIDGES * np.trace(curvature) / len(curvature):
+        pulled = curvature @ directions + ridge * directions
+        projection = np.linalg.solve(directions.T @ pulled, pulled.T).T
+        kept = shapes.likelihood.at(coordinates @ projection @ directions.T)
+        if np.max(heights - kept) < _WITHIN_REACH:
+            break
+    return projection
 
 
 def _coefficients(forms: Form, base: Form) -> np.ndarray:
