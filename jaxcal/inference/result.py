@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 MODERATE, _STRONG = 3.0, 5.0
 
 
+def _told_apart(low: float, median: float, high: float) -> list[str]:
+    """With three digits, or as many as show a narrow interval's width."""
+    ratio = abs(median) / (high - low) if high > low else 1.0
+    digits = int(np.clip(np.log10(max(ratio, 1.0)) + 2.5, 3, 8))
+    return [f"{value:.{digits}g}" for value in (low, median, high)]
+
+
 @dataclass(frozen=True)
 class Detection:
     """Whether there is a signal.
@@ -48,10 +55,10 @@ class Detection:
                 f"No signal is detected ({odds}). Any signal of this shape is under "
                 f"{self.upper_limit:.3g} K deep, with 95% probability."
             )
-        low, median, high = self.depth
+        low, median, high = _told_apart(*self.depth)
         return (
             f"There is {'strong' if self.log_bayes_factor > _STRONG else 'moderate'} evidence for "
-            f"a signal, {median:.3g} K deep (68%: {low:.3g} to {high:.3g} K; {odds})."
+            f"a signal, {median} K deep (68%: {low} to {high} K; {odds})."
         )
 
 

@@ -69,6 +69,11 @@ def test_what_all_skies_share_is_found_beneath_the_noise_of_each():
     assert [each.name for each in table if each.finding] == ["the mean of the skies"]
 
 
+def test_a_narrow_interval_is_printed_with_its_width():
+    text = str(Detection(240.0, 0.1, 1.74, (1.73162, 1.73331, 1.73498)))
+    assert "1.7333 K deep (68%: 1.7316 to 1.735 K" in text
+
+
 def test_a_printed_result_leads_with_a_depth_or_a_limit():
     found = repr(BLANK).splitlines()
     assert "strong evidence for a signal, 0.5 K deep" in found[0] and "  A = " in "".join(found)
