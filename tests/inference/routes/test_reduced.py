@@ -48,6 +48,22 @@ def test_a_short_cut_that_is_wrong_is_abandoned(monkeypatch, offset, scatter):
     assert "t_ns_weight_scatter" not in result.diagnostics
 
 
+def test_a_bank_that_fails_its_check_is_drawn_again_in_more_directions(monkeypatch):
+    freq, ranks, completed = np.linspace(50, 100, 40), [], reduced.Reduced.completed
+
+    def refuse_the_first(route, outcome):
+        if route.problem.prior.names:
+            ranks.append(route.bank.projection.shape[1])
+        return None if ranks == [32] else completed(route, outcome)
+
+    monkeypatch.setattr(reduced.Reduced, "completed", refuse_the_first)
+    sky = Observation(sky=in_kelvin(freq, -np.exp(-(((freq - 78) / 8) ** 2))))
+    model = Model(sky, Settings(foreground_terms="auto"))
+    result = fit(model, "laplace", sampler=Sampler(importance_samples=1024))
+    # In every direction, the bank leaves nothing out.
+    assert ranks == [32, 40] and result.diagnostics["t_ns_weight_scatter"] < 1e-4
+
+
 def test_few_effective_hyperparameters_are_reported_for_both_evidences(monkeypatch):
     monkeypatch.setattr(reduced, "effective_size", lambda weights: 30.0)
     found = [text for text in fitted(signal=SIGNAL).warnings if "Only 30 draws" in text]
