@@ -183,7 +183,7 @@ def _directions(
     coordinates = shapes.coordinates(np.asarray(shapes.prior.from_normal(normal)))
     coordinates = coordinates[np.isfinite(coordinates).all(axis=1)]
     # Other hyperparameters prefer other shapes, so a shape counts until it is far out of reach.
-    heights = shapes.likelihood.at(coordinates)
+    heights = np.asarray(shapes.likelihood.at(coordinates))
     weighted = coordinates / (1 + (heights.max() - heights[:, None]) / _WITHIN_REACH)
     directions = np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, :rank]
     return directions, _projection(shapes, directions, coordinates, heights)
