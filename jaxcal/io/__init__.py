@@ -1,15 +1,15 @@
 """Run files, the readers of instruments' files, and data to start from."""
 
+from jaxcal.formats.reflections.read import read_reflection
+from jaxcal.formats.sky.beams import read_beam
+from jaxcal.formats.sky.emulators import read_emulator
+from jaxcal.formats.sky.maps import read_horizon, read_map
+from jaxcal.formats.sky.signal_sets import read_signals
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.read import read_spectrum
+from jaxcal.io.calibrations import read_calibration
 from jaxcal.io.downloads import download
 from jaxcal.io.outputs.simulated import write_simulation
-from jaxcal.io.readers.beams import read_beam
-from jaxcal.io.readers.calibrations import read_calibration
-from jaxcal.io.readers.emulators import read_emulator
-from jaxcal.io.readers.maps import read_horizon, read_map
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.readers.reflections import read_reflection
-from jaxcal.io.readers.signal_sets import read_signals
-from jaxcal.io.readers.spectra import read_spectrum
 from jaxcal.io.run_file.run import Run, read_run
 from jaxcal.io.run_file.sky import read_sky
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxcal.errors import InputError, InputWarning, suggestion
-from jaxcal.io.formats import files
+from jaxcal.formats import files
 from jaxcal.io.outputs.atomic import replacing, require_replaceable
 
 DATASETS = {

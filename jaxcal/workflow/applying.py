@@ -10,17 +10,17 @@ from typing import Any
 from jaxcal.data import Receiver
 from jaxcal.data.grids import Band, in_band
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import validate
+from jaxcal.formats.spectra.read import load_spectrum
 from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.calibration_draws import calibrated_range
 from jaxcal.inference.result import Result
 from jaxcal.io import read_sky
-from jaxcal.io.formats.files import Files
 from jaxcal.io.outputs.applied import write_applied
 from jaxcal.io.outputs.atomic import require_replaceable, write_text
 from jaxcal.io.outputs.specal import specal_text
 from jaxcal.io.outputs.tables import spectrum_csv
-from jaxcal.io.readers.keys import validate
-from jaxcal.io.readers.spectra import load_spectrum
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies import load_skies

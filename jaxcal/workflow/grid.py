@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxcal.errors import InputError
-from jaxcal.io.formats.plain import plain
+from jaxcal.formats.plain import plain
 from jaxcal.io.run_file.overrides import parse_value
 
 MAX_FITS = 1000

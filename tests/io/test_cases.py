@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import CableFile
+from jaxcal.formats.reflections.cables import read_two_port
 from jaxcal.inference import fit
 from jaxcal.io import read_reflection, read_run, read_spectrum
-from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.cables import read_two_port
-from jaxcal.io.readers.keys import CableFile
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcal.errors.InputWarning")
 

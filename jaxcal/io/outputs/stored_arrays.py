@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from jaxcal.io.formats.plain import plain
+from jaxcal.formats.plain import plain
 
 
 def write_arrays(group: h5py.Group, arrays: dict[str, Any]) -> None:

@@ -4,8 +4,8 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+from jaxcal.formats.plain import plain
 from jaxcal.inference.result import Result
-from jaxcal.io.formats.plain import plain
 
 FORMAT = 1
 

@@ -7,9 +7,9 @@ import numpy as np
 from jaxcal.data.grids import Band
 from jaxcal.data.reflection import snapped_to
 from jaxcal.errors import InputError
-from jaxcal.io.readers.calibrations import load_calibration
-from jaxcal.io.readers.curves import load_factor
-from jaxcal.io.readers.keys import CurveFile
+from jaxcal.formats.keys import CurveFile
+from jaxcal.formats.tables.curves import load_factor
+from jaxcal.io.calibrations import load_calibration
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.front_end import load_front_end
 from jaxcal.io.run_file.schema import SkyKeys

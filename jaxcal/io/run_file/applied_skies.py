@@ -8,8 +8,8 @@ import numpy as np
 from jaxcal.data import CalibratedSky
 from jaxcal.data.binned_measurements import bin_columns
 from jaxcal.errors import InputError
-from jaxcal.io.readers.applied import Applied
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.applied import Applied
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.io.run_file.schema import SkyKeys
 
 

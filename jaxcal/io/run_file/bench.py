@@ -12,11 +12,11 @@ from jaxcal.data.analyser.sweeps import Analyser, Sweep
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.smoothed_reflection import smooth_reflection
 from jaxcal.errors import InputError
-from jaxcal.io.formats.files import Files
-from jaxcal.io.formats.understanding import note
-from jaxcal.io.readers.keys import listed
-from jaxcal.io.readers.reflections import load_reflection
-from jaxcal.io.readers.two_ports import two_port_parameters
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import listed
+from jaxcal.formats.reflections.read import load_reflection
+from jaxcal.formats.reflections.two_ports import two_port_parameters
+from jaxcal.formats.understanding import note
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.sweep_keys import BenchKeys, KitKeys, SweepKeys, TwoPortKeys
 from jaxcal.physics import Kit, Line, TwoPort

@@ -10,7 +10,7 @@ from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_unde
 from jaxcal.data.grids import Band, in_band
 from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.io.run_file.checks import blamed_on, estimated_noise, warn_of_interference
 from jaxcal.io.run_file.schema import Treatment
 

@@ -11,7 +11,7 @@ from jaxcal.data.interference import find_interference, interference_warning
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.variance import NoiseEstimate, estimate_noise
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 
 
 @contextmanager

@@ -7,9 +7,9 @@ from jaxcal.data.drift.beam_errors import BeamErrors
 from jaxcal.data.drift.correction import beam_corrected, needed_nodes, with_beam_correction
 from jaxcal.data.observation import SKY, AnySky
 from jaxcal.errors import InputError
-from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.beams import read_beam
-from jaxcal.io.readers.maps import read_horizon, read_map
+from jaxcal.formats.files import Files
+from jaxcal.formats.sky.beams import read_beam
+from jaxcal.formats.sky.maps import read_horizon, read_map
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.drift_keys import BeamKeys
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from jaxcal.data.drift.sky_map import DEFAULT_INDEX
-from jaxcal.io.formats.columns import Column
-from jaxcal.io.readers.keys import FilePath, Keys, Positive, listed
+from jaxcal.formats.keys import FilePath, Keys, Positive, listed
+from jaxcal.formats.tables.columns import Column
 
 _Paths = Annotated[list[FilePath], BeforeValidator(listed), Field(min_length=1)]
 

@@ -11,11 +11,11 @@ from jaxcal.data.grids import Band, in_band, subdivided
 from jaxcal.data.reflection import MeasuredReflection, passive
 from jaxcal.data.smoothed_reflection import smooth_reflection
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.cables import cable_gain
-from jaxcal.io.readers.curves import load_factor
-from jaxcal.io.readers.keys import CurveFile, ReflectionFile, TemperatureFile
-from jaxcal.io.readers.temperatures import temperature_at
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import CurveFile, ReflectionFile, TemperatureFile
+from jaxcal.formats.logs.temperatures import temperature_at
+from jaxcal.formats.reflections.cables import cable_gain
+from jaxcal.formats.tables.curves import load_factor
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import PathKeys
 from jaxcal.io.run_file.sweep_keys import SweepKeys

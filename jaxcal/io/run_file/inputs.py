@@ -15,8 +15,8 @@ from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
-from jaxcal.io.formats.files import sha256
-from jaxcal.io.formats.understanding import recording, tracing
+from jaxcal.formats.files import sha256
+from jaxcal.formats.understanding import recording, tracing
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.drift import load_drift

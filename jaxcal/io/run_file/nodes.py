@@ -11,7 +11,7 @@ from jaxcal.data.bins import Bins
 from jaxcal.data.grids import needed_frequencies
 from jaxcal.data.interpolation import spline
 from jaxcal.errors import InputError
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 
 #: From frequencies to arguments of a `Source` or a `Sky`; those that vary are arrays.
 InputsAt = Callable[[np.ndarray], dict[str, Any]]

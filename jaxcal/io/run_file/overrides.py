@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxcal.errors import InputError
-from jaxcal.io.formats.plain import plain
+from jaxcal.formats.plain import plain
 
 _FILE_KEYS = (
     "spectrum",

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from jaxcal.data.grids import Band
 from jaxcal.errors import InputError
-from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.emulators import EMULATOR_FILES, read_emulator
-from jaxcal.io.readers.keys import FilePath, Keys, validate
-from jaxcal.io.readers.signal_sets import read_signals
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import FilePath, Keys, validate
+from jaxcal.formats.sky.emulators import EMULATOR_FILES, read_emulator
+from jaxcal.formats.sky.signal_sets import read_signals
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.model import Signal, basis_signal, emulated_signal
 from jaxcal.physics import principal_signals

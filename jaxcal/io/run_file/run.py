@@ -15,10 +15,10 @@ from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning, suggestion
+from jaxcal.formats.files import Files, sha256
+from jaxcal.formats.keys import validate
+from jaxcal.formats.text import read_text
 from jaxcal.inference.sampler import Sampler
-from jaxcal.io.formats.files import Files, sha256
-from jaxcal.io.formats.text import read_text
-from jaxcal.io.readers.keys import validate
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
 from jaxcal.io.run_file.overrides import apply_overrides

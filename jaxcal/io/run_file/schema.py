@@ -8,7 +8,7 @@ from pydantic import (
 )
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_LAGS, MAX_SKIES, MAX_SOURCES
-from jaxcal.io.readers.keys import (
+from jaxcal.formats.keys import (
     CableFile,
     CalibrationFile,
     CurveFile,

@@ -14,10 +14,10 @@ from jaxcal.data.limits import MAX_SKIES, check_limit
 from jaxcal.data.observation import SKY, AnySky
 from jaxcal.data.variance import MIN_CHANNELS
 from jaxcal.errors import InputError, InputWarning, some_of
-from jaxcal.io.readers.applied import Applied, read_applied
-from jaxcal.io.readers.raw_spectrum import RawSpectrum
-from jaxcal.io.readers.spectra import load_spectrum
-from jaxcal.io.readers.time_samples import in_groups
+from jaxcal.formats.spectra.applied import Applied, read_applied
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.read import load_spectrum
+from jaxcal.formats.spectra.time_samples import in_groups
 from jaxcal.io.run_file.antenna import KEYS, Antenna
 from jaxcal.io.run_file.applied_skies import check_keys, with_modes
 from jaxcal.io.run_file.bench import Bench

@@ -13,9 +13,9 @@ from jaxcal.data.binning import Binned
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.readers.keys import validate
-from jaxcal.io.readers.raw_spectrum import RawSpectrum, require_q
-from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.formats.keys import validate
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, require_q
+from jaxcal.formats.spectra.read import load_spectrum
 from jaxcal.io.run_file.antenna import Antenna
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use

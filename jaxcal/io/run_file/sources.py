@@ -12,9 +12,9 @@ from jaxcal.data.binning import bin_spectrum, curvature_bias, error_understateme
 from jaxcal.data.grids import Band, snap_grids
 from jaxcal.data.reflection import MeasuredReflection, snapped_to
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.formats.files import Files
-from jaxcal.io.readers.raw_spectrum import RawSpectrum, require_q
-from jaxcal.io.readers.spectra import load_spectrum
+from jaxcal.formats.files import Files
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, require_q
+from jaxcal.formats.spectra.read import load_spectrum
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import (
     LARGEST_BINNING_BIAS,

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from jaxcal.io.readers.keys import CableFile, FilePath, Keys, Positive, ReflectionFile, listed
+from jaxcal.formats.keys import CableFile, FilePath, Keys, Positive, ReflectionFile, listed
 
 _NotNegative = Annotated[float, Field(ge=0)]
 

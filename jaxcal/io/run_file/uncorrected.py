@@ -11,7 +11,7 @@ from jaxcal.data.analyser.symptoms import unphysical_ripple
 from jaxcal.data.grids import same_grid
 from jaxcal.data.measurements import unflagged
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.io.readers.keys import listed
+from jaxcal.formats.keys import listed
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 

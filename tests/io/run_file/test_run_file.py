@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.formats.tables import delimited
 from jaxcal.io import read_run, read_sky
-from jaxcal.io.formats import delimited
 from jaxcal.io.run_file.overrides import parse_override
 from jaxcal.model import iterative_solution
 from tests.io import laboratory as lab

@@ -1,0 +1,1 @@
+"""Turns instruments' files into arrays, with no knowledge of the model."""

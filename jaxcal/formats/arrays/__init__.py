@@ -1,0 +1,1 @@
+"""Files of named arrays, such as HDF5 and npz."""

@@ -1,0 +1,45 @@
+"""The temperature log of EDGES-3: entries of a heading, a date and one line for each sensor."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.errors import InputError
+from jaxcal.formats.tables.columns import Column
+
+_HEADING = re.compile(r"^[ \t]*(\d{4})_(\d{3})_\d\d[ \t]*\n.*?(\d\d):(\d\d):(\d\d).*$", re.M)
+_READING = re.compile(r"^[ \t]*(\d+)[ \t]+([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[ \t]*$", re.M)
+
+
+def is_sensor_log(text: str) -> bool:
+    """Whether the text starts with an entry such as `2022_316_08`, then its date."""
+    return _HEADING.search(text[:2000]) is not None and _READING.search(text[:2000]) is not None
+
+
+def sensor_readings(
+    text: str, sensor: Column | None, path: Path
+) -> tuple[np.ndarray, list[datetime]]:
+    """One sensor's readings in Celsius, and their times in UTC."""
+    headings = list(_HEADING.finditer(text))
+    ends = [heading.start() for heading in headings[1:]] + [len(text)]
+    readings, times = [], []
+    sensors: set[str] = set()
+    for heading, end in zip(headings, ends, strict=True):
+        entry = dict(_READING.findall(text, heading.end(), end))
+        sensors |= entry.keys()
+        if str(sensor) in entry:
+            year, day, hour, minute, second = map(int, heading.groups())
+            since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second)
+            try:
+                times.append(datetime(year, 1, 1, tzinfo=UTC) + since)
+            except (ValueError, OverflowError):
+                raise InputError(f"{path}: there is no day {day} of {year}") from None
+            readings.append(float(entry[str(sensor)]))
+    if not readings:
+        raise InputError(
+            f"{path}: choose a sensor by its code, as in columns = [101]; "
+            f"the codes are {', '.join(sorted(sensors, key=int)[:20])}"
+        )
+    return np.array(readings), times

@@ -1,0 +1,1 @@
+"""A VNA's sweeps: reflections and two-ports."""

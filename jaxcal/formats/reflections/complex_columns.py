@@ -1,0 +1,162 @@
+"""A complex S-parameter from two columns of a table, in the form that the file states."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.data.reflection import REFERENCE_OHMS
+from jaxcal.errors import InputError
+from jaxcal.formats.keys import ComplexFile
+from jaxcal.formats.tables.columns import Table
+from jaxcal.formats.tables.headings import Heading
+from jaxcal.formats.tables.preamble import stated_form, stated_unit
+from jaxcal.formats.understanding import doubt, note
+from jaxcal.formats.units import DEGREES, RADIANS, Unit, parse_unit
+
+# In order of preference, where a file gives the same number in several forms.
+_SIZES = ("mag", "db", "return loss", "insertion loss", "vswr", "mag²")
+_PAIRS = [("real", "imag"), *((size, "phase") for size in _SIZES)]
+_FORMATS = {"ri": "real", "ma": "mag", "db": "db"}
+_GIVE_FORMAT = 'give format = "ri", "ma" or "db"'
+
+
+def part_in(table: Table, index: int) -> str | None:
+    """Which part of a complex number a column holds, if its heading says."""
+    heading = table.headings[index]
+    if heading.quantity not in (None, "scattering", "resistance", "counter"):
+        return None
+    if {"x", "xs", "reactance"}.intersection(heading.words) and heading.quantity == "resistance":
+        return "imag"
+    is_resistance = {"rs", "resistance"}.intersection(heading.words)
+    return "real" if is_resistance else heading.form or ("mag" if heading.kind == "ratio" else None)
+
+
+def is_transmission(heading: Heading) -> bool:
+    """Whether a heading names what passes through a two-port."""
+    is_named = re.search("transmi|thru|through|insertion", heading.name) is not None
+    is_across = heading.port not in (None, "s11", "s22", "s33", "s44")
+    return is_named or is_across or heading.form == "insertion loss"
+
+
+def doubt_without_phase(values: np.ndarray, path: Path) -> None:
+    """An analyser that shows a magnitude saves zeros beside it."""
+    if values.size > 1 and not values.imag.any() and np.all(values.real > 0):
+        doubt(path, "every phase is zero, so this may be a magnitude saved without its phase")
+
+
+def best_pair(table: Table, columns: Sequence[int]) -> list[int]:
+    """The two of several columns that give one complex number, or none if that is unclear."""
+    if len(columns) == 2:
+        return list(columns)
+    direct = [i for i in columns if table.headings[i].quantity != "resistance"]
+    # Beside an impedance and a standing-wave ratio, the phase is the impedance's.
+    for group in ([i for i in direct if part_in(table, i) != "vswr"], columns):
+        for pair in _PAIRS:
+            first, second = ([i for i in group if part_in(table, i) == part] for part in pair)
+            if first and second:
+                return first + second if len(first) == len(second) == 1 else []
+    return []
+
+
+def complex_column(table: Table, pair: Sequence[int], keys: ComplexFile, what: str) -> np.ndarray:
+    """Two columns as complex numbers. `what` they are, such as S11, is for the record."""
+    first, second = pair
+    if (part_in(table, second), part_in(table, first)) in _PAIRS:
+        first, second = second, first
+    form = _form(table, first, second, keys)
+    with np.errstate(all="ignore"):
+        size = _size(table, first, form)
+        if form == "real":
+            values, words = size + 1j * _size(table, second, form), "real and imaginary parts"
+        else:
+            unit = _angle_unit(table, second, keys)
+            values = size * np.exp(1j * unit.convert(table[second]))
+            if what == "reflection":
+                doubt_without_phase(values, table.path)
+            words = f"{form.replace('mag', 'magnitude').replace('db', 'dB')} and {unit.symbol}"
+        if table.headings[first].quantity == "resistance":
+            ohms = getattr(keys, "impedance", None) or REFERENCE_OHMS
+            values, words = (values - ohms) / (values + ohms), f"an impedance's {words}"
+    note(table.path, f"{what}: {table.label(first)} and {table.label(second)}, as {words}")
+    return values
+
+
+def _form(table: Table, first: int, second: int, keys: ComplexFile) -> str:
+    """What the first column is: the real part, or some measure of size."""
+    parts = part_in(table, first), part_in(table, second)
+    both = f"{table.label(first)} and {table.label(second)}"
+    if keys.format:
+        given = _FORMATS[keys.format]
+        if parts in _PAIRS and parts[0] != given:
+            if parts[0] not in _FORMATS.values():
+                return str(parts[0])
+            doubt(table.path, f'format = "{keys.format}" is used, but the headings are {both}')
+        return given
+    if parts in _PAIRS:
+        form = str(parts[0])
+        in_db = stated_form(table.preamble) == "db" or stated_unit(table.preamble, ["decibel"])
+        return "db" if form == "mag" and in_db and not table.headings[first].unit else form
+    if (stated := stated_form(table.preamble)) and parts[0] in (None, _FORMATS[stated]):
+        return _FORMATS[stated]
+    hinted = not table.names and re.search(
+        r"(?i)(?<![a-z])(?<!\d )(?<!\d)(db|deg|degrees|phase|mag|magnitude|vswr)(?![a-z])",
+        " ".join(table.preamble[-1:]),
+    )
+    if hinted or not set(parts) <= {None, "real", "imag"} or (parts[0] and parts[0] == parts[1]):
+        raise InputError(f"{table.path}: cannot tell the form of {both}; {_GIVE_FORMAT}")
+    if parts == (None, None):
+        _check_parts(table, first, second, both)
+    if parts[0] == "imag" or parts[1] == "real":
+        raise InputError(f"{table.path}: list the real part first in `columns`, not {both}")
+    return "real"
+
+
+def _check_parts(table: Table, first: int, second: int, both: str) -> None:
+    """Real and imaginary parts are the default, where the numbers could be."""
+    if np.mean(np.hypot(table[first], table[second]) > 2) > 0.5:
+        raise InputError(
+            f"{table.path}: {both} are too large for real and imaginary parts; {_GIVE_FORMAT}"
+        )
+    if not table[second].any() and table[first].any():
+        doubt(
+            table.path,
+            f"{table.label(second)} is all zero, so this may be a magnitude saved without its "
+            'phase; if the value is real, give format = "ri"',
+        )
+
+
+def _size(table: Table, index: int, form: str) -> np.ndarray:
+    values, unit = table[index], table.headings[index].unit
+    if unit and unit.kind in ("ratio", "resistance"):
+        values = unit.convert(values)
+    if form in ("return loss", "insertion loss"):
+        # A loss is written with either sign.
+        return 10 ** (values / (20 if np.sum(values < 0) > np.sum(values > 0) else -20))
+    if form == "mag" and np.mean(values < 0) > 0.5:
+        raise InputError(
+            f'{table.path}: {table.label(index)} is negative; for dB, give format = "db"'
+        )
+    if form == "vswr":
+        return (values - 1) / (values + 1)
+    return 10 ** (values / 20) if form == "db" else np.sqrt(values) if form == "mag²" else values
+
+
+def _angle_unit(table: Table, index: int, keys: ComplexFile) -> Unit:
+    unit = parse_unit(keys.angle_unit or "") or table.headings[index].unit
+    unit = unit or stated_unit(table.preamble, ["angle"])
+    if unit and unit.kind == "angle":
+        return unit
+    angles = table[index][np.isfinite(table[index])]
+    if stated_form(table.preamble) or not 0 < abs(angles).max(initial=0) <= 2.001 * np.pi:
+        return DEGREES
+    # Only radians jump by nearly 2π, as they wrap.
+    if np.any(abs(np.diff(angles)) > 1.5 * np.pi):
+        return RADIANS
+    doubt(
+        table.path,
+        f"{table.label(index)} gives no unit and is read as degrees, but no angle exceeds 2π, "
+        'so they may be radians; give angle_unit = "rad" or "deg"',
+    )
+    return DEGREES

@@ -1,0 +1,172 @@
+"""Reads a reflection from a Touchstone file or a table."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.data.reflection import REFERENCE_OHMS, MeasuredReflection
+from jaxcal.data.traces import Trace
+from jaxcal.errors import InputError
+from jaxcal.formats.files import Files
+from jaxcal.formats.keys import ReflectionFile, validate
+from jaxcal.formats.reflections.complex_columns import (
+    best_pair,
+    complex_column,
+    doubt_without_phase,
+    is_transmission,
+    part_in,
+)
+from jaxcal.formats.reflections.networks import is_placeholder, is_touchstone, load_matrices
+from jaxcal.formats.reflections.repeats import without_repeats
+from jaxcal.formats.reflections.touchstone import read_network
+from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_columns
+from jaxcal.formats.tables.columns import Column, Table
+from jaxcal.formats.tables.preamble import stated_impedance
+from jaxcal.formats.text import read_text
+from jaxcal.formats.understanding import doubt, note, show
+
+_REFLECTIONS = ("s11", "s22", "s33", "s44")
+_NOT_REFLECTIONS = ("q", "variance", "sigma", "temperature", "temperature²", "power", "other")
+
+
+def read_reflection(
+    path: Path | str,
+    *,
+    columns: Sequence[Column] | None = None,
+    weights: Column | None = None,
+    freq_unit: str | None = None,
+    port: int | None = None,
+    format: str | None = None,
+    impedance: float | None = None,
+    angle_unit: str | None = None,
+    freq_column: Column | None = None,
+    flags: Column | None = None,
+    group: str | None = None,
+) -> MeasuredReflection:
+    """Read a reflection as measured, renormalised to 50 Ω. The options are those of a run file."""
+    options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
+    options |= {
+        "angle_unit": angle_unit,
+        "freq_column": freq_column,
+        "flags": flags,
+        "group": group,
+    }
+    table = {"file": path, "port": port, "format": format, "impedance": impedance} | options
+    return load_reflection(validate(ReflectionFile, table, path), Files())
+
+
+def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
+    """The reflection that a run file's entry names."""
+    reflection = _read(keys, files)
+    label = "Γ" if keys.columns is None else f"Γ ({keys.columns[0]})"
+    show(files.path(keys.file), Trace(label, reflection.freq, reflection.s11))
+    return reflection
+
+
+def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
+    path = files.path(keys.file)
+    if is_touchstone(keys, files):
+        freq, matrices, stated = load_matrices(keys, files)
+        port = _measured_port(stated, keys.port, path) - 1
+        if stated.shape[-1] == 1:
+            _doubt_a_transmission(files.parse(keys.file, read_text)[:20_000].split("\n"), path)
+            if files.parse(keys.file, read_network).format != "ri":
+                doubt_without_phase(stated, path)
+        return MeasuredReflection(freq, matrices[:, port, port], str(path))
+    table = open_table(keys.file, keys, files)
+    pair = _pair(table, keys)
+    s11 = complex_column(table, pair, keys, "reflection")
+    if not keys.columns and not any(heading.port for heading in table.headings):
+        _doubt_a_transmission(table.preamble, path)
+    ohms = keys.impedance or stated_impedance(table.preamble)
+    if table.headings[pair[0]].quantity == "resistance":
+        ohms = keys.impedance
+    if ohms is not None and ohms != REFERENCE_OHMS:
+        note(path, f"renormalised from {ohms:g} Ω")
+        step = (REFERENCE_OHMS - ohms) / (REFERENCE_OHMS + ohms)
+        with np.errstate(all="ignore"):
+            s11 = (s11 - step) / (1 - step * s11)
+    if keys.port and len({h.port for h in table.headings} - {None}) > 1 and is_placeholder(s11):
+        raise InputError(
+            f"{path}: port {keys.port} was not measured: every value is {s11[0].real:g}"
+        )
+    freq, rows = unflagged(table, keys, pair)
+    first = table.heading(pair[0]) or f"column {pair[0]}"
+    name = f"{path} ({first})" if keys.columns else str(path)
+    return MeasuredReflection(*without_repeats(freq, s11[rows], path), name)
+
+
+def _doubt_a_transmission(lines: Sequence[str], path: Path) -> None:
+    """An analyser saves whichever trace it shows, and says which only in a comment."""
+    named = set(re.findall(r"(?i)(?<![a-z])s([1-4])([1-4])(?!\d)", " ".join(lines)))
+    if named and all(out != into for out, into in named):
+        doubt(path, f"its comments name S{''.join(max(named))}, a transmission, and no reflection")
+
+
+def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
+    """The port that was asked for, if the analyser measured it."""
+    ports = matrices.shape[-1]
+    if port is not None and port > ports:
+        raise InputError(f"{path} has no port {port}; its ports run from 1 to {ports}")
+    if ports == 1:
+        return 1
+    measured = [n + 1 for n in range(ports) if not is_placeholder(matrices[:, n, n])]
+    if port is None:
+        only = ", the only one that was measured" * (len(measured) == 1)
+        choice = next(iter(measured), 1)
+        raise InputError(f"{path} has {ports} ports: choose one, with port = {choice}{only}")
+    if port not in measured:
+        raise InputError(
+            f"{path}: port {port} was not measured: its reflection is exactly "
+            f"{abs(matrices[0, port - 1, port - 1]):.0f} at every frequency"
+            + "".join(f"; use port = {other}" for other in measured[:1])
+        )
+    note(path, f"reflection: port {port}")
+    return port
+
+
+def _pair(table: Table, keys: ReflectionFile) -> list[int]:
+    columns = value_columns(table, keys)
+    if keys.columns and len(columns) != 2:
+        raise InputError(
+            f"{table.path}: a reflection takes two columns, such as its real and imaginary parts"
+        )
+    pair = columns if keys.columns else best_pair(table, _of_one_port(table, columns, keys.port))
+    if not pair:
+        raise InputError(
+            f"{table.path}: cannot tell which two of its columns ({table.listing}) are the "
+            "reflection; it needs real and imaginary parts, or magnitude and phase; give `columns`"
+        )
+    for heading in (table.headings[i] for i in pair):
+        is_factor = heading.name in ("loss", "gain", "efficiency", "beam")
+        if (
+            (passes := is_transmission(heading))
+            or is_factor
+            or heading.quantity in _NOT_REFLECTIONS
+        ):
+            finding = f"{heading.text!r} is {'a transmission, ' * passes}not a reflection"
+            if not keys.columns:
+                raise InputError(f"{table.path}: {finding}; to use it anyway, name it in `columns`")
+            doubt(table.path, f"by its heading, {finding}")
+            break
+    return pair
+
+
+def _of_one_port(table: Table, columns: list[int], port: int | None) -> list[int]:
+    """The columns that could be the reflection."""
+    ports = [name for name in _REFLECTIONS if any(table.headings[i].port == name for i in columns)]
+    if port is not None and (ports or port > 1):
+        ports = [f"s{port}{port}"]
+    if len(ports) > 1:
+        raise InputError(
+            f"{table.path} has {' and '.join(ports).upper()}: choose with `port` or `columns`"
+        )
+    if ports:
+        own = [i for i in columns if table.headings[i].port == ports[0]]
+        unlabelled = [i for i in columns if not table.headings[i].port]
+        return sorted(own + unlabelled) if len(own) == 1 else own
+    if len(columns) > 2 and table.names:
+        return [i for i in columns if part_in(table, i) and not is_transmission(table.headings[i])]
+    return columns

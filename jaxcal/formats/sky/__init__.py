@@ -1,0 +1,1 @@
+"""Beams, maps, horizons, emulators and sets of signals."""

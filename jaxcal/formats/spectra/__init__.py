@@ -1,0 +1,1 @@
+"""Spectra, as means or as time samples."""

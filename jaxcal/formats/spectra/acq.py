@@ -1,0 +1,107 @@
+"""Raw three-position spectra in the .acq format, through read-acq."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcal.data.limits import MAX_SAMPLES, check_limit
+from jaxcal.errors import InputError, InputWarning, import_extra
+from jaxcal.formats.arrays import array_pieces
+from jaxcal.formats.spectra.raw_spectrum import power_ratio
+from jaxcal.formats.spectra.series import Piece, Series
+from jaxcal.formats.understanding import note
+
+# Three switch positions, of four characters each.
+_BYTES_PER_SAMPLE = 12
+_STARTS_CYCLE = b"# swpos 0"
+
+
+def read_acq(path: Path) -> Series:
+    """The q of the file's whole switch cycles, which are its time samples."""
+    check_limit(path.stat().st_size // _BYTES_PER_SAMPLE, MAX_SAMPLES, "samples", str(path))
+    started, cycles, dropping, padded = 0, 0, 0, False
+    with path.open("rb") as file:
+        for line in file:
+            padded = padded or b"\0" in line
+            if line.startswith(b"#"):
+                started, cycles = started + 1, cycles + line.startswith(_STARTS_CYCLE)
+                dropping += re.search(rb"data_drops +[1-9]", line[:200]) is not None
+    if started < 3:
+        raise InputError(f"{path} has no whole switch cycle: it is cut short, or not an .acq file")
+    with closing(_decoded(path, 1)) as first:
+        freq, _ = next(first, (None, None))
+    if freq is None:
+        raise InputError(f"{path} has no whole switch cycle: it is cut short or damaged")
+
+    def pieces() -> Iterator[Piece]:
+        whole = 0
+        for own, q in _decoded(path, array_pieces.PIECE_VALUES * _BYTES_PER_SAMPLE):
+            if not np.array_equal(own, freq):
+                raise InputError(f"{path}: its channels change after {whole} cycles")
+            whole += len(q)
+            yield Piece(q)
+        note(path, f"q from the three powers of {whole} switch cycles, in {freq.size} channels")
+        if dropping:
+            note(path, f"{dropping} spectra report dropped data; they are used")
+        if started != 3 * whole or padded:
+            warnings.warn(
+                f"{path} is truncated or damaged: only its {whole} whole cycles are used",
+                InputWarning,
+                stacklevel=2,
+            )
+
+    return Series(str(path), freq, cycles, pieces, "q")
+
+
+def _decoded(path: Path, size: int) -> Any:
+    """The frequencies and q[time, channel] of each part of about `size` bytes."""
+    library = import_extra("read_acq.read_acq", "acq")
+    with tempfile.TemporaryDirectory() as folder:
+        part = Path(folder) / path.name
+        for lines in _parts(path, size):
+            with part.open("wb") as file:
+                file.writelines(lines)
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    _, powers, header = library.decode_file(part, progress=False)
+                    freq = header.frequencies
+            except (library.ACQError, ValueError, LookupError, StopIteration, SystemError) as error:
+                raise InputError(f"{path} is not a readable .acq file: {error!s:.200}") from None
+            if powers[0].size:
+                q = power_ratio(*powers).T
+                if freq.size < q.shape[1]:
+                    raise InputError(
+                        f"{path}: its header gives {freq.size} channels, its data {q.shape[1]}"
+                    )
+                yield freq[: q.shape[1]], q
+
+
+def _parts(path: Path, size: int) -> Iterator[list[bytes]]:
+    """The header with some cycles, since read-acq decodes only whole files.
+
+    Each part but the first starts with a sound spectrum, from which read-acq takes the channels.
+    Lines that a crash left with NULs in would decode as powers, and are left out.
+    """
+    header: list[bytes] = []
+    lines: list[bytes] = []
+    held = 0
+    with path.open("rb") as file:
+        for line in file:
+            if b"\0" in line:
+                continue
+            if not lines and line.startswith(b";"):
+                header.append(line.decode("ascii", "ignore").encode())  # all that read-acq takes
+                continue
+            is_sound = b" spectrum " in line[:200] and line.endswith(b"\n")
+            if len(lines) > 6 and held >= size and is_sound and lines[-1].startswith(_STARTS_CYCLE):
+                yield header + lines[:-1]
+                lines, held = lines[-1:], 0
+            lines.append(line)
+            held += len(line)
+    yield header + lines

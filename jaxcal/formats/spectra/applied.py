@@ -1,0 +1,75 @@
+"""Reads what `jaxcal apply` wrote, with the correlated errors of its calibration."""
+
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.data.bins import Bins
+from jaxcal.errors import InputError, InputWarning
+from jaxcal.formats.arrays.array_files import open_arrays
+from jaxcal.formats.files import holds_arrays
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.understanding import note
+
+_COLUMNS = ("freq_mhz", "temperature", "noise_sd")
+_OF_BINS = ("bin_shares", "bin_offsets_mhz")
+
+
+class Applied(NamedTuple):
+    """A spectrum in kelvin. Those with the same `calibration` share their modes' coefficients."""
+
+    spectrum: RawSpectrum
+    modes: np.ndarray
+    bins: Bins | None
+    calibration: bytes
+
+
+def read_applied(path: Path) -> dict[str, Applied] | None:
+    """Its spectra, by what each adds to the sky's name; None for any other kind of file."""
+    if not holds_arrays(path):
+        _warn_of_csv(path)
+        return None
+    with open_arrays(path) as file:
+        if "calibration_modes" not in file.names:
+            return None
+        keys = [*_COLUMNS, "calibration_modes", *(key for key in _OF_BINS if key in file.names)]
+        arrays = [file[file.named(key)] for key in keys]
+        calibration = file[file.named("calibration_id")].tobytes()
+        groups = [f".{int(n)}" for n in file["group"].ravel()] if "group" in file.names else None
+    if groups is None:
+        groups, arrays = [""], [array[None] for array in arrays]
+    shape = (len(groups), arrays[0].shape[-1])
+    for key, array in zip(keys, arrays, strict=True):
+        if array.shape[:2] != shape or array.ndim != (2 if key in _COLUMNS else 3):
+            raise InputError(f"{path} is damaged: {key} does not match freq_mhz in shape")
+    note(path, f"kelvin, with {arrays[3].shape[-1]} modes of its calibration's error")
+    if not np.nansum(abs(arrays[3])):
+        warnings.warn(
+            f"{path}: its calibration has no errors, so those of this fit are too small; "
+            "calibrate by a method other than iterative",
+            InputWarning,
+            stacklevel=2,
+        )
+    spectra = {}
+    for group, freq, kelvin, noise, modes, *nodes in zip(groups, *arrays, strict=True):
+        variance = np.where(np.isnan(kelvin), np.inf, noise**2)
+        name = f"{path} (sky{group})" if group else str(path)
+        bins = Bins(nodes[0], {"freq": nodes[1]}) if len(nodes) == 2 else None
+        spectrum = RawSpectrum(name, freq, kelvin, variance, unit="K")
+        spectra[group] = Applied(spectrum, modes, bins, calibration)
+    return spectra
+
+
+def _warn_of_csv(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(4096).replace(b"\0", b"")
+    if b"calibration_sd" in start:
+        warnings.warn(
+            f"{path}: a CSV from `jaxcal apply` does not say how its calibration's errors are "
+            "correlated, so a fit to it understates its errors or loses the signal; write it "
+            "with --out FILE.h5, and fit that",
+            InputWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,143 @@
+"""Reads a spectrum from any of the formats."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from jaxcal.data.traces import Trace
+from jaxcal.errors import InputError
+from jaxcal.formats.arrays.array_files import open_arrays
+from jaxcal.formats.files import Files, holds_arrays
+from jaxcal.formats.keys import SpectrumFile, validate
+from jaxcal.formats.spectra.acq import read_acq
+from jaxcal.formats.spectra.array_spectra import read_array_spectrum
+from jaxcal.formats.spectra.gsdata import find_gsdata, read_gsdata
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, in_rising_order, kelvin_as_q
+from jaxcal.formats.spectra.series import Series, joined
+from jaxcal.formats.spectra.switch_positions import from_positions
+from jaxcal.formats.spectra.table_spectra import spectrum_in_table
+from jaxcal.formats.spectra.time_samples import averaged, without_bursts
+from jaxcal.formats.tables.by_frequency import open_table
+from jaxcal.formats.tables.columns import Column, Table
+from jaxcal.formats.tables.long_rows import long_rows, rows_as_table
+from jaxcal.formats.text import read_text
+from jaxcal.formats.understanding import note, show
+
+
+def read_spectrum(
+    path: Path | str | Sequence[Path | str] | Mapping[str, Path | str],
+    *,
+    columns: Sequence[Column] | None = None,
+    weights: Column | None = None,
+    freq_unit: str | None = None,
+    t_load: float | None = None,
+    t_ns: float | None = None,
+    first_mhz: float | None = None,
+    unit: str | None = None,
+    freq_column: Column | None = None,
+    flags: Column | None = None,
+    variance_of: str | None = None,
+    group: str | None = None,
+    flag_sigma: float | None = None,
+) -> RawSpectrum:
+    """Read a spectrum from text, HDF5, npz, .gsh5 or .acq, or the time samples of several files.
+
+    `path` may also map `source`, `load` and `noise_source` to a file for each switch position.
+    The options are those of a run file.
+    """
+    options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
+    options |= {"freq_column": freq_column, "flags": flags, "unit": unit}
+    options |= {"group": group}
+    numbers = {"t_load": t_load, "t_ns": t_ns, "first_mhz": first_mhz, "variance_of": variance_of}
+    numbers |= {"flag_sigma": flag_sigma}
+    table = options | numbers | (dict(path) if isinstance(path, Mapping) else {"file": path})
+    return replace(load_spectrum(validate(SpectrumFile, table, path), Files()), series=None)
+
+
+def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
+    """The spectrum that a run file's entry names."""
+    given = (keys.file, keys.source, keys.load, keys.noise_source)
+    groups = [[entry] if isinstance(entry, str) else entry for entry in given if entry]
+    names = [name for group in groups for name in group]
+    if len(set(names)) < len(names):
+        raise InputError(f"{max(names, key=names.count)} is listed more than once")
+    spectra = [_load_group(group, keys, files) for group in groups]
+    read = spectra[0]
+    if keys.file is None:
+        for group, position in zip(groups, ("source", "load", "noise source"), strict=True):
+            note(files.path(group[0]), f"the power of the {position}")
+        powers = [_mean(each) for each in spectra]
+        for group, power in zip(groups, powers, strict=True):
+            _show(files.path(group[0]), power, "Power")
+        read = from_positions(*powers)
+    if keys.flag_sigma is not None:
+        series = _series(read, "flag_sigma does not apply; use band.exclude_mhz")
+        read = without_bursts(series, keys.flag_sigma, files.path(names[0]))
+    spectrum = _mean(read)
+    kept = 0 if spectrum.samples is None else len(spectrum.samples)
+    if spectrum.series and (times := spectrum.series.times) > kept:
+        note(files.path(names[0]), f"all {times} times are averaged; {kept} are kept to test")
+    for name in groups[0][1:]:
+        note(files.path(name), f"averaged with {names[0]}")
+    label = {"q": "q", "K": "Temperature [K]", "power": "Power", None: "Value"}[spectrum.unit]
+    _show(files.path(names[0]), spectrum, label)
+    if keys.t_load is None or keys.t_ns is None:
+        return spectrum
+    note(files.path(names[0]), f"q = (T − {keys.t_load:g} K)/{keys.t_ns:g} K")
+    return kelvin_as_q(spectrum, keys.t_load, keys.t_ns)
+
+
+def _show(path: Path, spectrum: RawSpectrum, label: str) -> None:
+    show(path, Trace(label, spectrum.freq, np.where(spectrum.used, spectrum.values, np.nan)))
+
+
+def _mean(read: RawSpectrum | Series) -> RawSpectrum:
+    return averaged(read) if isinstance(read, Series) else read
+
+
+def _series(read: RawSpectrum | Series, otherwise: str) -> Series:
+    series = read if isinstance(read, Series) else read.series
+    if series is None:
+        raise InputError(f"{read.name} holds no time samples, so {otherwise}")
+    return series
+
+
+def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
+    parts = [_load_one(name, keys, files) for name in names]
+    if len(parts) == 1:
+        return parts[0]
+    otherwise = "cannot be joined to others"
+    if keys.file and len(parts) == 3:
+        otherwise += (
+            "; for switch positions, write { source = ..., load = ..., noise_source = ... }"
+        )
+    return joined([_series(part, otherwise) for part in parts])
+
+
+def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
+    path = files.path(name)
+    read: RawSpectrum | Series
+    if path.suffix.lower() == ".acq":
+        for key in ("columns", "weights", "flags", "freq_unit", "freq_column", "unit", "group"):
+            if getattr(keys, key) is not None:
+                raise InputError(f"{path}: {key} does not apply to .acq files")
+        read = read_acq(path)
+    elif holds_arrays(path):
+        with open_arrays(path, keys.group) as file:
+            place = find_gsdata(file)
+            read = read_gsdata(file, place, keys) if place else read_array_spectrum(file, keys)
+    else:
+        read = spectrum_in_table(_table(name, keys, files), keys)
+    return read.in_order() if isinstance(read, Series) else in_rising_order(read)
+
+
+def _table(name: str, keys: SpectrumFile, files: Files) -> Table:
+    path = files.path(name)
+    if keys.freq_column is None and (rows := long_rows(read_text(path), path)):
+        return rows_as_table(rows, path, keys.freq_unit, keys.first_mhz)
+    table = open_table(name, keys, files)
+    if keys.first_mhz is not None and abs(table.freq(keys.freq_unit)[0] - keys.first_mhz) > 1e-3:
+        raise InputError(f"{path} gives each value its frequency: leave out first_mhz")
+    return table

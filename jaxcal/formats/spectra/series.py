@@ -1,0 +1,127 @@
+"""A spectrum's time samples as a stream of pieces, so that they need never be held at once."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from jaxcal.data.grids import same_grid
+from jaxcal.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from jaxcal.errors import InputError
+from jaxcal.formats.tables.columns import rising
+
+Unit = Literal["q", "K", "power"] | None
+
+
+class Piece(NamedTuple):
+    """Consecutive samples, each array [time, channel]. NaN, or a weight of zero, flags one.
+
+    `variance` is each sample's, and `model` is a smooth fit to each spectrum.
+    """
+
+    values: np.ndarray
+    weights: np.ndarray | None = None
+    variance: np.ndarray | None = None
+    model: np.ndarray | None = None
+
+    def part(self, index: Any) -> "Piece":
+        """The same part of every array."""
+        return Piece(self.values[index], *(None if a is None else a[index] for a in self[1:]))
+
+    def net_weights(self) -> np.ndarray:
+        """The weights, zero where anything flags a sample."""
+        used = np.isfinite(self.values)
+        if self.variance is not None:
+            used &= self.variance != np.inf
+        return np.where(used, 1.0 if self.weights is None else self.weights, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Time samples that are read afresh each time that `pieces` is called.
+
+    `times` is their number, or until they have been read, a bound on it. `holds` names the arrays
+    that the pieces have besides values; weights that only flag do not count.
+    """
+
+    name: str
+    freq: np.ndarray
+    times: int
+    pieces: Callable[[], Iterable[Piece]]
+    unit: Unit = None
+    holds: frozenset[str] = frozenset()
+
+    def mapped(self, change: Callable[[Piece], Piece]) -> "Series":
+        """The series with each piece changed."""
+        return replace(self, pieces=lambda: map(change, self.pieces()))
+
+    def channels(self, index: np.ndarray) -> "Series":
+        """Only some channels."""
+        if np.array_equal(index, np.arange(self.freq.size)):
+            return self
+        return replace(
+            self.mapped(lambda piece: piece.part(np.s_[:, index])), freq=self.freq[index]
+        )
+
+    def in_order(self) -> "Series":
+        """The channels at rising frequencies."""
+        check_limit(self.freq.size, MAX_CHANNELS, "channels", self.name)
+        return self.channels(rising(self.freq, self.name))
+
+    def split(self, count: int) -> Iterator[Iterator[Piece]]:
+        """The pieces of each of `count` consecutive groups, as equal in size as they can be."""
+        size, larger = divmod(self.times, count)
+        ends = np.cumsum(size + (np.arange(count) < larger))
+
+        def labelled() -> Iterator[tuple[int, Piece]]:
+            start = 0
+            for piece in self.pieces():
+                groups = np.searchsorted(ends, start + np.arange(len(piece.values)), "right")
+                edges = [0, *(np.flatnonzero(np.diff(groups)) + 1), groups.size]
+                for low, high in itertools.pairwise(edges):
+                    yield int(groups[low]), piece.part(slice(low, high))
+                start += groups.size
+
+        for _, group in itertools.groupby(labelled(), lambda pair: pair[0]):
+            yield (piece for _, piece in group)
+
+    def regrouped(self, rows: int) -> Iterator[Piece]:
+        """Pieces of nearly equal size, with at least `rows` times if there are so many."""
+        for group in self.split(max(1, self.times // rows)):
+            columns = zip(*group, strict=True)
+            arrays: list[Any] = [None if c[0] is None else np.concatenate(c) for c in columns]
+            yield Piece(*arrays)
+
+
+def with_variance_of_mean(series: Series) -> Series:
+    """For pieces whose variance is that of the whole mean: share it among the samples."""
+    total = sum(piece.net_weights().sum(axis=0) for piece in series.pieces())
+
+    def shared(piece: Piece) -> Piece:
+        weights = piece.net_weights()
+        with np.errstate(all="ignore"):
+            variance = np.where(weights > 0, total / weights * piece.variance, np.inf)
+        return piece._replace(variance=variance)
+
+    return series.mapped(shared)
+
+
+def joined(parts: Sequence[Series]) -> Series:
+    """Several files' samples in turn. Weights, variances and models count if all have them."""
+    first = parts[0]
+    for part in parts:
+        if not same_grid(first.freq, part.freq) or part.unit != first.unit:
+            raise InputError(f"{part.name} has other channels or units than {first.name}")
+    name, times = f"{first.name} and {len(parts) - 1} more", sum(part.times for part in parts)
+    check_limit(times * first.freq.size, MAX_SAMPLES, "samples", name)
+    holds = frozenset.intersection(*(part.holds for part in parts))
+
+    def pieces() -> Iterator[Piece]:
+        for part in parts:
+            for piece in part.pieces():
+                values = np.where(piece.net_weights() > 0, piece.values, np.nan)
+                yield Piece(values, **{array: getattr(piece, array) for array in holds})
+
+    return Series(name, first.freq, times, pieces, first.unit, holds)

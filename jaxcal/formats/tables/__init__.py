@@ -1,0 +1,1 @@
+"""Tables of numbers in text: their cells, headings, flags and frequencies."""

@@ -1,1 +1,0 @@
-"""How the bytes of a file become text, tables, arrays or networks."""

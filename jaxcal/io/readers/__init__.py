@@ -1,1 +1,0 @@
-"""One measured quantity from one file: a spectrum, a reflection, a curve or a temperature."""
