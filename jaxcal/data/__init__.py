@@ -4,17 +4,18 @@ from jaxcal.data import noise
 from jaxcal.data.analyser.corrections import Corrections
 from jaxcal.data.analyser.paths import MeasuredTwoPort, Removed
 from jaxcal.data.analyser.sweeps import Analyser, Sweep
-from jaxcal.data.averaging import TimeAverage, average_over_time
-from jaxcal.data.binned_measurements import bin_measurement
-from jaxcal.data.binning import Binned, bin_spectrum
-from jaxcal.data.drift.beam import Beam
-from jaxcal.data.drift.beam_errors import BeamErrors
-from jaxcal.data.drift.correction import beam_corrected
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import Site, View, antenna_temperature, beam_factor
-from jaxcal.data.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
+from jaxcal.data.drift_scan.beam import Beam
+from jaxcal.data.drift_scan.beam_errors import BeamErrors
+from jaxcal.data.drift_scan.correction import beam_corrected
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import Site, View, antenna_temperature, beam_factor
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source
 from jaxcal.data.observation import Observation
+from jaxcal.data.reduction.averaging import TimeAverage, average_over_time
+from jaxcal.data.reduction.binned_measurements import bin_measurement
+from jaxcal.data.reduction.binning import Binned, bin_spectrum
+from jaxcal.data.reduction.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
+from jaxcal.data.reduction.variance import NoiseEstimate, estimate_noise
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.simulation.drift_scan import DriftScan, made_up_scan
 from jaxcal.data.simulation.instrument import CableSpec, Instrument, ReflectionSpec, SourceSpec
@@ -22,7 +23,6 @@ from jaxcal.data.simulation.observe import Simulation, simulate
 from jaxcal.data.simulation.presets import cabled_instrument, mid_band_instrument
 from jaxcal.data.simulation.time_samples import simulate_time_samples
 from jaxcal.data.smoothed_reflection import SmoothedReflection, smooth_reflection
-from jaxcal.data.variance import NoiseEstimate, estimate_noise
 
 __all__ = [
     "Analyser",

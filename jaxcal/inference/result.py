@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcal._arrays import dataclass_pytree, is_traced
-from jaxcal.data.drift.map_correction import MapCorrection
+from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.inference.posterior import Posterior

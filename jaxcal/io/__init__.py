@@ -11,7 +11,7 @@ from jaxcal.io.calibrations import read_calibration
 from jaxcal.io.downloads import download
 from jaxcal.io.outputs.simulated import write_simulation
 from jaxcal.io.run_file.run import Run, read_run
-from jaxcal.io.run_file.sky import read_sky
+from jaxcal.io.run_file.skies.sky import read_sky
 
 __all__ = [
     "RawSpectrum",

@@ -23,7 +23,7 @@ from jaxcal.io.outputs.specal import specal_text
 from jaxcal.io.outputs.tables import spectrum_csv
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
-from jaxcal.io.run_file.skies import load_skies
+from jaxcal.io.run_file.skies.tables import load_skies
 
 
 def apply_files(

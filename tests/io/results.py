@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
 from jaxcal.data.bins import Bins
-from jaxcal.data.drift.map_correction import MapCorrection
+from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget, Result
 from jaxcal.model.calibration import Calibration

@@ -5,7 +5,7 @@ import pytest
 
 from jaxcal import Model, Observation, Receiver, Settings, Source, fit, load, save
 from jaxcal._arrays import changed
-from jaxcal.data.binned_measurements import bin_measurement
+from jaxcal.data.reduction.binned_measurements import bin_measurement
 from tests.io import laboratory as lab
 
 FREQ, SIGMA = 50 + (np.arange(1000) + 0.5) / 20, 2e-5

@@ -1,7 +1,5 @@
 """Tests of what the likelihood assumes: noise that is Gaussian, stationary and independent."""
 
-from jaxcal.data.bursts import find_bursts
-from jaxcal.data.interference import find_interference
 from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import AndersonDarling, anderson_darling
 from jaxcal.data.noise.ratio import ratio_bias, three_position_bias
@@ -14,6 +12,8 @@ from jaxcal.data.noise.residuals import (
 from jaxcal.data.noise.sample_check import TimeSampleCheck, check_time_samples
 from jaxcal.data.noise.spectrum_check import SpectrumCheck, check_spectrum
 from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, linear_drift
+from jaxcal.data.rfi.bursts import find_bursts
+from jaxcal.data.rfi.channels import find_interference
 
 __all__ = [
     "AndersonDarling",

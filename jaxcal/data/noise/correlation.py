@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal.data.noise.standardise import standardise
-from jaxcal.data.variance import redundancy
+from jaxcal.data.reduction.variance import redundancy
 from jaxcal.errors import InputError
 
 FEWEST_SAMPLES = 4

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxcal.data.averaging import average_over_time
 from jaxcal.data.coerce import as_frequencies
 from jaxcal.data.noise.correlation import ChannelCorrelation, channel_correlation
 from jaxcal.data.noise.gaussianity import FAR_FROM_GAUSSIAN, AndersonDarling, anderson_darling
 from jaxcal.data.noise.stationarity import StationarityTest, dickey_fuller, linear_drift
-from jaxcal.data.variance import redundancy
+from jaxcal.data.reduction.averaging import average_over_time
+from jaxcal.data.reduction.variance import redundancy
 from jaxcal.errors import InputError, MissingExtraError
 
 _Outcome = TypeVar("_Outcome")

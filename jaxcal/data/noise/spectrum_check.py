@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxcal.data.coerce import as_frequencies, per_channel, require
 from jaxcal.data.grids import channel_numbers
-from jaxcal.data.interference import find_interference, interference_warning, with_wings
 from jaxcal.data.noise.gaussianity import anderson_darling
 from jaxcal.data.noise.residuals import (
     ResidualCorrelation,
@@ -15,7 +14,8 @@ from jaxcal.data.noise.residuals import (
     residual_correlation,
     residual_unevenness,
 )
-from jaxcal.data.variance import MIN_CHANNELS, BlockFit, redundancy
+from jaxcal.data.reduction.variance import MIN_CHANNELS, BlockFit, redundancy
+from jaxcal.data.rfi.channels import find_interference, interference_warning, with_wings
 
 FEWEST_CHANNELS = 32
 

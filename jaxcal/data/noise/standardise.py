@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.averaging import average_over_time, flagged_samples
+from jaxcal.data.reduction.averaging import average_over_time, flagged_samples
 
 # Scatter below this fraction of the mean is the rounding of a constant channel.
 _ROUNDING = 1e-13

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxcal._arrays import Array, dataclass_pytree
-from jaxcal.data.drift.beam import Beam
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import Site, View, antenna_temperature
+from jaxcal.data.drift_scan.beam import Beam
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import Site, View, antenna_temperature
 from jaxcal.errors import InputError
 from jaxcal.physics.convolution import CMB_K
 from jaxcal.physics.sphere import FRAMES, even_directions, unit_vectors

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.drift.beam import Beam
+from jaxcal.data.drift_scan.beam import Beam
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_SAMPLES, check_limit
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.data.drift.sky_map import observed
+from jaxcal.data.drift_scan.sky_map import observed
 from jaxcal.errors import InputError, import_extra, suggestion
 from jaxcal.formats.tables.columns import Column
 from jaxcal.formats.understanding import note

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.drift.sky_map import DEFAULT_INDEX, SkyMap, observed
+from jaxcal.data.drift_scan.sky_map import DEFAULT_INDEX, SkyMap, observed
 from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, suggestion

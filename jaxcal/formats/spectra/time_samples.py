@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcal.data.averaging import RunningAverage
-from jaxcal.data.bursts import FEWEST_TIMES, find_bursts
+from jaxcal.data.reduction.averaging import RunningAverage
+from jaxcal.data.rfi.bursts import FEWEST_TIMES, find_bursts
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_pieces import Layout
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum

@@ -5,7 +5,7 @@ from typing import get_args
 
 import h5py
 
-from jaxcal.data.drift.map_correction import MapCorrection
+from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Detection, ErrorBudget
 from jaxcal.io.outputs.stored_arrays import (

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcal.data.binning import Binned, bin_spectrum, curvature_bias, error_understatement
 from jaxcal.data.grids import Band, in_band
-from jaxcal.data.variance import MIN_CHANNELS, estimate_noise
+from jaxcal.data.reduction.binning import Binned, bin_spectrum, curvature_bias, error_understatement
+from jaxcal.data.reduction.variance import MIN_CHANNELS, estimate_noise
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.io.run_file.checks import blamed_on, estimated_noise, warn_of_interference

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxcal.data.grids import Band
-from jaxcal.data.interference import find_interference, interference_warning
+from jaxcal.data.reduction.variance import NoiseEstimate, estimate_noise
 from jaxcal.data.reflection import MeasuredReflection
-from jaxcal.data.variance import NoiseEstimate, estimate_noise
+from jaxcal.data.rfi.channels import find_interference, interference_warning
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 

@@ -19,10 +19,10 @@ from jaxcal.formats.files import sha256
 from jaxcal.formats.understanding import recording, tracing
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on
-from jaxcal.io.run_file.drift import load_drift
 from jaxcal.io.run_file.front_end import load_receiver
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
-from jaxcal.io.run_file.skies import load_skies
+from jaxcal.io.run_file.skies.drift_scan import load_drift
+from jaxcal.io.run_file.skies.tables import load_skies
 from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected

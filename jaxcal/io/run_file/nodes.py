@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.binned_measurements import bin_nodes
-from jaxcal.data.binning import Binned
 from jaxcal.data.bins import Bins
 from jaxcal.data.grids import needed_frequencies
 from jaxcal.data.interpolation import spline
+from jaxcal.data.reduction.binned_measurements import bin_nodes
+from jaxcal.data.reduction.binning import Binned
 from jaxcal.errors import InputError
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 

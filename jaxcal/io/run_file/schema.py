@@ -17,7 +17,7 @@ from jaxcal.formats.keys import (
     SpectrumFile,
     TemperatureFile,
 )
-from jaxcal.io.run_file.drift_keys import BeamKeys, MapKeys, SiteKeys
+from jaxcal.io.run_file.drift_scan_keys import BeamKeys, MapKeys, SiteKeys
 from jaxcal.io.run_file.shared_keys import with_shared_sky
 from jaxcal.io.run_file.sweep_keys import BenchKeys, SweepKeys
 

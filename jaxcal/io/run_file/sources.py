@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data import Source
-from jaxcal.data.binning import bin_spectrum, curvature_bias, error_understatement
 from jaxcal.data.grids import Band, snap_grids
+from jaxcal.data.reduction.binning import bin_spectrum, curvature_bias, error_understatement
 from jaxcal.data.reflection import MeasuredReflection, snapped_to
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files

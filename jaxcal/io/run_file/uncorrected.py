@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from jaxcal.data import Observation, Source
-from jaxcal.data.analyser.symptoms import unphysical_ripple
+from jaxcal.data.analyser.ripple import unphysical_ripple
 from jaxcal.data.grids import same_grid
 from jaxcal.data.measurements import unflagged
 from jaxcal.errors import InputError, InputWarning

@@ -7,12 +7,12 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced
-from jaxcal.data.drift.beam_errors import BeamErrors
-from jaxcal.data.drift.map_correction import MapCorrection
-from jaxcal.data.drift.map_modes import TEMPLATES
-from jaxcal.data.drift.scan_design import ScanDesign, scan_design
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import View
+from jaxcal.data.drift_scan.beam_errors import BeamErrors
+from jaxcal.data.drift_scan.map_correction import MapCorrection
+from jaxcal.data.drift_scan.map_modes import TEMPLATES
+from jaxcal.data.drift_scan.scan_design import ScanDesign, scan_design
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import View
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, some_of
 from jaxcal.model.components.foreground import Foreground, ForegroundModel

@@ -4,7 +4,7 @@ import pytest
 import skrf
 
 from jaxcal.data import Analyser, MeasuredReflection, Removed, Source, Sweep, smooth_reflection
-from jaxcal.data.analyser.symptoms import unphysical_ripple
+from jaxcal.data.analyser.ripple import unphysical_ripple
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.physics import Kit, Line
 from tests.analysers import behind_line, error_box, seen_through, standards

@@ -7,7 +7,7 @@ import pytest
 
 from jaxcal._arrays import changed
 from jaxcal.data import Observation, Receiver, Sky
-from jaxcal.data.binned_measurements import bin_measurement
+from jaxcal.data.reduction.binned_measurements import bin_measurement
 from jaxcal.errors import InputError
 from jaxcal.inference import apply
 from jaxcal.model.calibration import Calibration

@@ -5,7 +5,7 @@ import pytest
 
 from jaxcal import simulate
 from jaxcal.data import Instrument, SkyMap, antenna_temperature, made_up_scan
-from jaxcal.data.drift.map_modes import TEMPLATES, map_modes
+from jaxcal.data.drift_scan.map_modes import TEMPLATES, map_modes
 from jaxcal.physics import calibrate, remove_loss
 from jaxcal.physics.convolution import CMB_K
 

@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 
 from jaxcal._arrays import changed
-from jaxcal.data.drift.beam import Beam
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import View, antenna_temperature
+from jaxcal.data.drift_scan.beam import Beam
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import View, antenna_temperature
 from jaxcal.errors import InputError
 from jaxcal.physics.stencils import spline_weights
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data import CalibratedSky, Receiver, Sky
-from jaxcal.data.binning import Binned
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
+from jaxcal.data.reduction.binning import Binned
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.keys import validate
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, require_q
 from jaxcal.formats.spectra.read import load_spectrum
-from jaxcal.io.run_file.antenna import Antenna
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use
 from jaxcal.io.run_file.checks import require_ripple_resolved, warn_of_interference
 from jaxcal.io.run_file.nodes import binned_inputs
 from jaxcal.io.run_file.schema import SkyKeys, Treatment
+from jaxcal.io.run_file.skies.antenna import Antenna
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
 
 _NEED_SOURCES = ("s11", "loss", "cable", "beam_correction", "calibrated_with")

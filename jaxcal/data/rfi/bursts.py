@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.averaging import flagged_samples
+from jaxcal.data.reduction.averaging import flagged_samples
 from jaxcal.errors import InputError
 
 FEWEST_TIMES = 8

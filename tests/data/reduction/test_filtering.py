@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxcal.data import filter_spectrum, filtered_noise, simulate_time_samples
-from jaxcal.data.binning import bin_spectrum, variance_factor
+from jaxcal.data.reduction.binning import bin_spectrum, variance_factor
 from jaxcal.errors import InputError
 
 FREQ = 50 + 0.05 * np.arange(1003)

@@ -2,7 +2,7 @@
 
 High differences between neighbours cancel anything smooth, so large ones show where to look,
 however strong the interference is. A polynomial through the clean channels nearby then says
-which of the suspects are to blame.
+which of these rough channels hold it.
 """
 
 from itertools import pairwise
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data.coerce import as_frequencies, per_channel
-from jaxcal.data.suspects import Surroundings, runs, suspects
+from jaxcal.data.rfi.roughness import Surroundings, rough_channels, runs
 
 _FEWEST_CHANNELS = 32
 # Wide, gentle features show only in averages. With fewer bins, a 21-cm trough would show too.
@@ -50,15 +50,15 @@ def find_interference(freq: Any, values: Any, variance: Any = None) -> np.ndarra
 
 
 def _outliers(freq: np.ndarray, values: np.ndarray, sigma: np.ndarray, floor: float) -> np.ndarray:
-    suspect, scale = suspects(freq, values, sigma, floor)
+    is_rough, scale = rough_channels(freq, values, sigma, floor)
     found = np.zeros(freq.size, dtype=bool)
-    if np.count_nonzero(~suspect) < _FEWEST_CHANNELS // 2:
+    if np.count_nonzero(~is_rough) < _FEWEST_CHANNELS // 2:
         return found
     steps = []
-    for start, stop in runs(suspect):
+    for start, stop in runs(is_rough):
         if stop - start > _LARGEST_SHARE * freq.size:
             continue
-        near = Surroundings(freq, values, sigma, suspect, (start, stop), scale[start:stop].max())
+        near = Surroundings(freq, values, sigma, is_rough, (start, stop), scale[start:stop].max())
         if stop - start > _LONGEST_SEARCHED:
             found[start:stop] = near.is_crowded()
         elif stop - start > _LONGEST_SEARCHED // 2 and near.is_full() and near.is_crowded():

@@ -3,7 +3,7 @@
 import numpy as np
 
 _ORDERS = (4, 8, 12)
-_SUSPECT_SIGMAS, _GUILTY_SIGMAS = 5.0, 6.0
+_ROUGH_SIGMAS, _OUTLIER_SIGMAS = 5.0, 6.0
 _MEDIAN_OF_ABSOLUTE = 0.6745
 # Noise changes gradually over the band. A group this much rougher than the last is not noise.
 _ABRUPT = 3.0
@@ -18,7 +18,7 @@ def runs(chosen: np.ndarray) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def suspects(
+def rough_channels(
     freq: np.ndarray, values: np.ndarray, sigma: np.ndarray, floor: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The channels that take part in a large difference, and the noise over `sigma` in each."""
@@ -33,13 +33,13 @@ def suspects(
         order, rough = higher, smoother
     scale = np.maximum(_quiet_level(rough) / _MEDIAN_OF_ABSOLUTE, floor)
     rough = rough / np.where(scale > 0, scale, np.inf)
-    suspect = np.convolve(rough > _SUSPECT_SIGMAS, np.ones(order + 1)) > 0
+    is_rough = np.convolve(rough > _ROUGH_SIGMAS, np.ones(order + 1)) > 0
     # In a crowded stretch some differences are small by chance. Most of their like are not.
-    for start, stop in runs(~suspect):
+    for start, stop in runs(~is_rough):
         if start > 0 and stop < freq.size and stop - start <= _NEIGHBOURS:
             between = rough[max(start - order // 2, 0) : stop]
-            suspect[start:stop] = stop - start <= 2 or np.median(between) > 2
-    return suspect, np.pad(scale, order // 2, "edge")
+            is_rough[start:stop] = stop - start <= 2 or np.median(between) > 2
+    return is_rough, np.pad(scale, order // 2, "edge")
 
 
 def _differences(freq: np.ndarray, values: np.ndarray, sigma: np.ndarray, order: int) -> np.ndarray:
@@ -73,7 +73,7 @@ def _quiet_level(rough: np.ndarray) -> np.ndarray:
 
 
 class Surroundings:
-    """The smooth curve through the clean channels on each side of one stretch of suspects.
+    """The smooth curve through the clean channels on each side of one stretch of rough channels.
 
     `step` is the change of level across the stretch, in σ, or zero if there is none.
     """
@@ -83,14 +83,14 @@ class Surroundings:
         freq: np.ndarray,
         values: np.ndarray,
         sigma: np.ndarray,
-        suspect: np.ndarray,
+        is_rough: np.ndarray,
         span: tuple[int, int],
         least_scale: float,
     ) -> None:
         start, stop = span
         reach = min(max(_NEIGHBOURS, stop - start), 8 * _NEIGHBOURS)
         nearby = np.arange(max(start - 16 * reach, 0), min(stop + 16 * reach, freq.size))
-        clean = nearby[~suspect[nearby]]
+        clean = nearby[~is_rough[nearby]]
         clean = np.concatenate([clean[clean < start][-reach:], clean[clean >= stop][:reach]])
         rows, count = np.append(clean, np.arange(start, stop)), clean.size
         self.step, self._residual = 0.0, np.zeros(stop - start)
@@ -113,7 +113,7 @@ class Surroundings:
                 if stop in cuts:
                     own = int(np.searchsorted(cuts, stop))
                     size = self._coefficients[own] / np.hypot(self._errors[own], sigma[start])
-                    self.step = float(size) if abs(size) > _GUILTY_SIGMAS else 0.0
+                    self.step = float(size) if abs(size) > _OUTLIER_SIGMAS else 0.0
                     design = np.delete(design, own, axis=1)
         self._fit(design, data, count, least_scale)
 
@@ -134,7 +134,7 @@ class Surroundings:
         while left.any():
             variance = np.maximum(np.diag(covariance), 1.0)
             squares = residual**2 / variance
-            fits = left & (squares < _GUILTY_SIGMAS**2)
+            fits = left & (squares < _OUTLIER_SIGMAS**2)
             if not fits.any():
                 break
             best = np.argmin(np.where(fits, squares + np.log(variance), np.inf))
@@ -143,17 +143,17 @@ class Surroundings:
             covariance = covariance - np.outer(gain, covariance[best])
             left[best] = False
         # Where the noise climbs steeply, as at a band's edge, the nearest channels show it.
-        innocent = np.append(np.ones(self._rows.size - left.size, dtype=bool), ~left)
-        rows, others = self._rows[innocent], self._all_residuals[innocent]
+        kept = np.append(np.ones(self._rows.size - left.size, dtype=bool), ~left)
+        rows, others = self._rows[kept], self._all_residuals[kept]
         for index in np.flatnonzero(left):
             nearest = np.argsort(abs(rows - self._rows[index - left.size]))[:_NEAREST]
             scatter = np.sqrt(np.mean(np.diff(others[nearest[np.argsort(rows[nearest])]]) ** 2) / 2)
-            left[index] = abs(residual[index]) > _GUILTY_SIGMAS * scatter
+            left[index] = abs(residual[index]) > _OUTLIER_SIGMAS * scatter
         return left
 
     def is_full(self) -> bool:
         """Whether most neighbours in the stretch differ by far more than the noise."""
-        return bool(np.median(abs(np.diff(self._residual))) > _SUSPECT_SIGMAS)
+        return bool(np.median(abs(np.diff(self._residual))) > _ROUGH_SIGMAS)
 
     def is_crowded(self) -> bool:
         """Whether a long stretch holds added power, and not merely more noise than the rest."""

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxcal.data import CalibratedSky
-from jaxcal.data.binned_measurements import bin_columns
+from jaxcal.data.reduction.binned_measurements import bin_columns
 from jaxcal.errors import InputError
 from jaxcal.formats.spectra.applied import Applied
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum

@@ -3,15 +3,15 @@
 import numpy as np
 
 from jaxcal.data import Beam, Observation, Site, Sky, SkyMap, View
-from jaxcal.data.drift.beam_errors import BeamErrors
-from jaxcal.data.drift.correction import beam_corrected, needed_nodes, with_beam_correction
+from jaxcal.data.drift_scan.beam_errors import BeamErrors
+from jaxcal.data.drift_scan.correction import beam_corrected, needed_nodes, with_beam_correction
 from jaxcal.data.observation import SKY, AnySky
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.sky.beams import read_beam
 from jaxcal.formats.sky.maps import read_horizon, read_map
 from jaxcal.io.run_file.checks import blamed_on
-from jaxcal.io.run_file.drift_keys import BeamKeys
+from jaxcal.io.run_file.drift_scan_keys import BeamKeys
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.model import MapForeground
 from jaxcal.physics.foregrounds import REFERENCE_MHZ

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from jaxcal.data.drift.sky_map import DEFAULT_INDEX
+from jaxcal.data.drift_scan.sky_map import DEFAULT_INDEX
 from jaxcal.formats.keys import FilePath, Keys, Positive, listed
 from jaxcal.formats.tables.columns import Column
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcal.data.drift.beam_errors import BeamErrors
-from jaxcal.data.drift.correction import needed_nodes
-from jaxcal.data.drift.map_modes import TEMPLATES, MapModes, map_modes
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import View, antenna_temperature
+from jaxcal.data.drift_scan.beam_errors import BeamErrors
+from jaxcal.data.drift_scan.correction import needed_nodes
+from jaxcal.data.drift_scan.map_modes import TEMPLATES, MapModes, map_modes
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import View, antenna_temperature
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import AnySky, Observation
 from jaxcal.errors import InputError

@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxcal.data.coerce import as_frequencies, per_channel
 from jaxcal.data.grids import channel_numbers, scaled
-from jaxcal.data.interference import find_interference, with_wings
+from jaxcal.data.rfi.channels import find_interference, with_wings
 from jaxcal.errors import InputError
 
 MIN_CHANNELS = 12

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace
 from jaxcal.data.coerce import as_array
-from jaxcal.data.drift.beam import Beam
-from jaxcal.data.drift.sky_map import SkyMap
+from jaxcal.data.drift_scan.beam import Beam
+from jaxcal.data.drift_scan.sky_map import SkyMap
 from jaxcal.data.interpolation import require_cover
 from jaxcal.errors import InputError
 from jaxcal.physics.convolution import Horizon, gain_towards, sidereal_nodes, visibility

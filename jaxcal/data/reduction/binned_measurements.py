@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxcal._arrays import changed, to_host
-from jaxcal.data.binning import bin_spectrum
 from jaxcal.data.bins import Bins
 from jaxcal.data.grids import channel_numbers
 from jaxcal.data.interpolation import spline
 from jaxcal.data.measurements import CalibratedSky, Sky, Source, measured, unflagged
+from jaxcal.data.reduction.binning import bin_spectrum
 
 Measurement = TypeVar("Measurement", Source, Sky, CalibratedSky)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 
 from jaxcal.data import bin_spectrum, estimate_noise
-from jaxcal.data.binning import curvature_bias
 from jaxcal.data.grids import same_grid
+from jaxcal.data.reduction.binning import curvature_bias
 from jaxcal.errors import InputError
 from tests.io.laboratory import correlated_noise
 

@@ -12,18 +12,18 @@ import numpy as np
 from jaxcal.data import Receiver, grids
 from jaxcal.data.limits import MAX_SKIES, check_limit
 from jaxcal.data.observation import SKY, AnySky
-from jaxcal.data.variance import MIN_CHANNELS
+from jaxcal.data.reduction.variance import MIN_CHANNELS
 from jaxcal.errors import InputError, InputWarning, some_of
 from jaxcal.formats.spectra.applied import Applied, read_applied
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.read import load_spectrum
 from jaxcal.formats.spectra.time_samples import in_groups
-from jaxcal.io.run_file.antenna import KEYS, Antenna
-from jaxcal.io.run_file.applied_skies import check_keys, with_modes
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, shortfall
 from jaxcal.io.run_file.schema import BandKeys, RunKeys, SkyKeys
-from jaxcal.io.run_file.sky import calibrated_sky, in_band, uncalibrated_sky
+from jaxcal.io.run_file.skies.antenna import KEYS, Antenna
+from jaxcal.io.run_file.skies.applied import check_keys, with_modes
+from jaxcal.io.run_file.skies.sky import calibrated_sky, in_band, uncalibrated_sky
 
 
 class _Found(NamedTuple):

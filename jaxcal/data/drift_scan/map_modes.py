@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import View
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import View
 from jaxcal.physics.convolution import CMB_K
 from jaxcal.physics.sphere import harmonics
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxcal._arrays import changed
 from jaxcal.data.bins import across_bins
-from jaxcal.data.drift.sky_map import SkyMap
-from jaxcal.data.drift.view import View, beam_factor
+from jaxcal.data.drift_scan.sky_map import SkyMap
+from jaxcal.data.drift_scan.view import View, beam_factor
 from jaxcal.data.grids import needed_frequencies
 from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
 from jaxcal.data.observation import AnySky

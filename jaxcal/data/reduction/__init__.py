@@ -1,0 +1,1 @@
+"""Averages, bins and filters spectra, and follows their noise through each step."""

@@ -1,0 +1,1 @@
+"""Finds radio-frequency interference (RFI), in channels and in time samples."""

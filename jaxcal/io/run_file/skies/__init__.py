@@ -1,0 +1,1 @@
+"""Builds the skies that a run file describes."""
