@@ -30,7 +30,12 @@ class Kit(NamedTuple):
 
     @classmethod
     def agilent_85033e(cls, load_ohm: ArrayLike = REFERENCE_OHMS) -> "Kit":
-        """The 3.5 mm kit that EDGES uses, with the values in edges-analysis."""
+        """The 3.5 mm kit that EDGES uses, with the values in edges-analysis.
+
+        The open, the short and the load's loss are from Keysight's data sheet. The load's delay of
+        38 ps is not: the maker gives 0, and EDGES measured 38.8 ± 2.1 ps for one of its own loads
+        (Monsalve et al. 2016, arXiv:1606.02446).
+        """
         return cls(
             load_ohm,
             delay_ps=(29.243, 31.785, 38.0),

@@ -1,34 +1,16 @@
-"""Checks that a kit is possible, and that three readings are of its open, short and load."""
+"""Checks that three readings are of a kit's open, short and load."""
 
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-from jaxcal._arrays import is_traced
 from jaxcal.errors import InputError
-from jaxcal.physics.kits import STANDARDS, Kit, solve_standards
+from jaxcal.physics.kits import STANDARDS, solve_standards
 
 # Two readings this close, for the widest pair or outright, differ by noise and drift alone.
 _SAME_FRACTION, _SAME = 0.02, 1e-4
 _STRAIGHT_PHASE, _NEAR_HALF_TURN = 0.5, np.pi / 4
-
-
-def check_kit(kit: Kit, name: str) -> None:
-    """Refuse values that no kit has."""
-    if not isinstance(kit, Kit):
-        raise InputError(f"{name}: its kit must be a jaxcal.physics.Kit, not {kit!r:.60}")
-    for key in ("delay_ps", "loss_gohm_s"):
-        values = getattr(kit, key)
-        if not hasattr(values, "__len__") or len(values) != len(STANDARDS):
-            raise InputError(f"{name}: its kit's {key} must list the open, the short and the load")
-    if is_traced(kit):
-        return
-    if (
-        not np.all(np.isfinite(np.hstack([np.asarray(value) for value in kit])))
-        or not kit.load_ohm > 0
-    ):
-        raise InputError(f"{name}: its kit's values must be finite, and load_ohm positive")
 
 
 def check_standards(

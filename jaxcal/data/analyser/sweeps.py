@@ -9,8 +9,9 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace, to_host
+from jaxcal.data.analyser.kit_values import check_kit, warn_of_kit_units
 from jaxcal.data.analyser.paths import MeasuredTwoPort, as_path, innermost, on_grid, two_port_of
-from jaxcal.data.analyser.standards import check_kit, check_standards
+from jaxcal.data.analyser.standards import check_standards
 from jaxcal.data.grids import ROUNDING, describe_grid, in_band, same_grid
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.errors import InputError, InputWarning
@@ -111,7 +112,10 @@ class Analyser(eqx.Module):
     ) -> None:
         self.kit, self.name = Kit() if kit is None else kit, name
         self.standards = tuple(s if isinstance(s, Sweep) else Sweep(s) for s in (open, short, load))
-        check_kit(self.kit, name)
+        if not isinstance(self.kit, Kit):
+            raise InputError(f"{name}: its kit must be a jaxcal.physics.Kit, not {kit!r:.60}")
+        check_kit(self.kit, f"{name}: its kit's ")
+        warn_of_kit_units(self.kit, f"{name}: its kit's ")
         _require_one_grid(self.standards, f"{name}: the standards")
         if is_traced(self.kit, self.standards):
             return

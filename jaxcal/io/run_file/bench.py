@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.data.analyser.corrections import named
+from jaxcal.data.analyser.kit_values import check_kit
 from jaxcal.data.analyser.paths import MeasuredTwoPort, Removed
 from jaxcal.data.analyser.sweeps import Analyser, Sweep
 from jaxcal.data.reflection import MeasuredReflection
@@ -31,7 +32,7 @@ class Bench(Files):
     def __init__(self, folder: Path | str = ".", keys: BenchKeys | None = None) -> None:
         super().__init__(folder)
         self.keys = keys or BenchKeys()
-        self.kits = {name: _kit(kit) for name, kit in self.keys.kits.items()}
+        self.kits = {name: _kit(name, kit) for name, kit in self.keys.kits.items()}
         self.lines = {name: Line(**line.model_dump()) for name, line in self.keys.lines.items()}
         #: The (group, name) of each table that a reflection has needed so far.
         self.used: set[tuple[str, str]] = set()
@@ -110,9 +111,11 @@ class Bench(Files):
         return Removed(path) if keys.inverse else path
 
 
-def _kit(keys: KitKeys) -> Kit:
+def _kit(name: str, keys: KitKeys) -> Kit:
     given = keys.model_dump(exclude={"base"}, exclude_none=True)
     values: dict[str, Any] = {
         key: tuple(v) if isinstance(v, list) else v for key, v in given.items()
     }
-    return _BASES[keys.base]()._replace(**values)
+    kit = _BASES[keys.base]()._replace(**values)
+    check_kit(kit, f"kits.{name}.")
+    return kit

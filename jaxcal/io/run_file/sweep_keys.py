@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from jaxcal.formats.keys import CableFile, FilePath, Keys, Positive, ReflectionFile, listed
 
 _NotNegative = Annotated[float, Field(ge=0)]
+_Coefficients = Annotated[list[float], Field(max_length=4), BeforeValidator(listed)]
 
 
 def _for_each_standard(value: Any) -> Any:
@@ -22,6 +23,8 @@ class KitKeys(Keys):
     load_ohm: Positive | None = None
     delay_ps: Annotated[list[float] | None, BeforeValidator(_for_each_standard)] = None
     loss_gohm_s: Annotated[list[_NotNegative] | None, BeforeValidator(_for_each_standard)] = None
+    capacitance: _Coefficients | None = None
+    inductance: _Coefficients | None = None
 
 
 class LineKeys(Keys):

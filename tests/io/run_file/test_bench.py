@@ -39,6 +39,20 @@ def test_a_changed_kit_is_not_served_from_memory(read):
     np.testing.assert_allclose(abs(moved), 1e-3, rtol=0.02)
 
 
+def test_a_data_sheets_capacitance_and_inductance(read, tmp_path):
+    hertz = 1e6 * FREQ
+    ohms = {
+        "O": 1 / (2j * np.pi * hertz * (62e-15 - 2500e-27 * hertz)),
+        "S": 2j * np.pi * hertz * 90e-12,
+        "L": 50 + 0 * hertz,
+    }
+    for name, impedance in ohms.items():
+        gamma = (impedance - 50) / (impedance + 50)
+        lab.write_reflection(tmp_path, name, values=seen_through(error_box(FREQ), gamma))
+    run = read({"kits.ours": {"capacitance": [62e-15, -2500e-27], "inductance": 90e-12}})
+    np.testing.assert_allclose(run.observation["open"].s11, lab.reflection("open", FREQ), atol=1e-9)
+
+
 def test_through_files_and_lines(read, tmp_path):
     s21, hot = 0.9 * np.exp(-0.01j * FREQ), lab.reflection("hot", FREQ)
     write_csv(tmp_path / "pad.csv", "freq_mhz,s21_real,s21_imag", FREQ, s21.real, s21.imag)
@@ -89,6 +103,12 @@ def test_a_kits_error_acts_on_all_that_it_corrects(read):
         ({"analyser.vna.load": None}, "analyser.vna.load is missing"),
         ({"analyser.vna.load": "O_s11.csv"}, "analyser.vna: the open and the load are identical"),
         ({"kits.ours.delay_ps": [1, 2]}, "kits.ours.delay_ps: list three"),
+        ({"kits.ours.loss_gohm_s": [2.3e9] * 3}, "kits.ours.loss_gohm_s .* large .* gigaohms"),
+        ({"kits.ours.loss_gohm_s": [2200, 2360, 0]}, "kits.ours.loss_gohm_s .* too large"),
+        ({"kits.ours.delay_ps": [3e-11, 3e-11, 0]}, "kits.ours.delay_ps .* small .* picoseconds"),
+        ({"kits.ours.load_ohm": 0.05}, "kits.ours.load_ohm .* too small"),
+        ({"kits.ours.capacitance": 49.4}, "kits.ours.capacitance has 49.4.* 1e-15 F,"),
+        ({"kits.ours.inductance": [2e-12, -108e-12]}, "kits.ours.inductance .* 1e-24 H/Hz,"),
         ({"kits.ours.base": "85052D"}, "kits.ours.base must be 'ideal' or '85033E'"),
         ({"receiver.s11.through": [{"line": "x"}]}, r"no \[lines.x\]"),
         ({"receiver.s11.through": [{"inverse": True}]}, "a two-port is a file"),
@@ -109,6 +129,7 @@ def test_mistakes_are_named(read, changes, message):
     [
         ({"receiver.s11.analyser": None}, "'receiver'.*looks uncorrected.*beside the standards"),
         ({"sources.open.s11.analyser": None}, "'open'.*looks uncorrected.*ripples"),
+        ({"kits.ours.delay_ps": [0.03, 0.033, 0.038]}, "delay_ps .* nanoseconds"),
         ({"analyser.vna.kit": None}, r"no analyser uses \[kits.ours\]"),
     ],
 )
