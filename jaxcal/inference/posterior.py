@@ -9,7 +9,8 @@ import numpy as np
 from jaxcal.errors import InputError, import_extra
 from jaxcal.inference.labels import tex_label
 from jaxcal.inference.methods.weights import effective_size, resampled
-from jaxcal.model.priors import Distribution, LogUniform, Prior, Uniform
+from jaxcal.model.priors import Distribution, Prior
+from jaxcal.model.priors.distributions import limits_of
 
 if TYPE_CHECKING:
     import anesthetic
@@ -85,13 +86,13 @@ class Posterior:
         GetDist allows no space, `*` or `?` in a name, so each becomes `_`.
         """
         names = {name: re.sub(r"[\s*?]", "_", name) for name in self.names}
-        limited = {k: v for k, v in self.priors.items() if isinstance(v, Uniform | LogUniform)}
+        limits = {names[k]: limits_of(prior) for k, prior in self.priors.items() if k in names}
         return import_extra("getdist", "getdist").MCSamples(
             samples=self.values.copy(),
             weights=self.weights / self.weights.max(),
             names=list(names.values()),
             labels=list(map(tex_label, self.names)),
-            ranges={names[name]: (each.low, each.high) for name, each in limited.items()},
+            ranges={name: ends for name, ends in limits.items() if ends != (None, None)},
             sampler="uncorrelated" if self.chain is None else "mcmc",
         )
 

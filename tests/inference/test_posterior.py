@@ -79,7 +79,8 @@ def test_the_divergence_counts_the_prior_where_the_likelihood_is_zero():
 
 
 def test_every_kind_of_prior_is_stored(tmp_path):
-    table = Tabulated("Beta", tuple(special.ndtr(np.linspace(-5.5, 5.5, 1101)).tolist()))
+    quantiles = tuple(special.ndtr(np.linspace(-5.5, 5.5, 1101)).tolist())
+    table = Tabulated("Beta", quantiles, (0.0, None), (0.4, 0.5))
     priors = {"a": Uniform(0.1, 0.7), "b": LogUniform(1, 9), "c": Normal(1.0, 2.0), "d": table}
     result = made_up_result()
     with pytest.raises(jaxcal.InputError, match="do not record their prior"):

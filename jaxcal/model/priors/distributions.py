@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcal._arrays import is_traced
+from jaxcal._arrays import is_traced, namespace, refuse_traced, to_host
 from jaxcal.errors import InputError
 from jaxcal.model.priors.tabulated import Tabulated, tabulate
 
@@ -97,17 +97,39 @@ def _plain(value: Any) -> Any:
     return value if is_traced(value) else float(value)
 
 
-def _from_numpyro(value: Any) -> Distribution:
-    from numpyro import distributions
+def elements_of(given: Any) -> list[Distribution]:
+    """The prior of each element of a NumPyro distribution of independent numbers, in C order."""
+    from numpyro import distributions as d
 
+    exact: dict[type, tuple[Any, tuple[str, str]]] = {
+        d.Normal: (Normal, ("loc", "scale")),
+        d.Uniform: (Uniform, ("low", "high")),
+        d.LogUniform: (LogUniform, ("low", "high")),
+    }
+    shape = given.batch_shape
+    base = given.base_dist if isinstance(given, d.ExpandedDistribution) else given
+    if type(base) in exact:
+        kind, names = exact[type(base)]
+        numbers = [getattr(base, name) for name in names]
+        numbers = [namespace(each).broadcast_to(each, shape).ravel() for each in to_host(numbers)]
+        return [kind(*map(_plain, pair)) for pair in zip(*numbers, strict=True)]
+    refuse_traced(base, f"a {type(base).__name__} prior", "give its parameters as plain numbers")
+    tables = tabulate(base)
+    which = np.broadcast_to(np.arange(len(tables)).reshape(base.batch_shape), shape)
+    return [tables[index] for index in which.ravel()]
+
+
+def _from_numpyro(value: Any) -> Distribution:
     if value.shape():
         raise InputError(f"this is one number, but its distribution has shape {value.shape()}")
-    if type(value) is distributions.Normal:
-        return Normal(_plain(value.loc), _plain(value.scale))
-    exact: dict[type, Any] = {distributions.Uniform: Uniform, distributions.LogUniform: LogUniform}
-    if type(value) in exact:
-        return exact[type(value)](_plain(value.low), _plain(value.high))
-    return tabulate(value)
+    return elements_of(value)[0]
+
+
+def limits_of(prior: Distribution) -> tuple[float | None, float | None]:
+    """The ends of a prior's support, with None where it has no end."""
+    if isinstance(prior, Normal):
+        return None, None
+    return prior.limits if isinstance(prior, Tabulated) else (prior.low, prior.high)
 
 
 def may_be_negative(prior: Any) -> bool:

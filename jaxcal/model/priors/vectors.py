@@ -1,15 +1,21 @@
 """A parameter that is an array, as independent numbers with priors of their own."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array
 from jaxcal.errors import InputError
-from jaxcal.model.priors.distributions import Distribution, Normal, as_distribution, is_numpyro
+from jaxcal.model.priors.distributions import (
+    Distribution,
+    Normal,
+    as_distribution,
+    elements_of,
+    is_numpyro,
+)
 
 
 class Vector(NamedTuple):
@@ -48,49 +54,69 @@ def _from_numpyro(name: str, given: Any) -> Vector:
     from numpyro import distributions as d
 
     shape = given.shape()
-    if isinstance(given, d.Independent):
-        return _from_numpyro(name, given.base_dist)
     if not given.event_shape:
-        elements = [_element(given, index) for index in np.ndindex(shape)]
-        return _independent(name, elements, shape)
+        try:
+            return _independent(name, elements_of(given), shape)
+        except InputError as error:
+            raise InputError(f"the prior of {name}: {error}") from None
+    family = given
+    while isinstance(family, d.Independent | d.ExpandedDistribution):
+        family = family.base_dist
+    if not family.event_shape:
+        return _from_numpyro(name, family.expand(shape))
+    batch = shape[: len(shape) - family.event_dim]
+    bases, combine = _construction(name, family, batch)
+    labels = ("unit", "scale")
+    parts = [_from_numpyro(f"{name}.{k}", base) for k, base in zip(labels, bases, strict=False)]
+    starts = np.cumsum([len(part.priors) for part in parts[:-1]], dtype=int)
+
+    def assemble(values: Array) -> Array:
+        pieces = zip(parts, jnp.split(values, starts), strict=True)
+        with jax.numpy_rank_promotion("allow"):
+            return combine(*(part.assemble(piece) for part, piece in pieces))
+
+    return Vector({key: prior for part in parts for key, prior in part.priors.items()}, assemble)
+
+
+def _construction(name: str, given: Any, batch: tuple[int, ...]) -> tuple[list, Callable]:
+    """Simpler distributions, and the function that turns their draws into draws of `given`."""
+    from numpyro import distributions as d
+
+    units = d.Normal(0.0, 1.0).expand(batch + given.event_shape)
+
+    def correlated(normal: Array) -> Array:
+        return (given.scale_tril @ normal[..., None])[..., 0]
+
+    def student(normal: Array, chi2: Array) -> Array:
+        return given.loc + correlated(normal) * jnp.sqrt(given.df / chi2)[..., None]
+
+    def matrix(normal: Array) -> Array:
+        columns = jnp.swapaxes(given.scale_tril_column, -1, -2)
+        return given.loc + given.scale_tril_row @ normal @ columns
+
     if isinstance(given, d.TransformedDistribution):
-        base = _from_numpyro(f"{name}.unit", given.base_dist)
-        transform = d.transforms.ComposeTransform(given.transforms)
-        return Vector(base.priors, lambda values: transform(base.assemble(values)))
-    if isinstance(given, d.MultivariateNormal | d.LowRankMultivariateNormal) and len(shape) == 1:
-        mean, root = np.asarray(given.mean), np.asarray(given.scale_tril)
-        units = _independent(f"{name}.unit", [Normal(0.0, 1.0)] * mean.size, shape)
-        return Vector(units.priors, lambda values: mean + root @ values)
-    if isinstance(given, d.Dirichlet) and len(shape) == 1:
-        alpha = np.asarray(given.concentration)
-        breaks = [d.Beta(alpha[i], alpha[i + 1 :].sum()) for i in range(alpha.size - 1)]
-        return Vector(_independent(f"{name}.unit", breaks, shape).priors, _broken_stick)
+        base = given.base_dist
+        extra = batch[: len(batch) - len(given.batch_shape)]
+        return [base.expand_by(extra)], d.transforms.ComposeTransform(given.transforms)
+    if isinstance(given, d.MultivariateNormal | d.LowRankMultivariateNormal):
+        return [units], lambda normal: given.loc + correlated(normal)
+    if isinstance(given, d.MultivariateStudentT):
+        return [units, d.Chi2(given.df).expand(batch)], student
+    if isinstance(given, d.MatrixNormal):
+        return [units], matrix
+    if isinstance(given, d.GaussianRandomWalk):
+        return [units], lambda normal: jnp.asarray(given.scale)[..., None] * normal.cumsum(-1)
+    if isinstance(given, d.Dirichlet):
+        alpha = np.broadcast_to(given.concentration, batch + given.event_shape)
+        later = alpha.sum(axis=-1, keepdims=True) - alpha.cumsum(axis=-1)
+        return [d.Beta(alpha[..., :-1], later[..., :-1])], _broken_stick
     raise InputError(
         f"the prior of {name}: the elements of a {type(given).__name__} depend on each other in a "
         "way that has no prior transform; build it inside the signal from independent parameters"
     )
 
 
-def _element(given: Any, index: tuple[int, ...]) -> Any:
-    from numpyro.distributions import ExpandedDistribution
-
-    shape = given.batch_shape
-    while isinstance(given, ExpandedDistribution):
-        given = given.base_dist
-    if not given.batch_shape:
-        return given
-    element = jax.tree.map(partial(_picked, shape, index), given)
-    # A batch's shape is not among its leaves, so it outlives the map.
-    inner = element
-    while inner is not None:
-        vars(inner)["_batch_shape"], inner = (), vars(inner).get("base_dist")
-    return element
-
-
-def _picked(shape: tuple[int, ...], index: tuple[int, ...], leaf: Any) -> Any:
-    return np.broadcast_to(leaf, shape)[index] if np.ndim(leaf) else leaf
-
-
 def _broken_stick(shares: Array) -> Array:
-    xp = namespace(shares)
-    return xp.append(shares, 1.0) * xp.append(1.0, xp.cumprod(1 - shares))
+    ones = jnp.ones((*shares.shape[:-1], 1))
+    left = jnp.cumprod(1 - shares, axis=-1)
+    return jnp.append(shares, ones, axis=-1) * jnp.append(ones, left, axis=-1)
