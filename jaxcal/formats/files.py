@@ -3,22 +3,19 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.registry import find_format, known_formats
 from jaxcal.formats.text import check_file
 
 _Parsed = TypeVar("_Parsed")
 
-_ARRAY_SUFFIXES = (".h5", ".hdf5", ".hdf", ".gsh5", ".npz")
-
 
 def holds_arrays(path: Path) -> bool:
-    """Whether a file is HDF5 or npz, by its extension or by HDF5's signature."""
-    if path.suffix.lower() in _ARRAY_SUFFIXES:
-        return True
-    with path.open("rb") as file:
-        return file.read(4) == b"\x89HDF"
+    """Whether a file holds named arrays, as HDF5, npz and MATLAB files do."""
+    return find_format("arrays", InputFile(path)) is not None
 
 
 def sha256(path: Path) -> str:
@@ -34,7 +31,7 @@ class Files:
         self.folder = Path(folder)
         self.paths: dict[str, Path] = {}
         self.hashes: dict[str, str] = {}
-        self._parsed: dict[tuple[Path, Callable[..., Any]], Any] = {}
+        self._opened: dict[Path, InputFile] = {}
 
     def path(self, name: str) -> Path:
         """The file that a name means, which exists, is not empty and is within the size limit."""
@@ -44,14 +41,22 @@ class Files:
             if path != from_windows and "\\" in name and from_windows.is_file():
                 path = from_windows
             check_file(path, MAX_BINARY_BYTES)
-            if path.suffix.lower() != ".acq" and not holds_arrays(path):
-                check_file(path, MAX_TEXT_BYTES)
-            self.paths[name], self.hashes[name] = path, sha256(path)
+            if path.stat().st_size > MAX_TEXT_BYTES:
+                check_file(path, _size_limit(InputFile(path)))
+            self.paths[name] = path
+            self.hashes[name] = sha256(path)
         return self.paths[name]
+
+    def open(self, name: str) -> InputFile:
+        """That file, for a format to recognise and read."""
+        path = self.path(name)
+        return self._opened.setdefault(path, InputFile(path))
 
     def parse(self, name: str, reader: Callable[[Path], _Parsed]) -> _Parsed:
         """`reader(path)`, remembered."""
-        key = self.path(name), reader
-        if key not in self._parsed:
-            self._parsed[key] = reader(key[0])
-        return self._parsed[key]
+        return self.open(name).parse(reader)
+
+
+def _size_limit(file: InputFile) -> int:
+    larger = (each for each in known_formats() if each.max_bytes > MAX_TEXT_BYTES)
+    return max((each.max_bytes for each in larger if each.recognises(file)), default=MAX_TEXT_BYTES)

@@ -1,6 +1,7 @@
 """The keys that describe one file, in a run file or as a reader's options."""
 
 import os
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -67,6 +68,12 @@ class _File(Keys):
     flags: Column | None = None
     group: str | None = None
 
+    def refuse(self, names: Iterable[str], path: object, kind: str) -> None:
+        """Refuse any of these keys that was given, since it has no meaning for a kind of file."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{path}: {name} does not apply to {kind}")
+
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, value: Any) -> Any:
@@ -78,6 +85,10 @@ class AgainstFrequency(_File):
 
     freq_column: Column | None = None
     freq_unit: Annotated[Literal["hz", "khz", "mhz", "ghz"], _AnyCase] | None = None
+
+
+# The keys that choose among a table's columns or a file's arrays.
+COLUMN_KEYS = ("columns", "weights", "flags", "freq_unit", "freq_column", "group")
 
 
 class CurveFile(AgainstFrequency):

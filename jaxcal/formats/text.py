@@ -6,6 +6,7 @@ from pathlib import Path
 
 from jaxcal.data.limits import MAX_TEXT_BYTES, check_limit
 from jaxcal.errors import InputError, suggestion
+from jaxcal.formats.compression import open_unpacked, unpacked_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,7 +17,8 @@ _MARKS = (
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _PACKED = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd; unpack it first",
     b"\x80\x04": "a pickle, which jaxcal never loads",
     b"\x80\x05": "a pickle, which jaxcal never loads",
 }
@@ -41,9 +43,13 @@ def check_file(path: Path, limit: int) -> None:
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """A file's text, with plain newlines and no byte-order mark."""
+    """A file's text, with plain newlines and no byte-order mark. `limit` is its unpacked size."""
     check_file(path, limit)
-    raw = path.read_bytes()
+    unpacked_size(path, limit)
+    with open_unpacked(path) as stream:
+        raw = stream.read()
+    if raw[257:262] == b"ustar":
+        raise InputError(f"{path} is a tar archive; unpack it first")
     for magic, what in _PACKED.items():
         if raw.startswith(magic):
             raise InputError(f"{path} is binary, not text: it is {what}")
@@ -52,14 +58,30 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path} is binary, not text: it holds control characters")
     if not text.strip():
         raise InputError(f"{path} is empty")
+    return _plain_newlines(text)
+
+
+def decode_start(raw: bytes) -> str:
+    """The first bytes of a file as text, whatever they are."""
+    text = raw.decode(_wide_encoding(raw) or "utf-8", "replace")
+    return _plain_newlines(text.replace("\ufeff", ""))
+
+
+def _plain_newlines(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the many zeros say so."""
     wide = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     head = raw[:400]
     if wide is None and head.count(0) > len(head) / 3:
-        wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return wide
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    wide = _wide_encoding(raw)
     # Numbers are the same in every 8-bit code page; only comments and names could differ.
     for encoding in [wide] if wide else ["utf-8", "cp1252", "latin-1"]:
         try:

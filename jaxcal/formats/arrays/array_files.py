@@ -1,5 +1,6 @@
-"""Named arrays of plain numbers in HDF5 and npz files. Nothing is ever unpickled."""
+"""Named arrays of plain numbers in any format that holds them."""
 
+import itertools
 import math
 import tokenize
 import zipfile
@@ -14,13 +15,10 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_SAMPLES, check_limit
 from jaxcal.errors import InputError, suggestion
-from jaxcal.formats.arrays.array_stores import (
-    Hdf5Array,
-    NpzArray,
-    as_texts,
-    attributes,
-    hdf5_contents,
-)
+from jaxcal.formats.arrays.stored import StoredArray, as_texts
+from jaxcal.formats.compression import is_compressed
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.columns import bare
 from jaxcal.formats.tables.headings import Heading, parse_heading
 
@@ -52,8 +50,8 @@ class ArrayFile:
 
     path: Path
     names: list[str]
-    _arrays: Mapping[str, NpzArray | Hdf5Array]
-    _groups: Mapping[str, Any]
+    _arrays: Mapping[str, StoredArray]
+    _groups: Mapping[str, Mapping[str, Any]]
 
     def find(self, choices: Sequence[str], any_unit: bool = False) -> str | None:
         """The array whose last name is the earliest of `choices` to be present.
@@ -111,22 +109,21 @@ class ArrayFile:
             raise InputError(f"{self.path} has no array {name!r}; {hint}")
         return found
 
-    def stored(self, name: str) -> NpzArray | Hdf5Array:
+    def stored(self, name: str) -> StoredArray:
         """An array, unread."""
         return self._arrays[name]
 
     def texts(self, name: str) -> list[str]:
         """The strings in an array, an attribute or a hickled list of this name; else none."""
         if (array := self._arrays.get(name)) is not None:
-            is_text = array.dtype.kind in ("SU" if isinstance(array, NpzArray) else "SO")
+            is_text = array.dtype.kind in "SU" or "vlen" in (array.dtype.metadata or ())
             is_short = math.prod(array.shape) * array.dtype.itemsize < 8 * _LONGEST_TEXT
             return as_texts(array.read()) if is_text and is_short and not array.is_elsewhere else []
         if name in self._groups:
-            count = min(len(self._groups[name]), _LONGEST_TEXT)
-            group = self._groups[name].name.strip("/").replace('"', "")
-            return [text for i in range(count) for text in self.texts(f"{group}/data{i}")]
-        holder = self._groups.get(parent(name))
-        return [] if holder is None else as_texts(attributes(holder).get(leaf(name).casefold()))
+            group = self._groups[name].get("stored at", name)
+            items = (self.texts(f"{group}/data{i}") for i in range(_LONGEST_TEXT))
+            return [text for item in itertools.takewhile(bool, items) for text in item]
+        return as_texts(self._groups.get(parent(name), {}).get(leaf(name).casefold()))
 
     def unit(self, name: str) -> str | None:
         """An array's `unit` or `units` attribute, or a text such as `freq_unit` beside it."""
@@ -142,7 +139,7 @@ class ArrayFile:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.decoded(name, self.checked(name).read())
 
-    def checked(self, name: str, kinds: str = "fiub", parts: int = 1) -> NpzArray | Hdf5Array:
+    def checked(self, name: str, kinds: str = "fiub", parts: int = 1) -> StoredArray:
         """An array that holds numbers, and no more than the limit in each of its `parts`."""
         array = self._arrays[name]
         if array.is_elsewhere:
@@ -166,26 +163,25 @@ class ArrayFile:
         return values
 
 
+def has_arrays(file: InputFile) -> bool:
+    """Whether some format reads named arrays from the file."""
+    return find_format("arrays", file) is not None
+
+
 @contextmanager
 def open_arrays(path: Path, group: str | None = None) -> Iterator[ArrayFile]:
-    """Open an npz or HDF5 file. Damage found while it is open becomes an `InputError`."""
-    with path.open("rb") as start:
-        signature = start.read(4)
-    is_npz = signature == b"PK\3\4" or (path.suffix.lower() == ".npz" and signature != b"\x89HDF")
+    """Open a file of named arrays. Damage found while it is open becomes an `InputError`."""
+    file = InputFile(path)
+    found = find_format("arrays", file)
+    if found is None:
+        raise InputError(f"{path} is damaged, or is not an HDF5, npz or MATLAB file")
+    if is_compressed(path):
+        raise InputError(f"{path} is a compressed {found.name} file; unpack it first")
     try:
-        if is_npz:
-            with zipfile.ZipFile(path) as archive:
-                names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-                members = {name: NpzArray(archive, name) for name in names}
-                yield ArrayFile(path, names, members, {}).inside(group)
-        else:
-            import h5py
-
-            with h5py.File(path, "r", locking=False) as file:
-                arrays, groups = hdf5_contents(file)
-                yield ArrayFile(path, list(arrays), arrays, groups).inside(group)
+        with found.read(file, None) as contents:
+            arrays, groups = contents
+            yield ArrayFile(path, list(arrays), arrays, groups).inside(group)
     except InputError:
         raise
     except _DAMAGE as error:
-        kind = "npz" if is_npz else "HDF5"
-        raise InputError(f"{path} is damaged, or is not an {kind} file: {error}") from None
+        raise InputError(f"{path} is damaged, or is no {found.name} file: {error}") from None

@@ -1,23 +1,32 @@
 """A file of arrays as a table against frequency, so that every reader of tables reads it too."""
 
-from pathlib import Path
-
 import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.formats.arrays.array_files import ArrayFile, leaf, member, open_arrays, parent
-from jaxcal.formats.tables.columns import Column, Table
+from jaxcal.formats.arrays.array_files import (
+    ArrayFile,
+    has_arrays,
+    leaf,
+    member,
+    open_arrays,
+    parent,
+)
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.keys import AgainstFrequency
+from jaxcal.formats.registry import Format
+from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.understanding import note
 
 _CALIBRATOR = {"Tsca": "t_ns", "Toff": "t_load", "Tunc": "t_unc", "Tcos": "t_cos", "Tsin": "t_sin"}
 _IMPEDANCES = ("z0", "zref", "referenceimpedance")
 
 
-def read_array_table(path: Path, group: str | None, freq_column: Column | None) -> Table:
+def read_array_table(source: InputFile, keys: AgainstFrequency) -> Table:
     """The arrays that have one value for each frequency. A complex one gives two columns."""
-    with open_arrays(path, group) as whole:
-        axis = _frequency_axis(whole) if freq_column is None else whole.named(freq_column)
+    path = source.path
+    with open_arrays(path, keys.group) as whole:
+        axis = _frequency_axis(whole) if keys.freq_column is None else whole.named(keys.freq_column)
         file, size = whole.beside(axis), int(np.prod(whole.stored(axis).shape))
         check_limit(size, MAX_CHANNELS, "frequencies", str(path))
         if not size:
@@ -96,3 +105,6 @@ def _impedance(file: ArrayFile) -> tuple[str, ...]:
     if ohms.size != 1 or ohms[0].imag or not ohms[0].real > 0:
         raise InputError(f"{file.path}: {name} must be one resistance; save it as Touchstone")
     return (f"Z0 = {ohms[0].real} ohm",)
+
+
+FORMATS = [Format("named arrays", "table", has_arrays, read_array_table)]

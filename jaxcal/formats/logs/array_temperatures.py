@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
-from jaxcal.formats.arrays.array_files import open_arrays
+from jaxcal.formats.arrays.array_files import has_arrays, open_arrays
+from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_units import temperature_unit
+from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import rising, to_mhz, unit_in
 from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.understanding import note
@@ -67,3 +69,12 @@ def array_readings(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]
             )
     note(path, f"temperature: {name}")
     return readings.ravel(), temperature_unit(heading, readings, keys, None, f"{path}: {name}")
+
+
+def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
+    if keys.start or keys.stop:
+        raise InputError(f"{file.path}: start and stop apply to text logs only")
+    return array_readings(file.path, keys)
+
+
+FORMATS = [Format("named arrays", "log", has_arrays, _read)]

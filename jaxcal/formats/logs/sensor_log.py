@@ -7,18 +7,37 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.keys import TemperatureFile
+from jaxcal.formats.logs.log_times import in_window
+from jaxcal.formats.logs.log_units import temperature_unit
+from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import Column
+from jaxcal.formats.tables.headings import parse_heading
+from jaxcal.formats.understanding import note
+from jaxcal.formats.units import CELSIUS, Unit
 
 _HEADING = re.compile(r"^[ \t]*(\d{4})_(\d{3})_\d\d[ \t]*\n.*?(\d\d):(\d\d):(\d\d).*$", re.M)
 _READING = re.compile(r"^[ \t]*(\d+)[ \t]+([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[ \t]*$", re.M)
 
 
-def is_sensor_log(text: str) -> bool:
+def _is_sensor_log(file: InputFile) -> bool:
     """Whether the text starts with an entry such as `2022_316_08`, then its date."""
-    return _HEADING.search(text[:2000]) is not None and _READING.search(text[:2000]) is not None
+    start = file.first_text[:2000]
+    return _HEADING.search(start) is not None and _READING.search(start) is not None
 
 
-def sensor_readings(
+def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
+    sensor = keys.columns[0] if keys.columns else keys.sensor
+    readings, times = _sensor_readings(file.text, sensor, file.path)
+    note(file.path, f"an EDGES-3 sensor log: sensor {sensor}")
+    unit = temperature_unit(parse_heading(""), readings, keys, CELSIUS, str(file.path))
+    if keys.start or keys.stop:
+        readings = readings[in_window(times, keys, file.path)]
+    return readings, unit
+
+
+def _sensor_readings(
     text: str, sensor: Column | None, path: Path
 ) -> tuple[np.ndarray, list[datetime]]:
     """One sensor's readings in Celsius, and their times in UTC."""
@@ -43,3 +62,6 @@ def sensor_readings(
             f"the codes are {', '.join(sorted(sensors, key=int)[:20])}"
         )
     return np.array(readings), times
+
+
+FORMATS = [Format("EDGES-3 sensor log", "log", _is_sensor_log, _read)]

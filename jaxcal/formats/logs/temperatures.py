@@ -9,23 +9,22 @@ from jaxcal.data.grids import Band
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files, holds_arrays
+from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
-from jaxcal.formats.logs.array_temperatures import array_curve, array_readings
+from jaxcal.formats.logs.array_temperatures import array_curve
 from jaxcal.formats.logs.log_columns import sensor_rows, temperature_column
 from jaxcal.formats.logs.log_faults import without_faults
 from jaxcal.formats.logs.log_tables import read_log, warn_of_errors
 from jaxcal.formats.logs.log_times import in_window, row_times
-from jaxcal.formats.logs.log_units import column_unit, temperature_unit
-from jaxcal.formats.logs.sensor_log import is_sensor_log, sensor_readings
+from jaxcal.formats.logs.log_units import column_unit
+from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.by_frequency import unflagged_rows
 from jaxcal.formats.tables.columns import Table, to_mhz
 from jaxcal.formats.tables.curves import curve_at
 from jaxcal.formats.tables.flags import row_weights
-from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.tables.long_rows import is_frequency, long_rows, rows_as_table
-from jaxcal.formats.text import read_text
 from jaxcal.formats.understanding import doubt, note, show
-from jaxcal.formats.units import CELSIUS, Unit
+from jaxcal.formats.units import Unit
 
 _STEADY_KELVIN = 2.0
 # A noise source's excess noise ratio is against this.
@@ -82,19 +81,11 @@ def mean_temperature(keys: TemperatureFile, files: Files) -> float:
 
 def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
     """One sensor's readings from `start` to `stop`, NaN where flagged, and their unit."""
-    path = files.path(keys.file)
-    windowed = keys.start is not None or keys.stop is not None
-    if holds_arrays(path):
-        if windowed:
-            raise InputError(f"{path}: start and stop apply to text logs only")
-        return array_readings(path, keys)
-    if is_sensor_log(text := files.parse(keys.file, read_text)):
-        sensor = keys.columns[0] if keys.columns else keys.sensor
-        readings, times = sensor_readings(text, sensor, path)
-        note(path, f"an EDGES-3 sensor log: sensor {sensor}")
-        unit = temperature_unit(parse_heading(""), readings, keys, CELSIUS, str(path))
-        return readings[in_window(times, keys, path)] if windowed else readings, unit
-    table = files.parse(keys.file, read_log)
+    file = files.open(keys.file)
+    path = file.path
+    if found := find_format("log", file):
+        return found.read(file, keys)
+    table = _log_table(file, keys)
     rows, sensors, by_columns = sensor_rows(table, keys)
     if keys.columns and not by_columns:
         index = table.index(keys.columns[0])
@@ -106,29 +97,36 @@ def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
     readings = table[index]
     if (weights := row_weights(table, keys.weights, keys.flags, [index])) is not None:
         readings = np.where(weights > 0, readings, np.nan)
-    if windowed:
-        rows = rows & in_window(row_times(table, text.split("\n"), keys), keys, path)
+    if keys.start or keys.stop:
+        rows = rows & in_window(row_times(table, file.text.split("\n"), keys), keys, path)
     # EDGES-3 also saves single entries of its log, without their heading.
     is_coded = sensors == 0 and not table.names and 100 <= table.values[0, 0] < 200
     return readings[rows], column_unit(table, index, keys, is_coded)
+
+
+def _log_table(file: InputFile, keys: TemperatureFile) -> Table:
+    found = find_format("table", file)
+    return found.read(file, keys) if found else file.parse(read_log)
 
 
 def _table_curve(
     keys: TemperatureFile, files: Files, band: Band
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Frequencies and kelvin, unless the table is a log."""
-    path, text = files.path(keys.file), files.parse(keys.file, read_text)
-    if is_sensor_log(text):
+    file = files.open(keys.file)
+    path = file.path
+    if find_format("log", file):
         return None
     if (
-        "freq" in text[:2000].casefold()
-        and (found := long_rows(text, path))
+        "freq" in file.first_text[:2000].casefold()
+        and not find_format("table", file)
+        and (found := long_rows(file.text, path))
         and is_frequency(found[0])
     ):
         table = rows_as_table(found, path, keys.freq_unit, None)
         table = replace(table, names=tuple(name or "temperature" for name in table.names))
     else:
-        table = replace(files.parse(keys.file, read_log), freq_column=keys.freq_column)
+        table = replace(_log_table(file, keys), freq_column=keys.freq_column)
     if keys.freq_column is None and keys.freq_unit is None and not _has_frequencies(table):
         if not table.names and not keys.columns and _might_be_frequencies(table, band):
             doubt(

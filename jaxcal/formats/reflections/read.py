@@ -18,9 +18,13 @@ from jaxcal.formats.reflections.complex_columns import (
     is_transmission,
     part_in,
 )
-from jaxcal.formats.reflections.networks import is_placeholder, is_touchstone, load_matrices
+from jaxcal.formats.reflections.networks import (
+    is_network,
+    is_placeholder,
+    load_matrices,
+    load_network,
+)
 from jaxcal.formats.reflections.repeats import without_repeats
-from jaxcal.formats.reflections.touchstone import read_network
 from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_columns
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.preamble import stated_impedance
@@ -67,12 +71,12 @@ def load_reflection(keys: ReflectionFile, files: Files) -> MeasuredReflection:
 
 def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     path = files.path(keys.file)
-    if is_touchstone(keys, files):
+    if is_network(keys, files):
         freq, matrices, stated = load_matrices(keys, files)
         port = _measured_port(stated, keys.port, path) - 1
         if stated.shape[-1] == 1:
             _doubt_a_transmission(files.parse(keys.file, read_text)[:20_000].split("\n"), path)
-            if files.parse(keys.file, read_network).format != "ri":
+            if load_network(keys, files).format != "ri":
                 doubt_without_phase(stated, path)
         return MeasuredReflection(freq, matrices[:, port, port], str(path))
     table = open_table(keys.file, keys, files)

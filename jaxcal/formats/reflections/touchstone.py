@@ -13,9 +13,13 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError
-from jaxcal.formats.reflections.touchstone_options import find_options
+from jaxcal.formats.compression import plain_suffix
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.reflections.touchstone_options import find_options, has_touchstone_content
+from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.cells import is_number, plain_numbers, to_numbers
-from jaxcal.formats.tables.delimited import between_marks
+from jaxcal.formats.tables.delimited import between_marks, read_table
+from jaxcal.formats.tables.preamble import stated_form
 from jaxcal.formats.text import read_text
 from jaxcal.formats.understanding import note
 
@@ -39,8 +43,36 @@ class _Content:
 
 def ports_in_name(path: Path) -> int | None:
     """The N of an extension .sNp."""
-    match = re.fullmatch(r"\.[sz]([1-9]\d?)p", path.suffix.lower())
+    match = re.fullmatch(r"\.[sz]([1-9]\d?)p", plain_suffix(path))
     return int(match[1]) if match else None
+
+
+def is_named_touchstone(file: InputFile) -> bool:
+    """Whether its extension is one of Touchstone's."""
+    return ports_in_name(file.path) is not None or file.suffix == ".ts"
+
+
+def is_table(file: InputFile) -> bool:
+    """Whether it could be read as a plain table."""
+    try:
+        file.parse(read_table)
+    except InputError:
+        return False
+    return True
+
+
+def _is_touchstone(file: InputFile) -> bool:
+    """Its content decides, and then its name."""
+    if not is_named_touchstone(file):
+        return has_touchstone_content(file.first_text)
+    has_options = find_options(file.text, file.path) is not None
+    if has_touchstone_content(file.text) or not is_table(file):
+        return True
+    table = file.parse(read_table)
+    names_a_form = any(heading.form for heading in table.headings)
+    if has_options:  # perhaps only a stray # above a table
+        return not (table.headings[0].unit and names_a_form)
+    return not (stated_form(table.preamble) or names_a_form)
 
 
 def read_network(path: Path) -> Any:
@@ -195,3 +227,8 @@ def _numbers(rows: list[tuple[int, list[str]]], path: Path) -> list[tuple[int, l
         raise InputError(f"{path}, line {text[0][0]}: {text[0][1][:40]!r} is not a number")
     remaining = iter(values[:, 0].tolist())
     return [(number, [next(remaining) for _ in row]) for number, row in rows]
+
+
+FORMATS = [
+    Format("Touchstone", "network", _is_touchstone, lambda file, _: file.parse(read_network))
+]

@@ -10,8 +10,8 @@ from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
 from jaxcal.formats.reflections.complex_columns import best_pair, complex_column
 from jaxcal.formats.reflections.networks import (
+    is_network,
     is_placeholder,
-    is_touchstone,
     is_zero,
     load_matrices,
 )
@@ -28,7 +28,7 @@ _Parameters = dict[str, np.ndarray]
 def two_port_parameters(keys: CableFile, files: Files) -> tuple[np.ndarray, list[np.ndarray]]:
     """The rising frequencies, and S11, S12·S21 and S22, with ports as the file numbers them."""
     path = files.path(keys.file)
-    if is_touchstone(keys, files):
+    if is_network(keys, files):
         freq, s, stated = load_matrices(keys, files)
         if s.shape[-1] != 2:
             raise InputError(f"{path}: a cable has two ports, not {s.shape[-1]}")

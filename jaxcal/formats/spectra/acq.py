@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.data.limits import MAX_SAMPLES, check_limit
+from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_SAMPLES, check_limit
 from jaxcal.errors import InputError, InputWarning, import_extra
 from jaxcal.formats.arrays import array_pieces
+from jaxcal.formats.compression import open_unpacked, unpacked_size
+from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.keys import COLUMN_KEYS, SpectrumFile
+from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.raw_spectrum import power_ratio
 from jaxcal.formats.spectra.series import Piece, Series
 from jaxcal.formats.understanding import note
@@ -24,9 +28,10 @@ _STARTS_CYCLE = b"# swpos 0"
 
 def read_acq(path: Path) -> Series:
     """The q of the file's whole switch cycles, which are its time samples."""
-    check_limit(path.stat().st_size // _BYTES_PER_SAMPLE, MAX_SAMPLES, "samples", str(path))
+    size = unpacked_size(path, MAX_SAMPLES * _BYTES_PER_SAMPLE)
+    check_limit(size // _BYTES_PER_SAMPLE, MAX_SAMPLES, "samples", str(path))
     started, cycles, dropping, padded = 0, 0, 0, False
-    with path.open("rb") as file:
+    with open_unpacked(path) as file:
         for line in file:
             padded = padded or b"\0" in line
             if line.startswith(b"#"):
@@ -63,7 +68,7 @@ def _decoded(path: Path, size: int) -> Any:
     """The frequencies and q[time, channel] of each part of about `size` bytes."""
     library = import_extra("read_acq.read_acq", "acq")
     with tempfile.TemporaryDirectory() as folder:
-        part = Path(folder) / path.name
+        part = Path(folder) / "part.acq"
         for lines in _parts(path, size):
             with part.open("wb") as file:
                 file.writelines(lines)
@@ -91,7 +96,7 @@ def _parts(path: Path, size: int) -> Iterator[list[bytes]]:
     header: list[bytes] = []
     lines: list[bytes] = []
     held = 0
-    with path.open("rb") as file:
+    with open_unpacked(path) as file:
         for line in file:
             if b"\0" in line:
                 continue
@@ -105,3 +110,11 @@ def _parts(path: Path, size: int) -> Iterator[list[bytes]]:
             lines.append(line)
             held += len(line)
     yield header + lines
+
+
+def _read(file: InputFile, keys: SpectrumFile) -> Series:
+    keys.refuse([*COLUMN_KEYS, "unit"], file.path, ".acq files")
+    return read_acq(file.path)
+
+
+FORMATS = [Format("acq", "spectrum", lambda file: file.suffix == ".acq", _read, MAX_BINARY_BYTES)]

@@ -10,6 +10,7 @@ from jaxcal.data.bins import Bins
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.arrays.array_files import open_arrays
 from jaxcal.formats.files import holds_arrays
+from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.understanding import note
 
@@ -63,9 +64,7 @@ def read_applied(path: Path) -> dict[str, Applied] | None:
 
 
 def _warn_of_csv(path: Path) -> None:
-    with path.open("rb") as file:
-        start = file.read(4096).replace(b"\0", b"")
-    if b"calibration_sd" in start:
+    if "calibration_sd" in InputFile(path).first_text[:4096]:
         warnings.warn(
             f"{path}: a CSV from `jaxcal apply` does not say how its calibration's errors are "
             "correlated, so a fit to it understates its errors or loses the signal; write it "

@@ -8,12 +8,9 @@ import numpy as np
 
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
-from jaxcal.formats.arrays.array_files import open_arrays
-from jaxcal.formats.files import Files, holds_arrays
+from jaxcal.formats.files import Files
 from jaxcal.formats.keys import SpectrumFile, validate
-from jaxcal.formats.spectra.acq import read_acq
-from jaxcal.formats.spectra.array_spectra import read_array_spectrum
-from jaxcal.formats.spectra.gsdata import find_gsdata, read_gsdata
+from jaxcal.formats.registry import find_format
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, in_rising_order, kelvin_as_q
 from jaxcal.formats.spectra.series import Series, joined
 from jaxcal.formats.spectra.switch_positions import from_positions
@@ -117,25 +114,17 @@ def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectr
 
 
 def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
-    path = files.path(name)
-    read: RawSpectrum | Series
-    if path.suffix.lower() == ".acq":
-        for key in ("columns", "weights", "flags", "freq_unit", "freq_column", "unit", "group"):
-            if getattr(keys, key) is not None:
-                raise InputError(f"{path}: {key} does not apply to .acq files")
-        read = read_acq(path)
-    elif holds_arrays(path):
-        with open_arrays(path, keys.group) as file:
-            place = find_gsdata(file)
-            read = read_gsdata(file, place, keys) if place else read_array_spectrum(file, keys)
-    else:
-        read = spectrum_in_table(_table(name, keys, files), keys)
+    file = files.open(name)
+    found = find_format("spectrum", file)
+    read = found.read(file, keys) if found else spectrum_in_table(_table(name, keys, files), keys)
     return read.in_order() if isinstance(read, Series) else in_rising_order(read)
 
 
 def _table(name: str, keys: SpectrumFile, files: Files) -> Table:
-    path = files.path(name)
-    if keys.freq_column is None and (rows := long_rows(read_text(path), path)):
+    file = files.open(name)
+    path = file.path
+    is_plain = keys.freq_column is None and find_format("table", file) is None
+    if is_plain and (rows := long_rows(read_text(path), path)):
         return rows_as_table(rows, path, keys.freq_unit, keys.first_mhz)
     table = open_table(name, keys, files)
     if keys.first_mhz is not None and abs(table.freq(keys.freq_unit)[0] - keys.first_mhz) > 1e-3:

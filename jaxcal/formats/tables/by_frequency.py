@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcal.errors import InputError
-from jaxcal.formats.arrays.array_tables import read_array_table
 from jaxcal.formats.files import Files, holds_arrays
 from jaxcal.formats.keys import AgainstFrequency
+from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.columns import Table, rising
 from jaxcal.formats.tables.delimited import read_table
 from jaxcal.formats.tables.flags import flag_columns, row_weights
@@ -16,12 +16,14 @@ from jaxcal.formats.tables.flags import flag_columns, row_weights
 
 def open_table(name: str, keys: AgainstFrequency, files: Files) -> Table:
     """A file's table, with the frequency in the column that the keys choose."""
-    if holds_arrays(path := files.path(name)):
-        return read_array_table(path, keys.group, keys.freq_column)
-    if keys.group is not None:
-        raise InputError(f"{path} is text: group applies to HDF5 files")
-    table = files.parse(name, read_table)
-    return table if keys.freq_column is None else replace(table, freq_column=keys.freq_column)
+    file = files.open(name)
+    if keys.group is not None and not holds_arrays(file.path):
+        raise InputError(f"{file.path} is text: group applies to HDF5 files")
+    found = find_format("table", file)
+    table = found.read(file, keys) if found else file.parse(read_table)
+    if keys.freq_column is None or holds_arrays(file.path):
+        return table
+    return replace(table, freq_column=keys.freq_column)
 
 
 def value_columns(table: Table, keys: AgainstFrequency) -> list[int]:
