@@ -64,6 +64,15 @@ class Channels:
         require((array > 0) | ~self.used, array, self.freq, f"{self.owner}: {name}", "positive")
         return namespace(array).where(array > 0, array, 1.0)
 
+    def kelvin(self, name: str, value: Any) -> Array | None:
+        """One temperature for the whole spectrum, if there is one."""
+        if value is None:
+            return None
+        kelvin = as_array(value, f"{self.owner}: {name}", "K")
+        if kelvin.shape or not (is_traced(kelvin) or 0 < kelvin < np.inf):
+            raise InputError(f"{self.owner}: {name} must be one positive number, in kelvin")
+        return kelvin
+
     def reflection(self, value: Any) -> Array:
         curve = _as_curve(value, self.owner)
         s11 = self.finite(

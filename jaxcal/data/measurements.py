@@ -5,6 +5,10 @@ A flagged channel is stored with infinite variance and harmless values, whatever
 Any array may be an astropy Quantity, and masked values of a spectrum are flags. An `s11` may be a
 one-port scikit-rf Network, a `MeasuredReflection` or a `SmoothedReflection`, on any grid that
 covers the unflagged channels.
+
+A spectrum's `time` is when it was measured: a datetime, Unix seconds, or a pair (start, stop) of
+either. It is kept as the array [start, stop] in Unix seconds. `receiver_temperature` is the
+receiver's mean physical temperature over that time, in kelvin. Either may be None.
 """
 
 from typing import Any, ClassVar, Literal
@@ -16,6 +20,7 @@ from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.bins import Bins, FrontEnd, across_bins
 from jaxcal.data.channel_checks import Channels, own_grid, without_masked
 from jaxcal.data.description import describe
+from jaxcal.data.times import as_time_span
 from jaxcal.errors import InputError
 from jaxcal.physics import apply_loss
 
@@ -86,6 +91,8 @@ class Source(Pytree):
     loss_temperature: Array
     s11_modes: Array | None
     bins: Bins | None
+    time: Array | None
+    receiver_temperature: Array | None
 
     sees_sky: ClassVar[bool] = False
 
@@ -104,6 +111,8 @@ class Source(Pytree):
         weights: Any = 1.0,
         s11_modes: Any = None,
         bins: Bins | None = None,
+        time: Any = None,
+        receiver_temperature: Any = None,
     ) -> None:
         if role not in ROLES:
             raise InputError(f"source {name!r}: role must be one of {ROLES}, not {role!r}")
@@ -116,6 +125,8 @@ class Source(Pytree):
         self.loss, self.loss_temperature = channels.path(loss, loss_temperature)
         self.s11_modes = channels.modes(s11_modes, s11)
         self.bins = bins
+        self.time = as_time_span(time, f"{channels.owner}: time")
+        self.receiver_temperature = channels.kelvin("receiver_temperature", receiver_temperature)
 
     def front_end(self) -> FrontEnd:
         """What lies between the source and the receiver."""
@@ -143,6 +154,8 @@ class Sky(Pytree):
     beam_correction: Array
     s11_modes: Array | None
     bins: Bins | None
+    time: Array | None
+    receiver_temperature: Array | None
 
     sees_sky: ClassVar[bool] = True
 
@@ -159,6 +172,8 @@ class Sky(Pytree):
         weights: Any = 1.0,
         s11_modes: Any = None,
         bins: Bins | None = None,
+        time: Any = None,
+        receiver_temperature: Any = None,
     ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, q))
         self.freq, self.variance = channels.freq, channels.variance
@@ -168,6 +183,8 @@ class Sky(Pytree):
         self.beam_correction = channels.positive("beam_correction", beam_correction)
         self.s11_modes = channels.modes(s11_modes, s11)
         self.bins = bins
+        self.time = as_time_span(time, f"{channels.owner}: time")
+        self.receiver_temperature = channels.kelvin("receiver_temperature", receiver_temperature)
 
     def front_end(self) -> FrontEnd:
         """What lies between the sky and the receiver."""
@@ -192,6 +209,7 @@ class CalibratedSky(Pytree):
     variance: Array
     bins: Bins | None
     calibration_modes: Array | None
+    time: Array | None
 
     sees_sky: ClassVar[bool] = True
 
@@ -204,12 +222,14 @@ class CalibratedSky(Pytree):
         weights: Any = 1.0,
         bins: Bins | None = None,
         calibration_modes: Any = None,
+        time: Any = None,
     ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, temperature), "K2")
         self.freq, self.variance = channels.freq, channels.variance
         self.temperature = channels.finite("temperature", temperature, "K")
         self.bins = bins
         self.calibration_modes = channels.real_modes("calibration_modes", calibration_modes)
+        self.time = as_time_span(time, "sky: time")
 
     def front_end(self) -> FrontEnd:
         """Nothing lies between the sky and this spectrum."""

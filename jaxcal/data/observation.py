@@ -13,6 +13,7 @@ from jaxcal.data.flagged import watched, with_scaled_noise
 from jaxcal.data.grids import lies_within, snap_grids
 from jaxcal.data.limits import MAX_SKIES, MAX_SOURCES, check_limit
 from jaxcal.data.measurements import CalibratedSky, Receiver, Sky, Source, Spectrum, unflagged
+from jaxcal.data.times import as_time_span
 from jaxcal.errors import InputError
 
 SKY = "sky"
@@ -90,6 +91,8 @@ class Observation(Pytree):
         """A copy with some arrays of one part changed, unchecked: `replace("open", s11=new)`."""
         if "variance" in arrays:
             arrays["variance"] = watched(arrays["variance"])
+        if "time" in arrays:
+            arrays["time"] = as_time_span(arrays["time"], f"{name}: time")
         return self.with_parts({name: changed(self[name], **arrays)})
 
     def scale_noise(self, factor: Any) -> "Observation":

@@ -23,7 +23,8 @@ class Format:
         gives: The kind of content that `read` returns. A "table" is a `Table`, and "arrays" is a
             context manager of `Contents`; either serves every reader that wants columns or named
             arrays. A "spectrum" is a `RawSpectrum` or a `Series`, a "network" is S matrices with
-            their reference impedances, and a "log" is readings of temperature with their unit.
+            their reference impedances, and a "log" is readings of temperature with their unit,
+            and optionally a function that gives their Unix times.
         recognises: Whether a file is of this format. It should be quick, and look at the content.
         read: Takes the file and the options that the user gave for it. Raises `InputError`.
         max_bytes: The size of the largest file that is accepted.

@@ -19,6 +19,7 @@ DATASETS = {
     "edges-2015": "EDGES low band: the 2015 laboratory calibration and the averaged sky",
     "edges3-2022": "EDGES-3: an in-field calibration, 50 to 190 MHz",
     "reach": "REACH: twelve calibrators and the antenna, in the field in 2023",
+    "leda-255a": "LEDA: fourteen calibrators in 27 minutes, on a receiver that drifted",
     "sky": "A simulated beam of the EDGES low-band antenna, with no run file",
     "globalemu": "A trained emulator of the 21-cm signal, with no run file",
     "formats": "Examples of Touchstone, .acq and loss files, with no run file",

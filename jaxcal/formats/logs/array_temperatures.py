@@ -1,11 +1,13 @@
 """Temperatures in HDF5 and npz files: readings in time, or a curve against frequency."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import has_arrays, open_arrays
+from jaxcal.formats.arrays.array_times import array_times
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_units import temperature_unit
@@ -32,6 +34,15 @@ def array_curve(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, np.ndarr
     order = rising(freq, path)
     order = order[~np.isnan(readings[order])]
     return freq[order], unit.convert(readings[order])
+
+
+def _reading_times(path: Path, keys: TemperatureFile, count: int) -> np.ndarray:
+    """The Unix time of each of `count` readings."""
+    with open_arrays(path, keys.group) as file:
+        times = array_times(file)
+    if times is None or times.size != count:
+        raise InputError(f"{path} needs an array `time` with a time for each of {count} readings")
+    return times
 
 
 def array_readings(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
@@ -71,10 +82,11 @@ def array_readings(path: Path, keys: TemperatureFile) -> tuple[np.ndarray, Unit]
     return readings.ravel(), temperature_unit(heading, readings, keys, None, f"{path}: {name}")
 
 
-def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
+def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit, Callable]:
     if keys.start or keys.stop:
         raise InputError(f"{file.path}: start and stop apply to text logs only")
-    return array_readings(file.path, keys)
+    readings, unit = array_readings(file.path, keys)
+    return readings, unit, lambda: _reading_times(file.path, keys, readings.size)
 
 
 FORMATS = [Format("named arrays", "log", has_arrays, _read)]

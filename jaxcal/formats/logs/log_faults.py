@@ -18,7 +18,7 @@ _APART_KELVIN = 20.0
 
 
 def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
-    """The readings in kelvin, less error codes and brief spikes."""
+    """The readings in kelvin, with NaN for error codes and brief spikes."""
     kelvin = unit.convert(readings)
     faulty = np.isin(readings.round(2), _NEVER_REAL) | (abs(readings) > 1e30)
     faulty |= (readings == 0) & (unit == KELVIN)
@@ -43,7 +43,7 @@ def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
         )
         note(path, finding)
         doubt(path, finding)
-    return kelvin[~faulty]
+    return np.where(faulty, np.nan, kelvin)
 
 
 def _is_stuck_apart(kelvin: np.ndarray) -> np.ndarray:

@@ -101,6 +101,12 @@ def _given_zone(keys: TemperatureFile, path: Path) -> tzinfo | None:
     return zone
 
 
+def in_seconds(times: list[datetime], keys: TemperatureFile, path: Path) -> np.ndarray:
+    """Unix seconds. Times with no zone are in `time_zone`, or else in UTC."""
+    zone = _given_zone(keys, path) or UTC
+    return np.array([time.replace(tzinfo=time.tzinfo or zone).timestamp() for time in times])
+
+
 def in_window(times: list[datetime], keys: TemperatureFile, path: Path) -> np.ndarray:
     """True from `start` to `stop`. Times with no zone are in `time_zone`, or else in UTC."""
     zone = _given_zone(keys, path)

@@ -1,6 +1,7 @@
 """The temperature log of EDGES-3: entries of a heading, a date and one line for each sensor."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 from jaxcal.errors import InputError
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
-from jaxcal.formats.logs.log_times import in_window
+from jaxcal.formats.logs.log_times import in_seconds, in_window
 from jaxcal.formats.logs.log_units import temperature_unit
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import Column
@@ -27,14 +28,13 @@ def _is_sensor_log(file: InputFile) -> bool:
     return _HEADING.search(start) is not None and _READING.search(start) is not None
 
 
-def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit]:
+def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit, Callable]:
     sensor = keys.columns[0] if keys.columns else keys.sensor
     readings, times = _sensor_readings(file.text, sensor, file.path)
     note(file.path, f"an EDGES-3 sensor log: sensor {sensor}")
     unit = temperature_unit(parse_heading(""), readings, keys, CELSIUS, str(file.path))
-    if keys.start or keys.stop:
-        readings = readings[in_window(times, keys, file.path)]
-    return readings, unit
+    rows = in_window(times, keys, file.path) if keys.start or keys.stop else slice(None)
+    return readings[rows], unit, lambda: in_seconds(times, keys, file.path)[rows]
 
 
 def _sensor_readings(

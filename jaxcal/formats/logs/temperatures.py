@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band
+from jaxcal.data.times import as_text
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files, holds_arrays
@@ -15,7 +16,7 @@ from jaxcal.formats.logs.array_temperatures import array_curve
 from jaxcal.formats.logs.log_columns import sensor_rows, temperature_column
 from jaxcal.formats.logs.log_faults import without_faults
 from jaxcal.formats.logs.log_tables import read_log, warn_of_errors
-from jaxcal.formats.logs.log_times import in_window, row_times
+from jaxcal.formats.logs.log_times import in_seconds, in_window, row_times
 from jaxcal.formats.logs.log_units import column_unit
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.by_frequency import unflagged_rows
@@ -53,21 +54,7 @@ def temperature_at(
 def mean_temperature(keys: TemperatureFile, files: Files) -> float:
     """The mean of a log's readings, in kelvin. Missing, flagged and faulty ones are left out."""
     path = files.path(keys.file)
-    readings, unit = _readings(keys, files)
-    readings = readings[keys.skip :]
-    if (missing := np.isnan(readings)).any():
-        note(path, f"{missing.sum()} of {missing.size} readings are empty or flagged")
-    readings = readings[~missing]
-    if readings.size == 0:
-        raise InputError(
-            f"{path} has no readings" + f" after the first {keys.skip}" * (keys.skip > 0)
-        )
-    kelvin = without_faults(readings, unit, path)
-    if kelvin.min() <= 0:
-        raise InputError(
-            f"{path}: a reading of {(kelvin.min() - unit.offset) / unit.scale:g} {unit.symbol} is "
-            'impossible; remove it, or for Celsius give unit = "C"'
-        )
+    kelvin, unit, _ = _sound_readings(keys, files, timed=False)
     if kelvin.std() > _STEADY_KELVIN or np.ptp(kelvin) > 10 * _STEADY_KELVIN:
         doubt(
             path,
@@ -79,12 +66,54 @@ def mean_temperature(keys: TemperatureFile, files: Files) -> float:
     return float(kelvin.mean())
 
 
-def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
-    """One sensor's readings from `start` to `stop`, NaN where flagged, and their unit."""
+def temperature_log(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, np.ndarray]:
+    """The Unix time of each of a log's sound readings, in order, and the reading in kelvin."""
+    path = files.path(keys.file)
+    kelvin, unit, times = _sound_readings(keys, files, timed=True)
+    order = np.argsort(times, kind="stable")
+    hours = (times[order] - times.min()) / 3600
+    show(path, Trace("Temperature [K]", hours, kelvin[order], "Hours from the first reading"))
+    span = f"from {as_text(times.min())} to {as_text(times.max())}"
+    note(path, f"{kelvin.size} reading(s) in {unit.symbol}, {span}")
+    return times[order], kelvin[order]
+
+
+def _sound_readings(
+    keys: TemperatureFile, files: Files, timed: bool
+) -> tuple[np.ndarray, Unit, np.ndarray]:
+    """Kelvin, the unit that they were in, and their times, which are zero unless `timed`."""
+    path = files.path(keys.file)
+    readings, unit, times = _readings(keys, files, timed)
+    readings = readings[keys.skip :]
+    if (missing := np.isnan(readings)).any():
+        note(path, f"{missing.sum()} of {missing.size} readings are empty or flagged")
+    readings = readings[~missing]
+    if readings.size == 0:
+        raise InputError(
+            f"{path} has no readings" + f" after the first {keys.skip}" * (keys.skip > 0)
+        )
+    kelvin = without_faults(readings, unit, path)
+    times = times[keys.skip :][~missing][~np.isnan(kelvin)]
+    kelvin = kelvin[~np.isnan(kelvin)]
+    if kelvin.min() <= 0:
+        raise InputError(
+            f"{path}: a reading of {(kelvin.min() - unit.offset) / unit.scale:g} {unit.symbol} is "
+            'impossible; remove it, or for Celsius give unit = "C"'
+        )
+    return kelvin, unit, times
+
+
+def _readings(
+    keys: TemperatureFile, files: Files, timed: bool
+) -> tuple[np.ndarray, Unit, np.ndarray]:
+    """One sensor's readings from `start` to `stop`, NaN where flagged, their unit and times."""
     file = files.open(keys.file)
     path = file.path
     if found := find_format("log", file):
-        return found.read(file, keys)
+        readings, unit, *clock = found.read(file, keys)
+        if timed and not clock:
+            raise InputError(f"{path} gives no times for its readings")
+        return readings, unit, clock[0]() if timed else np.zeros(readings.size)
     table = _log_table(file, keys)
     rows, sensors, by_columns = sensor_rows(table, keys)
     if keys.columns and not by_columns:
@@ -97,11 +126,14 @@ def _readings(keys: TemperatureFile, files: Files) -> tuple[np.ndarray, Unit]:
     readings = table[index]
     if (weights := row_weights(table, keys.weights, keys.flags, [index])) is not None:
         readings = np.where(weights > 0, readings, np.nan)
-    if keys.start or keys.stop:
-        rows = rows & in_window(row_times(table, file.text.split("\n"), keys), keys, path)
+    seconds = np.zeros(readings.size)
+    if keys.start or keys.stop or timed:
+        times = row_times(table, file.text.split("\n"), keys)
+        seconds = in_seconds(times, keys, path)
+        rows = rows & in_window(times, keys, path)
     # EDGES-3 also saves single entries of its log, without their heading.
     is_coded = sensors == 0 and not table.names and 100 <= table.values[0, 0] < 200
-    return readings[rows], column_unit(table, index, keys, is_coded)
+    return readings[rows], column_unit(table, index, keys, is_coded), seconds[rows]
 
 
 def _log_table(file: InputFile, keys: TemperatureFile) -> Table:

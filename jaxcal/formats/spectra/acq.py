@@ -3,14 +3,17 @@
 import re
 import tempfile
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_SAMPLES, check_limit
+from jaxcal.data.times import Clock, unix_seconds
 from jaxcal.errors import InputError, InputWarning, import_extra
 from jaxcal.formats.arrays import array_pieces
 from jaxcal.formats.compression import open_unpacked, unpacked_size
@@ -19,6 +22,7 @@ from jaxcal.formats.keys import COLUMN_KEYS, SpectrumFile
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.raw_spectrum import power_ratio
 from jaxcal.formats.spectra.series import Piece, Series
+from jaxcal.formats.timestamps import parse_times
 from jaxcal.formats.understanding import note
 
 # Three switch positions, of four characters each.
@@ -40,17 +44,22 @@ def read_acq(path: Path) -> Series:
     if started < 3:
         raise InputError(f"{path} has no whole switch cycle: it is cut short, or not an .acq file")
     with closing(_decoded(path, 1)) as first:
-        freq, _ = next(first, (None, None))
+        freq, *_ = next(first, [None])
     if freq is None:
         raise InputError(f"{path} has no whole switch cycle: it is cut short or damaged")
 
+    stamps: list[bytes] = []
+
     def pieces() -> Iterator[Piece]:
         whole = 0
-        for own, q in _decoded(path, array_pieces.PIECE_VALUES * _BYTES_PER_SAMPLE):
+        found: list[bytes] = []
+        for own, q, times in _decoded(path, array_pieces.PIECE_VALUES * _BYTES_PER_SAMPLE):
             if not np.array_equal(own, freq):
                 raise InputError(f"{path}: its channels change after {whole} cycles")
             whole += len(q)
+            found.extend(times)
             yield Piece(q)
+        stamps[:] = found
         note(path, f"q from the three powers of {whole} switch cycles, in {freq.size} channels")
         if dropping:
             note(path, f"{dropping} spectra report dropped data; they are used")
@@ -61,11 +70,19 @@ def read_acq(path: Path) -> Series:
                 stacklevel=2,
             )
 
-    return Series(str(path), freq, cycles, pieces, "q")
+    def clock() -> Clock:
+        # Only decoding tells which cycles are whole.
+        if not stamps:
+            deque(pieces(), maxlen=0)
+        texts = [stamp.decode("ascii", "replace") for stamp in stamps]
+        times = parse_times(texts, [str(path)] * len(texts), None, None)
+        return Clock(np.array([unix_seconds(time, str(path)) for time in times]))
+
+    return Series(str(path), freq, cycles, pieces, "q", clock=cache(clock))
 
 
 def _decoded(path: Path, size: int) -> Any:
-    """The frequencies and q[time, channel] of each part of about `size` bytes."""
+    """The frequencies, q[time, channel] and times of each part of about `size` bytes."""
     library = import_extra("read_acq.read_acq", "acq")
     with tempfile.TemporaryDirectory() as folder:
         part = Path(folder) / "part.acq"
@@ -84,7 +101,7 @@ def _decoded(path: Path, size: int) -> Any:
                     raise InputError(
                         f"{path}: its header gives {freq.size} channels, its data {q.shape[1]}"
                     )
-                yield freq[: q.shape[1]], q
+                yield freq[: q.shape[1]], q, np.array(header.data["times"], "S")[:, 0]
 
 
 def _parts(path: Path, size: int) -> Iterator[list[bytes]]:

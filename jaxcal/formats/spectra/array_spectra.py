@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
+from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import ArrayFile, open_arrays
 from jaxcal.formats.arrays.array_flags import find_marks, is_about_another, sizing, weights_of
@@ -15,6 +17,7 @@ from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.array_values import Meaning
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.sample_times import array_clock, if_readable
 from jaxcal.formats.spectra.series import Piece, Series, with_variance_of_mean
 from jaxcal.formats.tables.columns import to_mhz, unit_by_size
 from jaxcal.formats.understanding import doubt, note
@@ -54,14 +57,21 @@ def read_array_spectrum(whole: ArrayFile, keys: SpectrumFile) -> RawSpectrum | S
         with open_arrays(path) as again:
             yield from read(again)
 
+    @cache
+    def clock() -> Clock:
+        with open_arrays(path) as again:
+            return array_clock(again.beside(chosen[0]), layout.times)
+
     if layout.times == 1:
         values, weights, variance, _ = next(read(whole)).part(0)
         only_counts = all(mark.sense == "count" for mark in marks)
         weights = None if weights is None or (only_counts and weights.all()) else weights
-        return RawSpectrum(str(path), freq, values, variance, weights, unit=meaning.unit)
+        times, hours = if_readable(clock, str(path))
+        arrays = freq, values, variance, weights
+        return RawSpectrum(str(path), *arrays, unit=meaning.unit, times=times, lst_hours=hours)
     note(path, f"{layout.times} time samples of {layout.channels} channels")
     holds = frozenset(["weights"] * bool(sizing(marks)) + ["variance"] * bool(spread))
-    series = Series(str(path), freq, layout.times, pieces, meaning.unit, holds)
+    series = Series(str(path), freq, layout.times, pieces, meaning.unit, holds, clock)
     is_of_mean = spread and long_axes(whole, spread) in ((), (freq.size,))
     if is_of_mean and (count or keys.variance_of != "sample"):
         return with_variance_of_mean(series)

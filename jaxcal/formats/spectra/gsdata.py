@@ -5,14 +5,17 @@ Its arrays are [load, polarisation, time, frequency]. Each set of flags has some
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import ArrayFile, leaf, member, open_arrays, parent
 from jaxcal.formats.arrays.array_flags import Mark, weights_of
 from jaxcal.formats.arrays.array_pieces import Layout, pieces_of
+from jaxcal.formats.arrays.array_times import in_unix_seconds, plausible
 from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.array_spectra import frequencies
@@ -100,9 +103,27 @@ def read_gsdata(file: ArrayFile, place: Place, keys: SpectrumFile) -> Series:
                 arrays = [given.convert(array) if given else array for array in arrays]
                 yield piece._replace(values=raw.power_ratio(*arrays) if loads[1:] else arrays[0])
 
+    @cache
+    def clock() -> Clock:
+        with open_arrays(path) as again:
+            return _clock(again, place, layout.times, loads[0])
+
     holds = {"weights": True, "model": smooth, "variance": variance and count}
-    series = Series(str(path), freq, layout.times, pieces, unit)
+    series = Series(str(path), freq, layout.times, pieces, unit, clock=clock)
     return replace(series, holds=frozenset(name for name in holds if holds[name]))
+
+
+def _clock(file: ArrayFile, place: Place, samples: int, load: int) -> Clock:
+    """Times are Julian dates, [time, load], which a cached spectrum keeps in two parts."""
+    name = member(place.about, "times" if samples > 1 else "time_ranges")
+    parts = [each for each in (name, f"{name}/jd1", f"{name}/jd2") if each in file.names]
+    if not parts or any(file.stored(each).shape[:1] != (samples,) for each in parts):
+        return Clock()
+    days = np.sum([file[each][:, load] for each in parts], axis=0).ravel()
+    where = f"{file.path}: {name}"
+    lsts = _present(file, place.about, "lsts") if samples > 1 else None
+    hours = file[lsts][:, load] if lsts else None
+    return Clock(plausible(in_unix_seconds(days, "JD", where), where), hours)
 
 
 def _present(file: ArrayFile, group: str, name: str) -> str | None:

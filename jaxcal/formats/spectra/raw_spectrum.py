@@ -40,6 +40,9 @@ class RawSpectrum:
         samples: [time, channel], NaN where flagged, if `values` is their mean. Of more than 2²⁴,
             every few times are kept, though all are averaged.
         series: Reads all the time samples again, while a run is being read.
+        times: The Unix time of each sample that was averaged, if the file gives it. A single
+            spectrum has one time, or a start and a stop.
+        lst_hours: Likewise the local sidereal time.
     """
 
     name: str
@@ -50,6 +53,8 @@ class RawSpectrum:
     samples: np.ndarray | None = None
     unit: Unit = None
     series: Series | None = None
+    times: np.ndarray | None = None
+    lst_hours: np.ndarray | None = None
 
     def __repr__(self) -> str:
         words = [describe_grid(self.freq), f"{(~self.used).sum()} flagged"]
@@ -63,6 +68,11 @@ class RawSpectrum:
         """True in each channel that is not flagged."""
         used = np.ones(self.freq.size, dtype=bool) if self.weights is None else self.weights > 0
         return used if self.variance is None else used & (self.variance != np.inf)
+
+    @property
+    def time(self) -> np.ndarray | None:
+        """The first and the last of `times`."""
+        return None if self.times is None else np.array([self.times.min(), self.times.max()])
 
     def within(self, band: Band) -> "RawSpectrum":
         """The channels in the band, checked. Flagged ones and the rest may hold anything."""

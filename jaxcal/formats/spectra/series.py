@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal.data.grids import same_grid
 from jaxcal.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.tables.columns import rising
 
@@ -43,7 +44,8 @@ class Series:
     """Time samples that are read afresh each time that `pieces` is called.
 
     `times` is their number, or until they have been read, a bound on it. `holds` names the arrays
-    that the pieces have besides values; weights that only flag do not count.
+    that the pieces have besides values; weights that only flag do not count. `clock` gives the
+    time of each sample, or an `InputError` if the file has times that cannot be read.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Series:
     pieces: Callable[[], Iterable[Piece]]
     unit: Unit = None
     holds: frozenset[str] = frozenset()
+    clock: Callable[[], Clock] = Clock
 
     def mapped(self, change: Callable[[Piece], Piece]) -> "Series":
         """The series with each piece changed."""
@@ -124,4 +127,15 @@ def joined(parts: Sequence[Series]) -> Series:
                 values = np.where(piece.net_weights() > 0, piece.values, np.nan)
                 yield Piece(values, **{array: getattr(piece, array) for array in holds})
 
-    return Series(name, first.freq, times, pieces, first.unit, holds)
+    def clock() -> Clock:
+        clocks = [part.clock() for part in parts]
+        time, lst_hours = (
+            None if any(each is None for each in column) else np.concatenate(column)
+            for column in zip(*clocks, strict=True)
+        )
+        lacking = [part.name for part, own in zip(parts, clocks, strict=True) if own.time is None]
+        if lst_hours is None and 0 < len(lacking) < len(parts):
+            raise InputError(f"{lacking[0]} has no times, though other files of this spectrum do")
+        return Clock(time, lst_hours)
+
+    return Series(name, first.freq, times, pieces, first.unit, holds, clock)

@@ -44,7 +44,16 @@ def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -
             variance[used & np.isnan(q)] = np.inf
     is_flagged = not used.all()
     weights = (used & ~np.isnan(q)).astype(float) if is_flagged else None
-    return RawSpectrum(source.name, source.freq, q, variance, weights, unit="q")
+    return RawSpectrum(
+        source.name,
+        source.freq,
+        q,
+        variance,
+        weights,
+        unit="q",
+        times=source.times,
+        lst_hours=source.lst_hours,
+    )
 
 
 def _by_cycle(cycles: list[Series]) -> Series:

@@ -1,6 +1,8 @@
 """A spectrum from the columns of a table, in the units that they state."""
 
 import re
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from jaxcal.errors import InputError
 from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.sample_times import if_readable, table_clock
 from jaxcal.formats.spectra.spectrum_columns import spectrum_columns
 from jaxcal.formats.spectra.time_samples import from_repeated_rows
 from jaxcal.formats.tables.columns import Table, bare
@@ -46,14 +49,16 @@ def spectrum_in_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
     spectrum = RawSpectrum(str(table.path), freq, values, variance, used, unit=unit)
     channels = np.unique(freq).size
     if 2 * channels > freq.size or channels == 1:
-        return spectrum
+        times = if_readable(partial(table_clock, table, np.arange(1)), spectrum.name).time
+        return replace(spectrum, times=times)
+    clock = cache(partial(table_clock, table, np.arange(0, freq.size, channels)))
     _require_one_input(table)
     note(table.path, f"{freq.size // channels} time samples of {channels} channels")
     model = table.find(["skymodel"]) if unit == "K" else None
     if model is None:
-        return from_repeated_rows(spectrum, None)
+        return from_repeated_rows(spectrum, None, clock)
     return from_repeated_rows(
-        spectrum, _value(table, model, table.headings[model].unit or stated)[0]
+        spectrum, _value(table, model, table.headings[model].unit or stated)[0], clock
     )
 
 

@@ -1,15 +1,17 @@
 """Reduces spectra taken at many times to their mean and its variance."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from jaxcal.data.reduction.averaging import RunningAverage
 from jaxcal.data.rfi.bursts import FEWEST_TIMES, find_bursts
+from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_pieces import Layout
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.sample_times import if_readable
 from jaxcal.formats.spectra.series import Piece, Series
 from jaxcal.formats.understanding import note
 
@@ -24,7 +26,9 @@ def averaged(series: Series) -> RawSpectrum:
     spectrum, times = _mean(series, series.pieces(), series.times)
     if not spectrum.used.any():
         raise InputError(f"{series.name}: every time sample is flagged")
-    return replace(spectrum, series=replace(series, times=times))
+    clock = if_readable(series.clock, series.name)
+    series = replace(series, times=times)
+    return replace(spectrum, series=series, times=clock.time, lst_hours=clock.lst_hours)
 
 
 def in_groups(series: Series, count: int) -> Iterator[RawSpectrum]:
@@ -106,7 +110,9 @@ def without_bursts(series: Series, sigma: float, path: object) -> Series:
     return replace(series, pieces=pieces)
 
 
-def from_repeated_rows(rows: RawSpectrum, model: np.ndarray | None) -> RawSpectrum:
+def from_repeated_rows(
+    rows: RawSpectrum, model: np.ndarray | None, clock: Callable[[], Clock]
+) -> RawSpectrum:
     """Average a table that lists one whole spectrum after another."""
     channels = np.unique(rows.freq).size
     freq = rows.freq[:channels]
@@ -119,4 +125,5 @@ def from_repeated_rows(rows: RawSpectrum, model: np.ndarray | None) -> RawSpectr
     given = {name: c.reshape(-1, channels) for name, c in columns.items() if c is not None}
     piece = Piece(rows.values.reshape(-1, channels), **given)
     times = len(piece.values)
-    return averaged(Series(rows.name, freq, times, lambda: [piece], rows.unit, frozenset(given)))
+    holds = frozenset(given)
+    return averaged(Series(rows.name, freq, times, lambda: [piece], rows.unit, holds, clock))

@@ -78,7 +78,7 @@ class Table:
     `names` is empty without a header. `lines` holds each row's line number, and `text` the first
     cell, if any, that is not a number in each column: such a column is refused only if it is used.
     `cells` has those columns whole, and `preamble` the lines above the numbers. `units` are
-    those written in or beside a column's cells.
+    those written in or beside a column's cells. `stamps` are the times that led a file's long rows.
     """
 
     path: Path
@@ -90,6 +90,7 @@ class Table:
     preamble: tuple[str, ...] = ()
     units: dict[int, str] = field(default_factory=dict)
     freq_column: Column | None = None
+    stamps: tuple[str, ...] = ()
 
     @cached_property
     def headings(self) -> tuple[Heading, ...]:

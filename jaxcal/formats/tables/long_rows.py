@@ -144,7 +144,9 @@ def rows_as_table(
     unit = parse_heading(axis.label).unit
     unit = unit if unit and unit.kind == "frequency" else stated_unit(others, ["frequency"])
     freq = to_mhz(listed, freq_unit or (unit.symbol if unit else None), path)
+    stamps = tuple(row.label for row in rows if is_time(row.label))
     if values[0].size == freq.size + 1 and _are_stamps(np.array([v[0] for v in values]), axis):
+        stamps = stamps or tuple(row.cells[0] for row in rows if _is_date(row.cells[0]))
         values = [each[1:] for each in values]
     freq = _with_values(freq, values[0].size, first_mhz, path)
     note(path, f"{len(rows)} long row(s) of {freq.size} values, from {freq[0]:.7g} MHz")
@@ -163,9 +165,20 @@ def rows_as_table(
         lines = np.repeat([row.line for row in rows], freq.size)
     heading = f"{axis.label.partition('(')[0].partition('[')[0].strip() or 'frequency'} [MHz]"
     table = np.transpose(columns + [np.resize(each, lines.size) for each in flags.values()])
+    stamps = stamps if len(stamps) == len(rows) else ()
     return Table(
-        path, (heading, *names, *flags), table, lines, preamble=tuple(others), freq_column=0
+        path,
+        (heading, *names, *flags),
+        table,
+        lines,
+        preamble=tuple(others),
+        freq_column=0,
+        stamps=stamps,
     )
+
+
+def _is_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"[\d.eE+]+", cell) and is_number(cell) and from_number(float(cell)))
 
 
 def _are_stamps(firsts: np.ndarray, axis: Row) -> bool:

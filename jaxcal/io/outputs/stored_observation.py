@@ -46,6 +46,7 @@ def _write_sky(entry: h5py.Group, sky: AnySky) -> None:
             "temperature": sky.temperature,
             "variance": sky.variance,
             "calibration_modes": sky.calibration_modes,
+            "time": sky.time,
         }
     write_arrays(entry, arrays)
     _write_bins(entry, sky.bins)
@@ -67,6 +68,8 @@ def _uncalibrated(spectrum: Source | Sky) -> dict[str, Any]:
         "s11_modes": spectrum.s11_modes,
         "loss": spectrum.loss,
         "loss_temperature": spectrum.loss_temperature,
+        "time": spectrum.time,
+        "receiver_temperature": spectrum.receiver_temperature,
     }
 
 
@@ -111,6 +114,7 @@ def _read_sky(entry: h5py.Group) -> AnySky:
         variance=read_array(entry, "variance"),
         bins=_read_bins(entry),
         calibration_modes=read_optional(entry, "calibration_modes"),
+        time=read_optional(entry, "time"),
     )
 
 
@@ -129,5 +133,7 @@ def _read_uncalibrated(entry: h5py.Group) -> dict[str, Any]:
         s11_modes=read_optional(entry, "s11_modes"),
         loss=read_array(entry, "loss"),
         loss_temperature=read_array(entry, "loss_temperature"),
+        time=read_optional(entry, "time"),
+        receiver_temperature=read_optional(entry, "receiver_temperature"),
         bins=_read_bins(entry),
     )

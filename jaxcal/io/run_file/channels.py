@@ -33,7 +33,7 @@ def in_use(whole: RawSpectrum, band: Band, excluded: Sequence[Band] = ()) -> Raw
     part = replace(whole, values=np.where(out, 0.0, whole.values), variance=variance).within(band)
     used = part.used & ~left_out(part.freq)
     if not used.any():
-        raise InputError(f"{whole.name}: band.exclude_mhz leaves none of its channels")
+        raise InputError(f"{whole.name}: exclude_mhz leaves none of its channels")
     samples = None if part.samples is None else np.where(used, part.samples, np.nan)
     return replace(part, weights=used.astype(float), samples=samples)
 

@@ -25,6 +25,7 @@ from jaxcal.io.run_file.skies.drift_scan import load_drift
 from jaxcal.io.run_file.skies.tables import load_skies
 from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
+from jaxcal.io.run_file.times import with_times
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
 from jaxcal.model import MapForeground
 
@@ -130,4 +131,7 @@ def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples, dic
         for name, spectrum in (spectra | sky_spectra).items()
         if spectrum.samples is not None and len(spectrum.samples) > 1
     }
-    return Observation(receiver, sources, skies, band), samples, sky_keys
+    observation = Observation(receiver, sources, skies, band)
+    tables = keys.sources | sky_keys
+    observation = with_times(observation, tables, spectra | sky_spectra, keys.receiver, files)
+    return observation, samples, sky_keys

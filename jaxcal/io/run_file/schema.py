@@ -3,11 +3,14 @@
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     model_validator,
 )
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_LAGS, MAX_SKIES, MAX_SOURCES
+from jaxcal.data.times import as_time_span
+from jaxcal.errors import InputError
 from jaxcal.formats.keys import (
     CableFile,
     CalibrationFile,
@@ -21,6 +24,16 @@ from jaxcal.io.run_file.drift_scan_keys import BeamKeys, MapKeys, SiteKeys
 from jaxcal.io.run_file.shared_keys import with_shared_sky
 from jaxcal.io.run_file.sweep_keys import BenchKeys, SweepKeys
 
+
+def _as_span(time: Any) -> tuple[float, float] | None:
+    try:
+        span = as_time_span(time, "it")
+    except InputError as error:
+        raise ValueError(f"{error}; write a date and time, or [start, stop]") from None
+    return None if span is None else (float(span[0]), float(span[1]))
+
+
+_Span = Annotated[tuple[float, float] | None, BeforeValidator(_as_span)]
 _Hour = Annotated[float, Field(ge=-24, le=48)]
 
 
@@ -32,26 +45,11 @@ class Treatment(NamedTuple):
     from_map: bool = False
 
 
-class BandKeys(Keys):
-    """`[band]`."""
-
-    min_mhz: Positive
-    max_mhz: Positive
-    bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
-    channel_correlation: (
-        Annotated[list[Annotated[float, Field(ge=-1, le=1)]], Field(max_length=MAX_LAGS)] | None
-    ) = None
+class _Excluding(Keys):
     exclude_mhz: list[Any] = Field(default_factory=list)
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
-        if self.min_mhz >= self.max_mhz:
-            raise ValueError(
-                f"the band is empty: min_mhz ({self.min_mhz:g}) must be below "
-                f"max_mhz ({self.max_mhz:g})"
-            )
-        if sum(self.channel_correlation or ()) <= -0.5:
-            raise ValueError("this channel_correlation would give a negative variance")
+    def _ranges(self) -> Self:
         for ends in self.exclude_mhz:
             numbers = isinstance(ends, list) and all(type(end) in (int, float) for end in ends)
             if not numbers or len(ends) != 2 or not 0 <= ends[0] <= ends[1]:
@@ -63,8 +61,30 @@ class BandKeys(Keys):
 
     @property
     def excluded(self) -> list[tuple[float, float]]:
-        """The ranges that are flagged in every spectrum."""
+        """The ranges of frequency that this table flags."""
         return [(low, high) for low, high in self.exclude_mhz]
+
+
+class BandKeys(_Excluding):
+    """`[band]`."""
+
+    min_mhz: Positive
+    max_mhz: Positive
+    bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    channel_correlation: (
+        Annotated[list[Annotated[float, Field(ge=-1, le=1)]], Field(max_length=MAX_LAGS)] | None
+    ) = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.min_mhz >= self.max_mhz:
+            raise ValueError(
+                f"the band is empty: min_mhz ({self.min_mhz:g}) must be below "
+                f"max_mhz ({self.max_mhz:g})"
+            )
+        if sum(self.channel_correlation or ()) <= -0.5:
+            raise ValueError("this channel_correlation would give a negative variance")
+        return self
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -76,9 +96,10 @@ class ReceiverKeys(Keys):
     """`[receiver]`."""
 
     s11: Literal["inferred"] | SweepKeys
+    temperature: TemperatureFile | None = None
 
 
-class PathKeys(Keys):
+class PathKeys(_Excluding):
     """The lossy path between a source, or the antenna, and the receiver."""
 
     loss: Annotated[float, Field(gt=0, le=1)] | CurveFile | None = None
@@ -100,6 +121,7 @@ class SourceKeys(PathKeys):
     spectrum: SpectrumFile
     s11: SweepKeys
     temperature: Positive | TemperatureFile
+    time: _Span = None
 
 
 class SkyKeys(PathKeys):
@@ -116,6 +138,7 @@ class SkyKeys(PathKeys):
     lst_hours: _Hour | Annotated[list[_Hour], Field(min_length=2, max_length=2)] | None = None
     beam: BeamKeys | None = None
     rotation_deg: float | None = None
+    time: _Span = None
 
     @model_validator(mode="after")
     def _one_noise(self) -> Self:

@@ -49,7 +49,8 @@ def load_sources(
     understated: dict[str, tuple[float, ...]] = {}
     for (name, keys), grid in zip(tables.items(), grids, strict=True):
         with blamed_on(f"sources.{name}"):
-            spectrum = in_use(replace(whole[name], freq=grid), band.ends, band.excluded)
+            excluded = band.excluded + keys.excluded
+            spectrum = in_use(replace(whole[name], freq=grid), band.ends, excluded)
             spectra[name] = spectrum
             require_q(spectrum)
             with blamed_on(spectrum.name):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal._arrays import changed
 from jaxcal.data import CalibratedSky, Receiver, Sky
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
@@ -39,7 +40,8 @@ def read_sky(
     whole = load_spectrum(keys.spectrum, files)
     antenna = Antenna(keys, whole.freq, band, files)
     part, name = in_band(keys, whole, band), "the receiver's reflection"
-    return uncalibrated_sky(keys, part, antenna, receiver, name, Treatment())[0]
+    sky = uncalibrated_sky(keys, part, antenna, receiver, name, Treatment())[0]
+    return changed(sky, time=whole.time if keys.time is None else np.array(keys.time))
 
 
 def in_band(
@@ -48,7 +50,7 @@ def in_band(
     """A stated sigma replaces the file's variance, of which only the flags are kept."""
     if whole.variance is not None and (keys.sigma_q or keys.sigma_k):
         whole = replace(whole, variance=np.where(whole.variance == np.inf, np.inf, 1.0))
-    return in_use(whole, band, excluded)
+    return in_use(whole, band, [*excluded, *keys.excluded])
 
 
 def calibrated_sky(

@@ -105,7 +105,7 @@ def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dic
         raise InputError(f"groups is {count}, but {whole.name} has {series.times} samples")
     check_limit(count, MAX_SKIES, "groups", whole.name)
     wanted = grids.in_band(whole.freq, band.ends)
-    for ends in band.excluded:
+    for ends in band.excluded + keys.excluded:
         wanted &= ~grids.in_band(whole.freq, ends)
     groups = {
         f"{name}.{number}": replace(group, name=f"{whole.name} ({name}.{number})")
