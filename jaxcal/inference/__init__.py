@@ -13,7 +13,7 @@ from jaxcal.inference.many import fit_many
 from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import Detection, ErrorBudget, Result
+from jaxcal.inference.result import Detection, ErrorBudget, HypothesisResult, Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.stacking import stack
 
@@ -25,6 +25,7 @@ __all__ = [
     "Detection",
     "ErrorBudget",
     "Forecast",
+    "HypothesisResult",
     "InputGradients",
     "NestedRun",
     "Posterior",

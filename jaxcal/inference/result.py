@@ -35,12 +35,14 @@ class Detection:
         log_bayes_factor: ln Z with the signal, less ln Z of the same model without it.
         upper_limit: The 95% quantile of the depth, in kelvin.
         depth: Its 16%, 50% and 84% quantiles. The depth is A, or else the deepest absorption.
+        prior_limited: Whether the limit only repeats the prior's, so that the data say nothing.
     """
 
     log_bayes_factor: float
     log_bayes_factor_error: float
     upper_limit: float
     depth: tuple[float, float, float]
+    prior_limited: bool = False
 
     @property
     def found(self) -> bool:
@@ -60,6 +62,25 @@ class Detection:
             f"There is {'strong' if self.log_bayes_factor > _STRONG else 'moderate'} evidence for "
             f"a signal, {median} K deep (68%: {low} to {high} K; {odds})."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class HypothesisResult:
+    """One hypothesis about the sky's error, fitted with a signal or without one.
+
+    Attributes:
+        probability: Sums to 1 over all of a result's hypotheses, at even prior odds on a signal.
+        error_k: The 16%, 50% and 84% quantiles of the sky's inferred error, [3, sky_freq], kelvin.
+        parameters: q16, q50 and q84 of the hypothesis's own parameters, such as `amplitude`.
+    """
+
+    name: str
+    signal: bool
+    log_evidence: float
+    log_evidence_error: float
+    probability: float
+    error_k: np.ndarray
+    parameters: dict[str, dict[str, float]]
 
 
 @dataclass_pytree("inputs", "parameter_names")
@@ -123,6 +144,11 @@ class Result:
         map_correction: What the fit made of the map, for a foreground from one.
         group_depths: For up to twelve groups of consecutive skies, the signal's `depth_k` at its
             best shape, its `difference_k` from the depth that all share, and that one's `error_k`.
+        hypotheses: Each hypothesis about the sky's error, with a signal and without one.
+        sky_error: The sky's best inferred error in kelvin, at `sky_freq`; `predicted` includes it.
+        sky_error_draws: Equally weighted posterior draws of `sky_error`, one row each.
+        foreground_draws: Equally weighted posterior draws of `foreground`, one row each.
+        predicted_without_signal: Each sky's best prediction in the fit with no signal, if any.
     """
 
     method: str
@@ -156,6 +182,11 @@ class Result:
     fitted_terms: dict[str, float] = field(default_factory=dict)
     map_correction: MapCorrection | None = None
     group_depths: dict[str, dict[str, float]] = field(default_factory=dict)
+    hypotheses: tuple[HypothesisResult, ...] = ()
+    sky_error: np.ndarray | None = None
+    sky_error_draws: np.ndarray | None = None
+    foreground_draws: np.ndarray | None = None
+    predicted_without_signal: dict[str, np.ndarray] = field(default_factory=dict)
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
