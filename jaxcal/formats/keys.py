@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from jaxcal._reads import Watched, share
 from jaxcal.data.limits import MAX_REFLECTION_TERMS
 from jaxcal.errors import InputError
 from jaxcal.formats.key_errors import describe
@@ -52,10 +53,30 @@ _AnyCase = BeforeValidator(_lower)
 Positive = Annotated[float, Field(gt=0)]
 
 
-class Keys(BaseModel):
-    """A table whose keys are all known, and whose values are never coerced."""
+class Keys(Watched, BaseModel):
+    """A table whose keys are all known, and whose values are never coerced.
+
+    A key of a run file that is never read gets a warning that it has no effect.
+    """
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        """Its values, which then count as read."""
+        values = super().model_dump(**options)
+        for name in values:
+            getattr(self, name)
+        return values
+
+    def model_dump_json(self, **options: Any) -> str:
+        """Its values as the key of a cache, which may read an equal table in its place."""
+        share(self)
+        return super().model_dump_json(**options)
+
+    def model_copy(self, **options: Any) -> Self:
+        """A copy, to be read in its place."""
+        share(self)
+        return super().model_copy(**options)
 
     def _exclusive(self, first: str, second: str) -> None:
         if getattr(self, first) is not None and getattr(self, second) is not None:

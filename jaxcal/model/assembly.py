@@ -82,9 +82,10 @@ def forward_model(
 
 
 def _foreground_model(settings: Settings) -> ForegroundModel:
-    chosen, terms = settings.foreground, settings.foreground_terms
+    chosen = settings.foreground
     if isinstance(chosen, ForegroundModel):
         return chosen
+    terms = settings.foreground_terms
     if terms == AUTO:
         return SmoothSeries(str(chosen))
     basis = chosen if callable(chosen) else FOREGROUNDS[chosen]

@@ -5,8 +5,10 @@ from numbers import Integral, Real
 from typing import Literal
 
 from jaxcal._arrays import refuse_traced
+from jaxcal._reads import Watched
 from jaxcal.errors import InputError
 from jaxcal.model.components.foreground import ForegroundModel
+from jaxcal.model.components.map_foreground import MapForeground
 from jaxcal.model.components.series_foreground import (
     FOREGROUNDS,
     SMOOTH_FOREGROUNDS,
@@ -29,7 +31,7 @@ _CHOICES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Watched):
     """The choices that define a model.
 
     Attributes:
@@ -88,6 +90,11 @@ class Settings:
                     f'model.{name} = "auto" needs proper priors, and those of the paper convention '
                     'are flat; give a number of terms, or use convention = "normalised"'
                 )
+        if isinstance(self.foreground, MapForeground) and self.convention == "paper":
+            raise InputError(
+                'model.foreground = "map" cannot be used with model.convention = "paper", which '
+                'has no priors for the errors of a map; use convention = "normalised"'
+            )
         own_order = isinstance(self.foreground, ForegroundModel)
         if self.foreground_terms == AUTO and not (
             own_order or self.foreground in SMOOTH_FOREGROUNDS

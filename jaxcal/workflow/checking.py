@@ -69,7 +69,7 @@ def check(
         lines.append("No spectrum has time samples, so drift was not tested.")
     try:
         model = run.model()
-        warnings += setting_warnings(model)
+        warnings += [*run.warnings, *setting_warnings(model)]
     except InputError as error:
         warnings.insert(0, str(error))
         raise

@@ -54,9 +54,14 @@ def prior_warnings(
     for name, pull in zip(model.linear_names, pulls, strict=True):
         warnings += _in_tail(name, pull)
     warnings = _once_for_all(warnings, forward.skies)
-    if (more := len(warnings) - _MOST_WARNINGS) > 1:
-        return [*warnings[:_MOST_WARNINGS], f"The priors of {more} more parameters are in the way."]
-    return warnings
+    # The signal's own are never cut, since they are dropped later if no signal is found.
+    of_signal = tuple(f"The posterior of {name} " for name in forward.signal_model.names)
+    cut = [each for each in warnings if not each.startswith(of_signal)][_MOST_WARNINGS:]
+    if len(cut) < 2:
+        return warnings
+    names = some_of(each.removeprefix("The posterior of ").split()[0] for each in cut)
+    summary = f"The priors of {len(cut)} more parameters are in the way: {names}."
+    return [*(each for each in warnings if each not in cut), summary]
 
 
 def _once_for_all(warnings: list[str], skies: tuple[str, ...]) -> list[str]:

@@ -34,8 +34,6 @@ class Bench(Files):
         self.keys = keys or BenchKeys()
         self.kits = {name: _kit(name, kit) for name, kit in self.keys.kits.items()}
         self.lines = {name: Line(**line.model_dump()) for name, line in self.keys.lines.items()}
-        #: The (group, name) of each table that a reflection has needed so far.
-        self.used: set[tuple[str, str]] = set()
         self._analysers: dict[str, Analyser] = {}
         self._unfinished: list[str] = []
         self._sweeps: dict[str, Sweep] = {}
@@ -72,7 +70,6 @@ class Bench(Files):
         if name in self._unfinished:
             raise InputError(f"{where} is needed to correct its own standards")
         self._unfinished.append(name)
-        self.used.add(("analyser", name))
         standards = {}
         for standard in STANDARDS:
             with blamed_on(f"{where}.{standard}"):
@@ -85,7 +82,8 @@ class Bench(Files):
     def _kit(self, name: str) -> Kit:
         if name in _BASES and name not in self.kits:
             self.kits[name] = _BASES[name]()
-        self.used.add(("kits", name))
+        if name in self.keys.kits:
+            self.keys.kits[name].model_dump()  # Its keys count as read once it is in use.
         return named(self.kits, name, "kits")
 
     def _standard(self, keys: SweepKeys) -> Sweep:
@@ -103,7 +101,7 @@ class Bench(Files):
         path: Line | MeasuredTwoPort
         if keys.line is not None:
             path = named(self.lines, keys.line, "lines")
-            self.used.add(("lines", keys.line))
+            self.keys.lines[keys.line].model_dump()  # Its keys count as read once it is in use.
         else:
             freq, parts = two_port_parameters(keys, self)
             facing = TwoPort(*(parts if keys.port == 1 else parts[::-1]))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcal._reads import watching
 from jaxcal.data import Corrections, Observation, Receiver
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
@@ -27,6 +28,7 @@ from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 from jaxcal.io.run_file.times import with_times
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
+from jaxcal.io.run_file.unused_keys import NOT_DATA, unused_data_keys
 from jaxcal.model import MapForeground
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -55,8 +57,7 @@ def load_inputs(keys: RunKeys, folder: Path) -> Inputs:
     """Read the data, unless the same keys were just read from files with the same content."""
     identity = (
         folder.resolve(),
-        keys.model_dump_json(exclude={"model", "priors", "sampler", "systematics"})
-        + str(keys.treatment),
+        keys.model_dump_json(exclude=NOT_DATA, exclude_unset=True) + str(keys.treatment),
     )
     with _lock:
         inputs = _recent.pop(identity, None)
@@ -79,8 +80,9 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     files = Bench(folder, keys)
     with warnings.catch_warnings(record=True) as caught, recording() as notes, tracing() as shown:
         warnings.simplefilter("always", InputWarning)
-        observation, time_samples, skies = _observe(keys, files)
-        observation, drift = load_drift(keys, skies, observation, files)
+        with watching() as reads:
+            observation, time_samples, skies = _observe(keys, files)
+            observation, drift = load_drift(keys, skies, observation, files)
         entries = _reflection_keys(keys, skies, observation)
         warn_of_uncorrected(observation, entries, files)
     sweeps = {name: files.sweep(entry) for name, entry in entries.items()}
@@ -95,7 +97,7 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     paths = {name: path.absolute() for name, path in files.paths.items()}
     readings = {name: tuple(notes.get(path, ())) for name, path in files.paths.items()}
     traces = {name: tuple(shown.get(path, ())) for name, path in files.paths.items()}
-    doubts = tuple(dict.fromkeys(messages))
+    doubts = tuple(dict.fromkeys([*unused_data_keys(keys, reads), *messages]))
     corrections = Corrections(sweeps, files.kits, files.lines)
     return Inputs(
         observation, time_samples, doubts, files.hashes, paths, readings, corrections, drift, traces

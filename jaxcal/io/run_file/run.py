@@ -11,6 +11,7 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
+from jaxcal._reads import watching
 from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.data.traces import Trace
@@ -24,6 +25,7 @@ from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
 from jaxcal.io.run_file.overrides import apply_overrides
 from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
+from jaxcal.io.run_file.unused_keys import unused_model_keys, unused_priors
 from jaxcal.model import Model, Settings
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
 
@@ -68,11 +70,17 @@ class Run:
         return f"Run of {self.path}\n" + textwrap.indent("\n".join(lines), "  ")
 
     def model(self) -> Model:
-        """The model that the run file describes."""
-        with blamed_on(str(self.path)):
-            return Model(
+        """The model that the run file describes. Keys that it has no use for join `warnings`."""
+        with blamed_on(str(self.path)), watching() as reads:
+            model = Model(
                 self.observation, self.settings, priors=self.priors, systematics=self.systematics
             )
+        unused = unused_model_keys(self.table.get("model", ()), self.settings, reads)
+        for message in [*unused, *unused_priors(self.priors, model)]:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                warnings.warn(message, InputWarning, stacklevel=2)
+        return model
 
 
 def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Run:

@@ -1,7 +1,7 @@
 """Signs that a run uses a raw sweep as if it were a reflection."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import PurePath
 
 import numpy as np
@@ -19,8 +19,8 @@ from jaxcal.io.run_file.sweep_keys import SweepKeys
 def warn_of_uncorrected(
     observation: Observation, entries: Mapping[str, SweepKeys], bench: Bench
 ) -> None:
-    """Warn of each reflection that looks raw, and of corrections that nothing uses."""
-    findings = list(_unused(bench)) if entries else []
+    """Warn of each reflection that looks raw."""
+    findings = []
     for name, keys in entries.items():
         if keys.analyser is None and (
             sign := _rippled(observation[name]) or _beside_standards(keys, bench)
@@ -58,10 +58,3 @@ def _beside_standards(keys: SweepKeys, bench: Bench) -> str | None:
 def _place(keys: SweepKeys) -> tuple[PurePath, str]:
     path = PurePath(listed(keys.file)[0].replace("\\", "/"))
     return path.parent, path.suffix.lower()
-
-
-def _unused(bench: Bench) -> Iterator[str]:
-    for group, user in (("analyser", "reflection"), ("kits", "analyser"), ("lines", "reflection")):
-        for name in getattr(bench.keys, group):
-            if (group, name) not in bench.used:
-                yield f"no {user} uses [{group}.{name}], so one may have been left uncorrected"

@@ -53,7 +53,8 @@ def test_a_parameter_far_in_the_tail_of_its_prior():
 
 def test_many_warnings_are_counted():
     found = warnings_of(Model(SKY, Settings(foreground_terms=12)), {}, linear=1e5)
-    assert found[8:] == ["The priors of 4 more parameters are in the way."]
+    names = ", ".join(f"foreground_{i}" for i in range(8, 12))
+    assert found[8:] == [f"The priors of 4 more parameters are in the way: {names}."]
 
 
 @pytest.mark.parametrize("changes", [{"cables": "downweighted"}, {"variance": "constant"}], ids=str)

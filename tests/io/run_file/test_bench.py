@@ -130,7 +130,7 @@ def test_mistakes_are_named(read, changes, message):
         ({"receiver.s11.analyser": None}, "'receiver'.*looks uncorrected.*beside the standards"),
         ({"sources.open.s11.analyser": None}, "'open'.*looks uncorrected.*ripples"),
         ({"kits.ours.delay_ps": [0.03, 0.033, 0.038]}, "delay_ps .* nanoseconds"),
-        ({"analyser.vna.kit": None}, r"no analyser uses \[kits.ours\]"),
+        ({"analyser.vna.kit": None}, "kits.ours has no effect: no analyser in use"),
     ],
 )
 def test_what_looks_uncorrected_is_doubted(read, changes, message):

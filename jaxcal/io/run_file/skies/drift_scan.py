@@ -11,7 +11,7 @@ from jaxcal.formats.files import Files
 from jaxcal.formats.sky.beams import read_beam
 from jaxcal.formats.sky.maps import read_horizon, read_map
 from jaxcal.io.run_file.checks import blamed_on
-from jaxcal.io.run_file.drift_scan_keys import BeamKeys
+from jaxcal.io.run_file.drift_scan_keys import BeamErrorKeys, BeamKeys
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.model import MapForeground
 from jaxcal.physics.foregrounds import REFERENCE_MHZ
@@ -28,7 +28,7 @@ def load_drift(
         return observation, None
     purpose = 'model.foreground = "map"' if from_map else "the beam correction from sky.beam"
     sky_map, site = _map_and_site(keys, files, purpose)
-    beams, views, errors, skies = _Beams(files), {}, {}, {}
+    beams, views, errors, skies = _Beams(files, from_map), {}, {}, {}
     for name, table in tables.items():
         sky = observation[name]
         with blamed_on(f"skies.{name}" if keys.skies else SKY):
@@ -77,8 +77,9 @@ def _uncorrected(sky: AnySky, keys: SkyKeys) -> AnySky:
 class _Beams:
     """Skies with the same keys get the same objects, and so share their beam's errors."""
 
-    def __init__(self, files: Files) -> None:
+    def __init__(self, files: Files, with_errors: bool) -> None:
         self._files = files
+        self._with_errors = with_errors
         self._known: dict[tuple[str, float], tuple[Beam, BeamErrors]] = {}
 
     def of(self, keys: BeamKeys, rotation_deg: float | None) -> tuple[Beam, BeamErrors]:
@@ -86,10 +87,11 @@ class _Beams:
             raise InputError("give rotation_deg inside the beam's table or beside it, not both")
         rotation = rotation_deg or keys.rotation_deg or 0.0
         if (identity := (keys.model_dump_json(), rotation)) not in self._known:
+            errors = keys.errors if self._with_errors else BeamErrorKeys()
             beam, *others = (
                 read_beam([self._files.path(n) for n in names], rotation, freq_mhz=keys.freq_mhz)
-                for names in [keys.file, *keys.errors.others]
+                for names in [keys.file, *errors.others]
             )
-            widths = keys.errors.model_dump(exclude={"others"}, exclude_none=True)
+            widths = errors.model_dump(exclude={"others"}, exclude_none=True)
             self._known[identity] = beam, BeamErrors(**widths, others=others)
         return self._known[identity]

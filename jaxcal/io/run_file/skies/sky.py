@@ -1,6 +1,5 @@
 """Builds one sky from its spectrum and the keys of its table."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from jaxcal.data import CalibratedSky, Receiver, Sky
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.reduction.binning import Binned
-from jaxcal.errors import InputError, InputWarning
+from jaxcal.errors import InputError
 from jaxcal.formats.keys import validate
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, require_q
 from jaxcal.formats.spectra.read import load_spectrum
@@ -24,8 +23,6 @@ from jaxcal.io.run_file.nodes import binned_inputs
 from jaxcal.io.run_file.schema import SkyKeys, Treatment
 from jaxcal.io.run_file.skies.antenna import Antenna
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
-
-_NEED_SOURCES = ("s11", "loss", "cable", "beam_correction", "calibrated_with")
 
 
 def read_sky(
@@ -63,12 +60,6 @@ def calibrated_sky(
         raise InputError(
             f"{spectrum.name} is uncalibrated; with no sources the spectrum must be calibrated "
             "kelvin"
-        )
-    if unused := [f"sky.{key}" for key in _NEED_SOURCES if getattr(keys, key) is not None]:
-        warnings.warn(
-            f"with no sources the sky is fitted as it is, without {', '.join(unused)}",
-            InputWarning,
-            stacklevel=2,
         )
     if keys.sigma_k is not None:
         spectrum = replace(spectrum, variance=np.where(spectrum.used, keys.sigma_k**2, np.inf))

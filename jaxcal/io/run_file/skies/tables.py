@@ -68,21 +68,44 @@ def load_skies(
 
 
 def _spectra(keys: RunKeys, files: Bench, in_kelvin: bool) -> Iterator[_Found]:
-    tables = keys.skies or ({} if keys.sky is None else {SKY: keys.sky})
     names: set[str] = set()
-    for name, table in tables.items():
-        where = f"skies.{name}" if keys.skies else SKY
+    for where, name, table, content in _counted(keys, files, in_kelvin):
+        applied = content if isinstance(content, dict) else {}
         with blamed_on(where):
-            if applied := _applied(name, table, files) if in_kelvin else {}:
-                groups = {each: part.spectrum for each, part in applied.items()}
+            if isinstance(content, dict):
+                groups = {each: part.spectrum for each, part in content.items()}
             else:
-                whole = load_spectrum(table.spectrum, files)
-                groups = _groups(name, table, whole, keys.band) if table.groups else {name: whole}
+                groups = (
+                    _groups(name, table, content, keys.band) if table.groups else {name: content}
+                )
             if twice := names & set(groups):
                 raise InputError(f"the name {min(twice)!r} is used twice; rename a sky")
         names.update(groups)
         for each, spectrum in groups.items():
             yield _Found(where, each, table, spectrum, applied.get(each))
+
+
+def _counted(
+    keys: RunKeys, files: Bench, in_kelvin: bool
+) -> list[tuple[str, str, SkyKeys, RawSpectrum | dict[str, Applied]]]:
+    """Each table with what its file holds. Too many skies are refused before any is built."""
+    tables = keys.skies or ({} if keys.sky is None else {SKY: keys.sky})
+    counts = {name: t.groups if isinstance(t.groups, int) else 1 for name, t in tables.items()}
+    total = sum(counts.values())
+    check_limit(total, MAX_SKIES, "skies", "the groups of the run")
+    found: list = []
+    for name, table in tables.items():
+        where = f"skies.{name}" if keys.skies else SKY
+        with blamed_on(where):
+            applied = _applied(name, table, files) if in_kelvin else {}
+            content = applied or load_spectrum(table.spectrum, files)
+        if isinstance(content, dict):
+            total += len(content) - counts[name]
+        elif table.groups == "each" and content.series is not None:
+            total += content.series.times - counts[name]
+        check_limit(total, MAX_SKIES, "skies", "the groups of the run")
+        found.append((where, name, table, content))
+    return found
 
 
 def _applied(name: str, keys: SkyKeys, files: Bench) -> dict[str, Applied]:
@@ -103,7 +126,6 @@ def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dic
     count = keys.groups if isinstance(keys.groups, int) else series.times
     if count > series.times:
         raise InputError(f"groups is {count}, but {whole.name} has {series.times} samples")
-    check_limit(count, MAX_SKIES, "groups", whole.name)
     wanted = grids.in_band(whole.freq, band.ends)
     for ends in band.excluded + keys.excluded:
         wanted &= ~grids.in_band(whole.freq, ends)

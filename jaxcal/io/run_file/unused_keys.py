@@ -1,0 +1,136 @@
+"""Warnings for the keys of a run file that have no effect.
+
+A key has no effect if nothing read it while the data were loaded and the model was built. A new key
+is covered without any change here; an entry in `_REASONS` only makes its warning more helpful.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
+from typing import Any
+
+from jaxcal._reads import Reads
+from jaxcal.errors import some_of
+from jaxcal.formats.keys import Keys
+from jaxcal.io.run_file.schema import RunKeys
+from jaxcal.model import Model
+
+#: The tables that are not about the data, and are checked by what they are given to.
+NOT_DATA = {"model", "priors", "sampler", "systematics"}
+_Path = tuple[str, ...]
+
+_NO_SOURCES = "it applies only to a run with laboratory sources"
+_NO_BEAM = (
+    'it is used only with model.foreground = "map", or by a sky that has a beam and no '
+    "beam_correction"
+)
+# The first pattern that matches a key gives the reason. "sky" stands for any "skies.NAME" too.
+_REASONS = {
+    "analyser*": "no reflection uses it, so one may have been left uncorrected",
+    "lines*": "no reflection uses it, so one may have been left uncorrected",
+    "kits*": "no analyser in use has this kit, so one may be taking its standards as ideal",
+    "sky.beam.reference_mhz": 'model.foreground = "map" needs no beam correction',
+    "sky.beam.errors*": 'the errors of a beam are fitted only with model.foreground = "map"',
+    "*.loss_temperature*": "it applies only beside a loss or a cable, in a run with sources",
+    **dict.fromkeys(["sky.beam", "sky.lst_hours", "sky.rotation_deg", "map", "site"], _NO_BEAM),
+    **dict.fromkeys(
+        ["sky.s11", "sky.loss", "sky.cable", "sky.beam_correction", "sky.calibrated_with"],
+        "with no sources, the sky is fitted as it is",
+    ),
+    **dict.fromkeys(["receiver", "band.bin", "band.channel_correlation"], _NO_SOURCES),
+    **dict.fromkeys(["model.?_terms", "model.cables", "model.variance"], _NO_SOURCES),
+    "model.cable_variance_factor": 'it applies only to sources with model.cables = "downweighted"',
+    "model.cable_phase_error": 'it applies only to sources with model.cables = "inferred"',
+    "model.cables_s*": 'it applies only to sources with model.cables = "simulated"',
+    "model.foreground_terms": "it applies only to a sky whose foreground is a series, not a map",
+    **dict.fromkeys(["model.foreground", "model.signal"], "the run has no sky"),
+    "*.spectrum.*": "a file of this format does not need it",
+    "*": "nothing in this run uses it, given the other keys",
+}
+
+
+def unused_data_keys(keys: RunKeys, reads: Reads) -> list[str]:
+    """A warning for the keys about the data that nothing read. A whole table is named as one."""
+    names = []
+    for name, table in _entries(keys):
+        if name not in NOT_DATA:
+            # Skies inherit keys, and a key that any of them uses has an effect.
+            inside = _unread(table, (name,), reads, shared=name == "skies")[0]
+            is_whole_group = isinstance(table, Mapping) and inside == [(name,)]
+            names += [(name, each) for each in table] if is_whole_group else inside
+    return _warnings(_as_written(names, len(keys.skies)))
+
+
+def unused_model_keys(given: Iterable[str], settings: object, reads: Reads) -> list[str]:
+    """A warning for the keys of `[model]` that nothing read from the `settings` that they made."""
+    return _warnings([("model", name) for name in given if not reads.has(settings, name)])
+
+
+def unused_priors(priors: Iterable[str], model: Model) -> list[str]:
+    """A warning for the priors that belong to no parameter of the model, or series of them."""
+    models = [model] if model.laboratory is None else [model, model.laboratory]
+    sampled = [name for each in models for name in each.names]
+    names = {*sampled, *(name for each in models for name in each.linear_names)}
+    # Every sky has the same terms of its own, so the first stands for all.
+    first_sky = next(iter(model.observation.skies), "")
+    names |= {name.removeprefix(f"{first_sky}.") for name in names}
+    names |= {re.sub(r"([._]\d+)?(\.unit)?$", "", name) for name in names}
+    unused = [f"priors.{name}" for name in priors if name not in names]
+    plain_first = sorted(sampled, key=lambda name: "." in name)
+    listed = some_of(dict.fromkeys(re.sub(r"^t_ns_\d+$", "t_ns", n) for n in plain_first), 12)
+    reason = f"the model has no such parameter; it samples {listed or 'nothing'}"
+    return [_warning(unused, reason)] if unused else []
+
+
+def _unread(table: Any, path: _Path, reads: Reads, shared: bool) -> tuple[list[_Path], bool]:
+    """The keys in a table, or in a list or mapping of them, that were not read; and if any was."""
+    shared = shared or reads.is_shared(table)
+    unread: list[_Path] = []
+    any_read = False
+    for name, value in _entries(table):
+        if _holds_tables(value):
+            inside, was_read = _unread(value, (*path, name), reads, shared)
+        else:
+            was_read = reads.has(table, name, shared)
+            inside = [] if was_read else [(*path, name)]
+        unread += inside
+        any_read |= was_read
+    return ([path] if unread and not any_read else unread), any_read
+
+
+def _entries(table: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(table, Keys):
+        given = table.model_fields_set
+        yield from ((name, value) for name, value in vars(table).items() if name in given)
+    elif isinstance(table, Mapping):
+        yield from table.items()
+    elif isinstance(table, list):
+        yield from ((str(index), value) for index, value in enumerate(table))
+
+
+def _holds_tables(value: Any) -> bool:
+    return isinstance(value, Keys) or any(isinstance(each, Keys) for _, each in _entries(value))
+
+
+def _as_written(paths: list[_Path], skies: int) -> list[_Path]:
+    """A key that has no effect in any of several skies is named once, as a key of `[sky]`."""
+    counts = Counter(path[2:] for path in paths if path[0] == "skies")
+    everywhere = {key for key, count in counts.items() if count == skies > 1}
+    named = [("sky", *p[2:]) if p[0] == "skies" and p[2:] in everywhere else p for p in paths]
+    return list(dict.fromkeys(named))
+
+
+def _warnings(paths: list[_Path]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for path in paths:
+        general = ".".join(("sky", *path[2:]) if path[0] == "skies" else path)
+        reason = next(text for pattern, text in _REASONS.items() if fnmatchcase(general, pattern))
+        by_reason.setdefault(reason, []).append(".".join(path))
+    return [_warning(names, reason) for reason, names in by_reason.items()]
+
+
+def _warning(names: list[str], reason: str) -> str:
+    if len(names) == 1:
+        return f"{names[0]} has no effect: {reason}"
+    return f"{some_of(names, 12)} have no effect. For each, {reason}"
