@@ -57,7 +57,11 @@ def test_sky_bins_have_the_noise_of_correlated_channels(run_file, tmp_path):
 def test_a_sky_in_kelvin_is_binned_and_a_stated_sigma_is_of_one_channel(run_file, tmp_path):
     kelvin = 1750 * (FINE / 75) ** -2.5
     write_csv(tmp_path / "sky.csv", "freq,temperature", FINE, kelvin)
-    keys = {"sources": None, "sky": {"spectrum": "sky.csv", "sigma_k": 0.04, "bin": 16}}
+    keys = {
+        "sources": None,
+        "receiver": None,
+        "sky": {"spectrum": "sky.csv", "sigma_k": 0.04, "bin": 16},
+    }
     sky = read_run(run_file, keys).observation.sky
     np.testing.assert_allclose(sky.variance, np.full(250, 1e-4))
     np.testing.assert_allclose(sky.temperature, kelvin.reshape(-1, 16).mean(axis=1))

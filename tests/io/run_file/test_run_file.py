@@ -260,7 +260,9 @@ def test_a_calibrated_sky_is_turned_back_into_q(run_file, sky_table, tmp_path):
 def test_a_sky_alone_is_in_kelvin_with_its_noise_estimated(run_file, tmp_path):
     noise = np.random.default_rng(1).normal(0, 0.02, FREQ.size)
     write_csv(tmp_path / "sky.csv", "", FREQ, 1700 * (FREQ / 75) ** -2.5 + noise)
-    sky = read_run(run_file, {"sources": None, "sky.spectrum": "sky.csv"}).observation.sky
+    sky = read_run(
+        run_file, {"sources": None, "receiver": None, "sky.spectrum": "sky.csv"}
+    ).observation.sky
     assert sky.temperature[200] == pytest.approx(1700 + noise[200])
     assert np.sqrt(sky.variance.mean()) == pytest.approx(noise.std(), rel=0.05)
 

@@ -23,7 +23,7 @@ def run_file(tmp_path):
 
 def drift_scan(folder, samples, **more):
     np.savez(folder / "scan.npz", freq=FREQ, temperature=samples, **more)
-    return {"sources": None, "sky.spectrum": "scan.npz"}
+    return {"sources": None, "receiver": None, "sky.spectrum": "scan.npz"}
 
 
 @pytest.mark.parametrize("span", [(50, 100), (50.43, 99.44)])
@@ -49,7 +49,7 @@ def test_a_binned_sky_is_predicted_as_its_mean(run_file):
 
 def test_named_skies_inherit_what_they_do_not_give(run_file):
     shared = {"s11": "antenna_s11.csv", "sigma_q": 1e-3, "spectrum": {"columns": ["q"]}}
-    own = {"spectrum": "sky.csv", "sigma_q": 2e-3, "bin": 2, "lst_hours": [22, 2]}
+    own = {"spectrum": "sky.csv", "sigma_q": 2e-3, "bin": 2}
     keys = {"sky": shared, "skies": {"west": {"spectrum": "sky.csv"}, "east": own}}
     skies = read_run(run_file, keys).observation.skies
     assert list(skies) == ["west", "east"]
