@@ -8,12 +8,13 @@ from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maxim
 from jaxcal.inference.analysis.input_gradients import InputGradients, input_gradients
 from jaxcal.inference.assessment.assessing import assess
 from jaxcal.inference.assessment.findings import Assessment
+from jaxcal.inference.conclusions import Detection, HypothesisResult
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many
 from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import Detection, ErrorBudget, HypothesisResult, Result
+from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.stacking import stack
 

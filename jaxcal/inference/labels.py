@@ -13,6 +13,7 @@ _SERIES = {
 _TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 _OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
+_OF_SKY_ERRORS = {"amplitude": "K", "length": "MHz", "period": "MHz", "centre": "MHz"}
 _ESCAPES = {each: "\\" + each for each in " _$%#{}"} | {
     "\\": r"\backslash{}",
     "^": r"\wedge{}",
@@ -21,12 +22,24 @@ _ESCAPES = {each: "\\" + each for each in " _$%#{}"} | {
 }
 
 
+def is_of_sky_errors(name: str) -> bool:
+    """Whether a parameter belongs to one hypothesis, so that it means little in their average."""
+    return name.startswith("sky_errors.")
+
+
 def unit_of(name: str) -> str:
     """The unit of a built-in parameter, or nothing."""
     if _TERM.fullmatch(name):
         return "K"
     owner, _, own_name = name.rpartition(".")
+    if is_of_sky_errors(name):
+        return _OF_SKY_ERRORS.get(own_name, "")
     return (_OF_SYSTEMATICS if owner else _UNITS).get(own_name, "")
+
+
+def name_and_unit(name: str) -> str:
+    """Such as "A [K]"."""
+    return f"{name} [{unit}]" if (unit := unit_of(name)) else name
 
 
 def tex_label(name: str) -> str:

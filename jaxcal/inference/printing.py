@@ -1,45 +1,54 @@
-"""A result as the few lines that a terminal or a notebook shows."""
+"""A result's numbers as the few lines that a terminal or a notebook shows."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxcal.inference.result import Result
+from jaxcal._display import Table, to_precision
+from jaxcal.data.observation import Observation
+from jaxcal.inference.labels import name_and_unit
 
-_MOST_SKIES, _MOST_PARAMETERS = 6, 40
+Quantiles = Mapping[str, float | None]
+
+_MOST_SKIES = 6
+_MOST_PARAMETERS = 40
 
 
-def printed(result: "Result") -> str:
-    """The detection comes first. The shape of a signal that was not found is left out."""
-    detection = result.detection
-    lines = [] if detection is None else [str(detection)]
-    lines.append(f"Result of {result.method}, {result.seconds:.1f} s")
-    if result.log_evidence is not None:
-        lines.append(f"  ln Z = {result.log_evidence:.2f} ± {result.log_evidence_error:.2g}")
-    unfounded = () if detection is None or detection.found else result.signal_names
-    # Each spectrum has several parameters for its noise, which its factor sums up.
-    table = [
-        (name, row)
-        for name, row in result.parameters.items()
-        if name not in unfounded and not name.startswith("inferred_noise.")
-    ]
-    for name, row in table[:_MOST_PARAMETERS]:
+def rounded(quantiles: Quantiles, *more: float | None) -> list[str]:
+    """The median, q16, q84 and any `more` values, to the precision that the interval warrants."""
+    low = quantiles["q16"]
+    high = quantiles["q84"]
+    error = None if low is None or high is None else (high - low) / 2
+    values = (quantiles["q50"], low, high, *more)
+    return ["" if value is None else to_precision(value, error) for value in values]
+
+
+def parameter_lines(parameters: Mapping[str, Quantiles]) -> list[str]:
+    """Each parameter's median and 68% interval."""
+    lines = []
+    for name, row in list(parameters.items())[:_MOST_PARAMETERS]:
         interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
-        lines.append(f"  {name} = {row['q50']:.6g}{interval}")
-    if more := table[_MOST_PARAMETERS:]:
-        lines.append(f"  and {len(more)} more parameters")
-    lines.append(f"  χ² per bin: {_by_spectrum(result, result.chi2_per_bin)}")
-    if any(abs(factor - 1) > 1e-9 for factor in result.noise_factor.values()):
-        lines.append(f"  Noise over that stated: {_by_spectrum(result, result.noise_factor)}")
-    lines += [f"  Held out: {name} is {figures}" for name, figures in result.held_out.items()]
-    return "\n".join(lines + [f"  Warning: {warning}" for warning in result.warnings])
+        lines.append(f"{name} = {row['q50']:.6g}{interval}")
+    return lines + _unlisted(parameters)
 
 
-def _by_spectrum(result: "Result", values: dict[str, float]) -> str:
-    skies = result.observation.skies.keys() & values.keys()
+def parameter_table(parameters: Mapping[str, Quantiles]) -> Table:
+    """The same as a table."""
+    rows = [[name_and_unit(name), *rounded(row)] for name, row in parameters.items()]
+    more = [[text, "", "", ""] for text in _unlisted(parameters)]
+    return Table(("Parameter", "Median", "16%", "84%"), rows[:_MOST_PARAMETERS] + more)
+
+
+def _unlisted(parameters: Mapping[str, Quantiles]) -> list[str]:
+    count = len(parameters) - _MOST_PARAMETERS
+    return [f"and {count} more parameters"] if count > 0 else []
+
+
+def by_spectrum(observation: Observation, values: Mapping[str, float]) -> str:
+    """One number for each spectrum. Many skies are summed up by their range."""
+    skies = observation.skies.keys() & values.keys()
     many = skies if len(skies) > _MOST_SKIES else set()
-    names = [name for name in result.observation.spectra if name in values and name not in many]
+    names = [name for name in observation.spectra if name in values and name not in many]
     parts = [f"{name} {values[name]:.2f}" for name in names]
     if many:
         low, median, high = np.quantile([values[name] for name in many], (0, 0.5, 1))

@@ -1,86 +1,26 @@
 """What every method returns. It holds NumPy arrays and plain values only, so it can be stored."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxcal._arrays import dataclass_pytree, is_traced
+from jaxcal._display import notebook_html, with_error
 from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
+from jaxcal.inference.analysis.held_out import HeldOut, held_out
+from jaxcal.inference.conclusions import (
+    Detection,
+    HypothesisResult,
+    hypothesis_table,
+    verdict_sentences,
+)
+from jaxcal.inference.labels import is_of_sky_errors
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.printing import printed
+from jaxcal.inference.printing import by_spectrum, parameter_lines, parameter_table
 from jaxcal.model.calibration import Calibration
-
-if TYPE_CHECKING:
-    from jaxcal.inference.analysis.held_out import HeldOut
-
-# Odds of 20 and of 150 to 1.
-MODERATE, _STRONG = 3.0, 5.0
-
-
-def _told_apart(low: float, median: float, high: float) -> list[str]:
-    """With three digits, or as many as show a narrow interval's width."""
-    ratio = abs(median) / (high - low) if high > low else 1.0
-    digits = int(np.clip(np.log10(max(ratio, 1.0)) + 2.5, 3, 8))
-    return [f"{value:.{digits}g}" for value in (low, median, high)]
-
-
-@dataclass(frozen=True)
-class Detection:
-    """Whether there is a signal.
-
-    Attributes:
-        log_bayes_factor: ln Z with the signal, less ln Z of the same model without it.
-        upper_limit: The 95% quantile of the depth, in kelvin.
-        depth: Its 16%, 50% and 84% quantiles. The depth is A, or else the deepest absorption.
-        prior_limited: Whether the limit only repeats the prior's, so that the data say nothing.
-    """
-
-    log_bayes_factor: float
-    log_bayes_factor_error: float
-    upper_limit: float
-    depth: tuple[float, float, float]
-    prior_limited: bool = False
-
-    @property
-    def found(self) -> bool:
-        """Whether the odds on a signal exceed 20 to 1, and ln B is clear of its own error."""
-        return self.log_bayes_factor > max(MODERATE, 2 * self.log_bayes_factor_error)
-
-    def __str__(self) -> str:
-        odds = f"ln B = {self.log_bayes_factor:.1f} ± {max(self.log_bayes_factor_error, 0.1):.1f}"
-        odds = odds.replace("-", "−") + " for a signal against none"
-        if not self.found:
-            return (
-                f"No signal is detected ({odds}). Any signal of this shape is under "
-                f"{self.upper_limit:.3g} K deep, with 95% probability."
-            )
-        low, median, high = _told_apart(*self.depth)
-        return (
-            f"There is {'strong' if self.log_bayes_factor > _STRONG else 'moderate'} evidence for "
-            f"a signal, {median} K deep (68%: {low} to {high} K; {odds})."
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class HypothesisResult:
-    """One hypothesis about the sky's error, fitted with a signal or without one.
-
-    Attributes:
-        probability: Sums to 1 over all of a result's hypotheses, at even prior odds on a signal.
-        error_k: The 16%, 50% and 84% quantiles of the sky's inferred error, [3, sky_freq], kelvin.
-        parameters: q16, q50 and q84 of the hypothesis's own parameters, such as `amplitude`.
-    """
-
-    name: str
-    signal: bool
-    log_evidence: float
-    log_evidence_error: float
-    probability: float
-    error_k: np.ndarray
-    parameters: dict[str, dict[str, float]]
 
 
 @dataclass_pytree("inputs", "parameter_names")
@@ -205,11 +145,18 @@ class Result:
         return self.diagnostics.get("kl_divergence")
 
     @property
-    def held_out(self) -> dict[str, "HeldOut"]:
+    def held_out(self) -> dict[str, HeldOut]:
         """Each validation source's offset from its thermometer, its rms about that, and noise."""
-        from jaxcal.inference.analysis.held_out import held_out
-
-        return held_out(self)
+        receiver = self.observation.receiver
+        if self.calibration is None or receiver is None:
+            return {}
+        return {
+            source.name: held_out(
+                source, self.residuals(source.name), self.calibration, receiver, self.receiver_draws
+            )
+            for source in self.observation.sources
+            if source.role == "validation" and source.name in self.predicted
+        }
 
     @property
     def parameters(self) -> dict[str, dict[str, float | None]]:
@@ -225,5 +172,52 @@ class Result:
             }
         return table
 
+    @property
+    def infers_noise(self) -> bool:
+        """Whether the fit changed any spectrum's noise from that stated."""
+        return any(abs(factor - 1) > 1e-9 for factor in self.noise_factor.values())
+
+    def verdict(self) -> list[str]:
+        """Whether there is a signal, and what that answer rests on, in sentences."""
+        skies = self.observation.skies
+        factors = {name: factor for name, factor in self.noise_factor.items() if name in skies}
+        return verdict_sentences(self.detection, self.hypotheses, factors)
+
     def __repr__(self) -> str:
-        return printed(self)
+        hypotheses = hypothesis_table(self.hypotheses).lines() if self.hypotheses else []
+        details = parameter_lines(self._main_parameters()) + self._quality()
+        if self.log_evidence is not None:
+            details.insert(0, f"ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
+        lines = [
+            *self.verdict(),
+            *(f"  {line}" for line in hypotheses),
+            f"Result of {self.method}, {self.seconds:.1f} s",
+            *(f"  {line}" for line in details),
+        ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        heading = f"Result of {self.method}, {self.seconds:.1f} s"
+        if self.log_evidence is not None:
+            heading += f"; ln Z = {with_error(self.log_evidence, self.log_evidence_error)}"
+        hypotheses = hypothesis_table(self.hypotheses)
+        parameters = parameter_table(self._main_parameters())
+        return notebook_html([*self.verdict(), hypotheses, heading, parameters, *self._quality()])
+
+    def _main_parameters(self) -> dict[str, dict[str, float | None]]:
+        """Not the shape of a signal that was not found, nor what other lines sum up."""
+        unfounded = () if self.detection is None or self.detection.found else self.signal_names
+        return {
+            name: row
+            for name, row in self.parameters.items()
+            if name not in unfounded
+            if not name.startswith("inferred_noise.") and not is_of_sky_errors(name)
+        }
+
+    def _quality(self) -> list[str]:
+        lines = [f"χ² per bin: {by_spectrum(self.observation, self.chi2_per_bin)}"]
+        if self.infers_noise:
+            factors = by_spectrum(self.observation, self.noise_factor)
+            lines.append(f"Noise over that stated: {factors}")
+        lines += [f"Held out: {name} is {figures}" for name, figures in self.held_out.items()]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]

@@ -6,6 +6,7 @@ from typing import Any
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from jaxcal._display import to_precision
 from jaxcal.inference.assessment.findings import Assessment, Variant
 from jaxcal.report import svg, templating
 from jaxcal.report.plot import assessment as figures
@@ -35,7 +36,7 @@ def render_assessment(assessment: Assessment, title: str = "", fit_link: str | N
         "forest": forest,
         "simulations": simulations,
         "groups": groups,
-        "number": templating.to_precision,
+        "number": to_precision,
         "odds": lambda value: f"{value:.1f}".replace("-", "−"),
     }
     return templating.fill("assessment.html", values)
@@ -71,4 +72,4 @@ def _cells(variant: Variant, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _interval(low: Any, median: Any, high: Any) -> str:
     error = (high - low) / 2
-    return f"{templating.to_precision(median, error)} ± {templating.to_precision(error, error)}"
+    return f"{to_precision(median, error)} ± {to_precision(error, error)}"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from jaxcal._display import kelvin, to_precision
 from jaxcal.data.observation import SKY
 from jaxcal.inference.analysis.verdict import Judged, judge
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report import plot, svg, templating, verdict
-from jaxcal.report.plot.canvas import kelvin
 from jaxcal.report.plot.comparison import rms_by_input
 from jaxcal.report.plot.in_kelvin import (
     FEW_SKIES,
@@ -168,9 +168,7 @@ def _parameters(result: Result) -> list[list[str]]:
 def _row(name: str, quantiles: Mapping[str, float | None], *more: float | None) -> list[str]:
     low, median, high = (quantiles[level] for level in ("q16", "q50", "q84"))
     error = None if low is None or high is None else (high - low) / 2
-    cells = [
-        "" if v is None else templating.to_precision(v, error) for v in (median, low, high, *more)
-    ]
+    cells = ["" if v is None else to_precision(v, error) for v in (median, low, high, *more)]
     return [name, unit_of(name), *cells]
 
 

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
+from jaxcal._display import with_error
 from jaxcal.report import plot, svg, templating
 from jaxcal.report.plot.comparison import Rows, has_evidence
 
@@ -107,9 +108,9 @@ def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
     }
     if has_evidence(row):
         value = row["log_evidence"]
-        cells["evidence"] = templating.evidence_text(value, row.get("log_evidence_error"))
+        cells["evidence"] = with_error(value, row.get("log_evidence_error"))
         if winner is not None:
-            cells["difference"] = templating.evidence_text(value - winner["log_evidence"], None)
+            cells["difference"] = with_error(value - winner["log_evidence"], None)
     return cells
 
 
@@ -123,7 +124,7 @@ def _finding(group: str, ranked: Rows, keys: list[str]) -> str:
     lead = first["log_evidence"] - second["log_evidence"]
     error = sum((row.get("log_evidence_error") or 0) ** 2 for row in (first, second)) ** 0.5
     text = f"With {group}, the" if group else "The"
-    text += f" highest ln Z is at {_name(first, keys)}, by {templating.evidence_text(lead, error)}."
+    text += f" highest ln Z is at {_name(first, keys)}, by {with_error(lead, error)}."
     if lead < max(_STRONG, 2 * error):
         text += f" That is too little to prefer it to {_name(second, keys)}."
     return text

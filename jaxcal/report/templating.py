@@ -1,7 +1,6 @@
 """Fills the pages' templates, escaping every value."""
 
 import json
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,19 +32,3 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         nested = isinstance(value, Mapping)
         flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat
-
-
-def to_precision(value: float, error: float | None) -> str:
-    """A number, down to the second digit of its error."""
-    if not error or not math.isfinite(error) or not math.isfinite(value):
-        return f"{value:.6g}".replace("-", "−")
-    decimals = max(0, 1 - math.floor(math.log10(abs(error))))
-    if decimals <= 6:
-        return f"{value:.{decimals}f}".replace("-", "−")
-    digits = 1 + max(0, math.floor(math.log10(abs(value or error))) + decimals - 1)
-    return f"{value:.{min(digits, 15)}e}".replace("-", "−")
-
-
-def evidence_text(value: float, error: float | None) -> str:
-    text = f"{value:.2f}".replace("-", "−")
-    return text if error is None else f"{text} ± {max(error, 0.01):.2f}"

@@ -4,23 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcal._display import kelvin, to_precision, with_error
 from jaxcal.errors import some_of
 from jaxcal.inference.analysis.verdict import (
     CORRELATED,
     EXPLAINED,
     HIGH,
+    LOUD,
     LOW,
     UNEVEN,
     Judged,
 )
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report.plot.canvas import kelvin
 from jaxcal.report.plot.comparison import rms_by_input
-from jaxcal.report.templating import evidence_text, flattened, to_precision
+from jaxcal.report.templating import flattened
 
 # For each fault, in order of gravity: the headline, and what it means.
 _FAULTS = {
+    LOUD: (
+        "The model does not fit {} to within the stated noise.",
+        "The residuals of {} agree with the noise only because the noise was raised to meet them.",
+    ),
     HIGH: (
         "The model does not fit {} to within the noise.",
         "χ² per bin is too high for {}. Either the model misses something or the noise is "
@@ -88,10 +93,11 @@ def verdict(result: Result, table: list[Judged]) -> Verdict:
         kind = "medians and 68% intervals" if len(result.posterior.weights) > 1 else "best fit"
         findings.append(f"Signal ({kind}): {values}.")
     if result.log_evidence is not None:
-        findings.append(f"ln Z = {evidence_text(result.log_evidence, result.log_evidence_error)}.")
-    detection = "" if result.detection is None else str(result.detection)
+        findings.append(f"ln Z = {with_error(result.log_evidence, result.log_evidence_error)}.")
+    answer = result.verdict()
+    detection = "" if result.detection is None else answer.pop(0)
     good = not (headlines or result.warnings)
-    return Verdict(detection, headline, good, findings, _caveats(result))
+    return Verdict(detection, headline, good, answer + findings, _caveats(result))
 
 
 def _caveats(result: Result) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
 from jaxcal.data.bins import Bins
 from jaxcal.data.drift_scan.map_correction import MapCorrection
+from jaxcal.inference import Detection, ErrorBudget, HypothesisResult, Result
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import Detection, ErrorBudget, Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
 
@@ -116,7 +116,10 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         "signal": positive(),
         "signal_draws": rng.normal(size=(draws, channels)),
         "foreground": positive(),
-        "detection": Detection(7.25, 0.25, 0.61, (0.4, 0.5, 0.55)),
+        "foreground_draws": rng.normal(size=(draws, channels)),
+        "sky_error": positive(),
+        "sky_error_draws": rng.normal(size=(draws, channels)),
+        "detection": Detection(7.25, 0.25, 0.61, (0.4, 0.5, 0.55), prior_limited=bool(seed % 2)),
         "map_correction": MapCorrection(
             *np.linspace((0, -80), (350, 80), 20).T,
             85.0,
@@ -135,6 +138,8 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
             parameters=rng.uniform(size=(2, 1)),
         ),
     }
+    error = np.sort(rng.normal(size=(3, channels)), axis=0)
+    period = {"q16": 12.0, "q50": 12.5, "q84": 13.0}
     return Result(
         method="nested",
         observation=observation,
@@ -142,6 +147,12 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
         best_fit={"nu0": -0.5, "A": 0.01},
         predicted={name: positive() for name in observation.spectra},
         foregrounds={name: positive() for name in observation.skies},
+        predicted_without_signal={name: positive() for name in observation.skies},
+        hypotheses=tuple(
+            HypothesisResult(name, signal, -12.5 - odds, 0.125, 0.25, error, {"period": period})
+            for name in ("none", names[0])
+            for signal, odds in ((True, 0.0), (False, 7.25))
+        ),
         noise_factor={name: rng.uniform(1, 2) for name in observation.spectra},
         noise_correlation={name: rng.uniform() for name in observation.skies},
         group_depths={"a": {"depth_k": 0.5, "difference_k": 0.0, "error_k": 0.1}},

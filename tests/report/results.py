@@ -8,8 +8,7 @@ from jaxcal._arrays import changed
 from jaxcal.data import Instrument, simulate
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import Observation
-from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import ErrorBudget, Result
+from jaxcal.inference import Detection, ErrorBudget, HypothesisResult, Posterior, Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves, flattened_gaussian
 
@@ -145,4 +144,41 @@ def days(result, count=138, names=None):
         observation=Observation(lab.observation.receiver, lab.observation.sources, skies),
         predicted=lab.predicted | dict.fromkeys(skies, best),
         foregrounds=dict.fromkeys(skies, result.foreground),
+    )
+
+
+def with_hypotheses(result, names=("none", "smooth", "ripple", "resonance")):
+    """The third hypothesis, a ripple of 0.1 K, can stand in for the signal, so none is found."""
+    freq = np.asarray(result.observation.sky_freq)
+    wave = 0.1 * np.sin(2 * np.pi * freq / 12.5)
+    evidences = np.array([[0.0, -24.0], [-1.0, -3.0], [1.0, 0.5], [-2.0, -17.0]])
+    shares = np.exp(evidences) / np.exp(evidences).sum()
+    sizes = np.array([[0.0, 0.0], [0.1, 0.6], [0.3, 1.0], [0.1, 0.2]])
+    period = {"period": {"q16": 12.3, "q50": 12.5, "q84": 12.8}}
+    hypotheses = tuple(
+        HypothesisResult(
+            name=name,
+            signal=not j,
+            log_evidence=1234.0 + evidences[i, j],
+            log_evidence_error=0.1,
+            probability=shares[i, j],
+            error_k=sizes[i, j] * wave + 0.02 * bool(i) * np.array([[-1], [0], [1]]),
+            parameters=period if i else {},
+        )
+        for i, name in enumerate(names)
+        for j in range(2)
+    )
+    rng = np.random.default_rng(2)
+    samples = {name: result.posterior[name] for name in result.posterior.names}
+    samples[f"sky_errors.{names[2]}.period"] = 12.5 + samples["A"]
+    odds = float(np.log(shares[:, 0].sum() / shares[:, 1].sum()))
+    skies = result.observation.skies
+    return replace(
+        result,
+        hypotheses=hypotheses,
+        posterior=posterior(samples),
+        detection=Detection(odds, 0.1, 0.53, (0.48, 0.5, 0.52)),
+        sky_error=0.3 * wave,
+        sky_error_draws=rng.normal(0.3, 0.1, (200, 1)) * wave,
+        predicted_without_signal={name: 1.0001 * result.predicted[name] for name in skies},
     )

@@ -8,12 +8,12 @@ import matplotlib
 import numpy as np
 import pytest
 
+from jaxcal._display import to_precision
 from jaxcal.data import Instrument
 from jaxcal.inference import Detection, fit
 from jaxcal.inference.analysis.verdict import judge
 from jaxcal.io import read_run
 from jaxcal.report import render
-from jaxcal.report.templating import to_precision
 from jaxcal.report.verdict import verdict
 from tests.report import results
 
@@ -140,7 +140,7 @@ def test_the_verdict_gives_a_limit_and_no_depth_when_nothing_is_found(joint):
         judged(replace(joint, detection=Detection(odds, 0.1, 0.53, (0.48, 0.5, 0.52))))
         for odds in (3.5, 2.5)
     )
-    assert "moderate evidence" in found.detection and "Signal (" in found.findings[0]
+    assert "moderate evidence" in found.detection and "Signal (" in found.findings[1]
     assert "under 0.53 K" in none.detection and "Signal (" not in " ".join(none.findings)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from jaxcal import CalibratedSky, Observation, plot
 from jaxcal.errors import InputError
-from jaxcal.inference.result import Detection
+from jaxcal.inference import Detection
 from jaxcal.report import render
 from tests.report import results
 from tests.report.test_page import rows, sections

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcal._arrays import Array, is_traced, namespace, to_host
 from jaxcal.data.measurements import Receiver
 from jaxcal.errors import InputError
+from jaxcal.inference.receiver_draws import receiver_samples
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
@@ -32,12 +33,7 @@ def calibration_samples(result: Result, freq: Array) -> tuple[Curves, Array]:
     calibration, receiver = _calibration(result)
     xp = namespace(calibration, receiver, freq)
     curves = Curves(*map(xp.atleast_2d, calibration.curves(freq)))
-    s11 = xp.atleast_2d(receiver.s11_at(freq))
-    if result.receiver_draws is not None:
-        first, last = receiver.freq[0], receiver.freq[-1]
-        matrix = _spline_matrix(result.receiver_draws.shape[-1], (freq - first) / (last - first))
-        s11 = s11 + result.receiver_draws @ matrix.T
-    return curves, s11
+    return curves, xp.atleast_2d(receiver_samples(receiver, result.receiver_draws, freq))
 
 
 def mode_projection(result: Result) -> tuple[np.ndarray | None, bytes]:
@@ -67,18 +63,6 @@ def _standardised(draws: np.ndarray, axis: int | None) -> np.ndarray:
     spread = draws - draws.mean(axis=0)
     size = np.sqrt(np.mean(spread**2, axis=axis))
     return spread / np.where(size > 1e-12 * abs(draws).max(axis=axis), size, np.inf)
-
-
-def _spline_matrix(knots: int, place: Array) -> Array:
-    """Interpolates values at evenly spaced knots from 0 to 1. The places may be traced."""
-    from scipy.interpolate import CubicSpline
-
-    xp, position = namespace(place), place * (knots - 1)
-    piece = xp.clip(xp.floor(position).astype(int), 0, knots - 2)
-    along, matrix = (position - piece)[:, None], 0.0
-    for terms in CubicSpline(np.arange(knots), np.eye(knots)).c:
-        matrix = matrix * along + xp.asarray(terms)[piece]
-    return xp.asarray(matrix)
 
 
 def _calibration(result: Result) -> tuple[Calibration, Receiver]:

@@ -1,12 +1,12 @@
 """How well a calibration measures the sources that it was not fitted to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcal.data.measurements import Source, unflagged
-from jaxcal.inference.analysis.calibration_draws import calibration_samples
-from jaxcal.inference.result import Result
+from jaxcal.data.measurements import Receiver, Source, unflagged
+from jaxcal.inference.receiver_draws import receiver_samples
+from jaxcal.model.calibration import Calibration
 from jaxcal.physics import gain_and_offset
 
 
@@ -33,28 +33,22 @@ class HeldOut:
         )
 
 
-def held_out(result: Result) -> dict[str, HeldOut]:
-    """The figures of each validation source, by name."""
-    return {
-        source.name: _compare(result, source)
-        for source in result.observation.sources
-        if source.role == "validation" and source.name in result.predicted
-    }
-
-
-def _compare(result: Result, source: Source) -> HeldOut:
+def held_out(
+    source: Source,
+    pulls: np.ndarray,
+    calibration: Calibration,
+    receiver: Receiver,
+    receiver_draws: np.ndarray | None,
+) -> HeldOut:
+    """From a source's residuals over their noise, with the receiver as the fit found it."""
     used = np.asarray(unflagged(source))
+    freq = np.asarray(source.freq)[used]
+    correction = None if receiver_draws is None else receiver_draws.mean(axis=0)
+    receiver_s11 = receiver_samples(receiver, correction, freq)
     with np.errstate(divide="ignore", invalid="ignore"):
-        noise = np.sqrt(np.asarray(source.variance)[used]) * _kelvin_per_q(result, source, used)
-        error = result.residuals(source.name)[used] * noise
+        s11 = np.asarray(source.s11)[used]
+        gain, _ = gain_and_offset(calibration.curves(freq), s11, receiver_s11)
+        kelvin_per_q = np.asarray(gain) / np.asarray(source.loss)[used]
+        noise = np.sqrt(np.asarray(source.variance)[used]) * kelvin_per_q
+        error = pulls[used] * noise
         return HeldOut(float(error.mean()), float(error.std()), float(np.sqrt(np.mean(noise**2))))
-
-
-def _kelvin_per_q(result: Result, source: Source, used: np.ndarray) -> np.ndarray:
-    """At the best curves, and with the receiver's reflection as the fit found it."""
-    draws = result.receiver_draws
-    receiver = None if draws is None else draws.mean(axis=0, keepdims=True)
-    best = replace(result, calibration_draws=None, receiver_draws=receiver)
-    curves, receiver_s11 = calibration_samples(best, np.asarray(source.freq)[used])
-    gain, _ = gain_and_offset(curves, np.asarray(source.s11)[used], receiver_s11)
-    return np.asarray(gain[0]) / np.asarray(source.loss)[used]

@@ -11,6 +11,7 @@ from jaxcal.data.noise.residuals import residual_correlation, residual_unevennes
 from jaxcal.data.observation import SKY
 from jaxcal.errors import some_of
 from jaxcal.inference.analysis.whitening import beyond_the_calibration, mean_of_skies, whitened
+from jaxcal.inference.conclusions import LOUDEST_NOISE
 from jaxcal.inference.result import Result
 
 #: How often noise alone may fail one kind of test in any of a fit's spectra.
@@ -18,7 +19,8 @@ FALSE_ALARM = 1e-3
 
 CONSISTENT, EXPLAINED = "consistent", "within the calibration's error"
 HIGH, LOW, CORRELATED, UNEVEN = "above the noise", "below the noise", "correlated", "uneven"
-FAULTS = (HIGH, LOW, CORRELATED, UNEVEN)
+LOUD = "above the stated noise"
+FAULTS = (LOUD, HIGH, LOW, CORRELATED, UNEVEN)
 MEAN_OF_SKIES = "the mean of the skies"
 
 _SPIKE = 5.0
@@ -79,6 +81,14 @@ def judge(result: Result) -> list[Judged]:
             left, smooth = beyond_the_calibration(result, name)
             if _judge(name, role, spectrum.freq, left, 0.0, smooth, chance).judgement == CONSISTENT:
                 found = found._replace(judgement=EXPLAINED, finding="")
+        if role == SKY and (factor := result.noise_factor.get(name, 1.0)) > LOUDEST_NOISE:
+            finding = (
+                f"has an inferred noise {factor:.1f} times that stated: the model does not "
+                "describe it, or its noise is badly understated"
+            )
+            # Its χ² is near 1 by construction, so the excess is that over the stated noise.
+            excess = chi2_excess(factor**2 * found.chi2 * found.bins, max(found.freedom, 1.0))
+            found = found._replace(judgement=LOUD, finding=finding, excess=excess)
         table.append(found._replace(chi2=float(np.nanmean(result.residuals(name) ** 2))))
     if len(skies) > 1:
         table.append(_judge_mean(result, skies, chance))

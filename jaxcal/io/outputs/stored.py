@@ -29,16 +29,29 @@ from jaxcal.io.outputs.stored_parts import (
     read_budget,
     read_calibration,
     read_detection,
+    read_hypotheses,
     read_map_correction,
     read_posterior,
     write_budget,
     write_calibration,
     write_detection,
+    write_hypotheses,
     write_map_correction,
     write_posterior,
 )
 
-FORMAT = 2
+FORMAT = 3
+
+# Fields that are an array or None, under their own names. An earlier format lacks the later ones.
+_ARRAYS = (
+    "receiver_draws",
+    "signal",
+    "signal_draws",
+    "foreground",
+    "foreground_draws",
+    "sky_error",
+    "sky_error_draws",
+)
 
 # What h5py, json and the constructors raise when a file is cut short, corrupt or edited.
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)
@@ -65,18 +78,16 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
             "log_evidence": result.log_evidence,
             "log_evidence_error": result.log_evidence_error,
             "seconds": result.seconds,
-            "receiver_draws": result.receiver_draws,
-            "signal": result.signal,
-            "signal_draws": result.signal_draws,
-            "foreground": result.foreground,
         }
-        write_arrays(file, arrays)
+        write_arrays(file, arrays | {name: getattr(result, name) for name in _ARRAYS})
         write_numbers(file, "best_fit", result.best_fit)
         write_json(file, "coefficients", result.coefficients)
         write_numbers(file, "diagnostics", result.diagnostics)
         write_observation(file.create_group("observation"), result.observation)
         write_posterior(file.create_group("posterior"), result.posterior)
         write_named(file, "predicted", result.predicted)
+        write_named(file, "predicted_without_signal", result.predicted_without_signal)
+        write_hypotheses(file.create_group("hypotheses"), result.hypotheses)
         write_named(file, "foregrounds", result.foregrounds)
         write_numbers(file, "noise_factor", result.noise_factor)
         write_numbers(file, "noise_correlation", result.noise_correlation)
@@ -103,11 +114,7 @@ def read_result(path: Path) -> Result:
             predicted=read_named(file["predicted"]),
             calibration=read_calibration(file, "calibration"),
             calibration_draws=read_calibration(file, "calibration_draws"),
-            receiver_draws=read_optional(file, "receiver_draws"),
-            signal=read_optional(file, "signal"),
-            signal_draws=read_optional(file, "signal_draws"),
             signal_names=tuple(about["signal_names"]),
-            foreground=read_optional(file, "foreground"),
             log_evidence=_read_number(file, "log_evidence"),
             log_evidence_error=_read_number(file, "log_evidence_error"),
             budget=read_budget(file["budget"]) if has(file, "budget") else None,
@@ -120,8 +127,14 @@ def read_result(path: Path) -> Result:
             settings=about["settings"],
             versions=about["versions"],
             input_hashes=about["input_hashes"],
+            **_optional_arrays(file),
             **(_added_to_format_1(file) if version == 1 else _added_in_format_2(file)),
+            **(_added_in_format_3(file) if version >= 3 else {}),
         )
+
+
+def _optional_arrays(file: h5py.File) -> dict[str, Any]:
+    return {name: read_optional(file, name) for name in _ARRAYS}
 
 
 def _added_to_format_1(file: h5py.File) -> dict[str, Any]:
@@ -138,6 +151,13 @@ def _added_in_format_2(file: h5py.File) -> dict[str, Any]:
         "noise_correlation": read_numbers(file["noise_correlation"]),
         "fitted_terms": read_numbers(file["fitted_terms"]),
         "group_depths": read_json(file, "group_depths") if has(file, "group_depths") else {},
+    }
+
+
+def _added_in_format_3(file: h5py.File) -> dict[str, Any]:
+    return {
+        "hypotheses": read_hypotheses(file["hypotheses"]),
+        "predicted_without_signal": read_named(file["predicted_without_signal"]),
     }
 
 

@@ -1,13 +1,15 @@
 """The parts of a result in `result.h5`. The quoted names are the format: they must not change."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 from typing import get_args
 
 import h5py
 
 from jaxcal.data.drift_scan.map_correction import MapCorrection
+from jaxcal.inference.conclusions import Detection, HypothesisResult
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.result import Detection, ErrorBudget
+from jaxcal.inference.result import ErrorBudget
 from jaxcal.io.outputs.stored_arrays import (
     has,
     read_array,
@@ -124,6 +126,7 @@ def write_detection(group: h5py.Group, detection: Detection) -> None:
         "log_bayes_factor": [detection.log_bayes_factor, detection.log_bayes_factor_error],
         "upper_limit": [detection.upper_limit],
         "depth": detection.depth,
+        "prior_limited": [detection.prior_limited],
     }
     write_arrays(group, arrays)
 
@@ -132,7 +135,44 @@ def read_detection(group: h5py.Group) -> Detection:
     """What `write_detection` wrote."""
     value, error = read_array(group, "log_bayes_factor").tolist()
     low, median, high = read_array(group, "depth").tolist()
-    return Detection(value, error, read_array(group, "upper_limit").item(), (low, median, high))
+    limit = read_array(group, "upper_limit").item()
+    prior_limited = has(group, "prior_limited") and bool(read_array(group, "prior_limited")[0])
+    return Detection(value, error, limit, (low, median, high), prior_limited)
+
+
+def write_hypotheses(group: h5py.Group, hypotheses: Sequence[HypothesisResult]) -> None:
+    """The hypotheses about the sky's error, numbered in order."""
+    about = [
+        {"name": each.name, "signal": bool(each.signal), "parameters": each.parameters}
+        for each in hypotheses
+    ]
+    write_json(group, "about", about)
+    for index, each in enumerate(hypotheses):
+        arrays = {
+            "log_evidence": [each.log_evidence, each.log_evidence_error],
+            "probability": [each.probability],
+            "error_k": each.error_k,
+        }
+        write_arrays(group.create_group(str(index)), arrays)
+
+
+def read_hypotheses(group: h5py.Group) -> tuple[HypothesisResult, ...]:
+    """What `write_hypotheses` wrote."""
+    hypotheses = []
+    for index, about in enumerate(read_json(group, "about")):
+        entry = group[str(index)]
+        log_evidence, error = read_array(entry, "log_evidence").tolist()
+        hypothesis = HypothesisResult(
+            name=about["name"],
+            signal=about["signal"],
+            log_evidence=log_evidence,
+            log_evidence_error=error,
+            probability=read_array(entry, "probability").item(),
+            error_k=read_array(entry, "error_k"),
+            parameters=about["parameters"],
+        )
+        hypotheses.append(hypothesis)
+    return tuple(hypotheses)
 
 
 def write_map_correction(parent: h5py.Group, correction: MapCorrection | None) -> None:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from jaxcal.formats.plain import plain
+from jaxcal.inference.conclusions import HypothesisResult
 from jaxcal.inference.result import Result
 
 FORMAT = 1
@@ -14,10 +15,12 @@ def summary_json(result: Result) -> str:
     """The text of the file."""
     summary = {
         "format": FORMAT,
+        "verdict": result.verdict(),
         "method": result.method,
         "log_evidence": result.log_evidence,
         "log_evidence_error": result.log_evidence_error,
         "detection": None if result.detection is None else asdict(result.detection),
+        "hypotheses": [_hypothesis(each) for each in result.hypotheses],
         "parameters": result.parameters,
         "coefficients": result.coefficients,
         "best_fit": result.best_fit,
@@ -37,6 +40,12 @@ def summary_json(result: Result) -> str:
         "input_hashes": result.input_hashes,
     }
     return strict_json(summary)
+
+
+def _hypothesis(hypothesis: HypothesisResult) -> dict[str, Any]:
+    table = asdict(hypothesis)
+    del table["error_k"]
+    return table | {"error_rms_k": hypothesis.error_rms_k}
 
 
 def strict_json(table: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxcal.errors import InputError
 from jaxcal.inference.assessment.findings import Assessment, Consistency, Recovery, Variant
-from jaxcal.inference.result import MODERATE
+from jaxcal.inference.conclusions import MODERATE
 from jaxcal.report.plot import canvas, lettering
 from jaxcal.report.plot.canvas import Panels
 

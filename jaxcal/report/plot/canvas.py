@@ -140,10 +140,3 @@ def band(
 
 def edges_of(draws: Any) -> np.ndarray | None:
     return None if draws is None else np.quantile(np.asarray(draws), SIGMA_LEVELS, axis=0)
-
-
-def kelvin(value: float) -> str:
-    """A small temperature with a unit that suits it."""
-    if 0 < abs(value) < 1e-3:
-        return f"{value * 1e6:.3g} µK"
-    return f"{value * 1e3:.3g} mK" if 0 < abs(value) < 0.9995 else f"{value:.3g} K"

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxcal._display import kelvin
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.verdict import MEAN_OF_SKIES
@@ -89,7 +90,7 @@ def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
         alone = used[1:-1] & ~used[:-2] & ~used[2:]
         if alone.any():
             ax.plot(freq[alone], (sigmas * scale)[alone], ".", color=each.colour, markersize=2)
-        size = f"rms {canvas.kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
+        size = f"rms {kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
         entries.append((line, f"{each.label}: {size}" if each.label else size))
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + (high - low) * 0.2 * min(len(entries), 8))

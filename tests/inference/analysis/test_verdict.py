@@ -6,7 +6,7 @@ from scipy import signal, stats
 
 from jaxcal import CalibratedSky, Observation
 from jaxcal.inference import Detection
-from jaxcal.inference.analysis.verdict import chi2_excess, fit_warnings, judge
+from jaxcal.inference.analysis.verdict import FAULTS, chi2_excess, fit_warnings, judge
 from tests.io.results import made_up_result
 
 FREQ = np.linspace(50, 100, 128)
@@ -19,7 +19,11 @@ def leaving(residuals, terms=0, **fields):
         f"day{n}": CalibratedSky(FREQ, row, 1.0, weights=np.isfinite(row))
         for n, row in enumerate(np.atleast_2d(residuals))
     }
-    fields = {"noise_correlation": {}, "fitted_terms": dict.fromkeys(skies, terms)} | fields
+    fields = {
+        "hypotheses": (),
+        "noise_correlation": {},
+        "fitted_terms": dict.fromkeys(skies, terms),
+    } | fields
     predicted = dict.fromkeys(skies, 0 * FREQ)
     return replace(BLANK, observation=Observation(sky=skies), predicted=predicted, **fields)
 
@@ -71,16 +75,16 @@ def test_what_all_skies_share_is_found_beneath_the_noise_of_each():
 
 def test_a_narrow_interval_is_printed_with_its_width():
     text = str(Detection(240.0, 0.1, 1.74, (1.73162, 1.73331, 1.73498)))
-    assert "1.7333 K deep (68%: 1.7316 to 1.735 K" in text
+    assert "1.7333 K deep (68%: 1.7316 to 1.7350 K" in text
 
 
 def test_a_printed_result_leads_with_a_depth_or_a_limit():
     found = repr(BLANK).splitlines()
-    assert "strong evidence for a signal, 0.5 K deep" in found[0] and "  A = " in "".join(found)
+    assert "strong evidence for a signal, 0.500 K deep" in found[0] and "  A = " in "".join(found)
     none = repr(replace(BLANK, detection=Detection(1.0, 0.1, 0.15, (0.01, 0.08, 0.12))))
     assert none.startswith("No signal is detected") and "under 0.15 K" in none
     assert "A = " not in none and "0.08" not in none
-    assert len(repr(leaving(noise(138)))) < 600
+    assert len(repr(leaving(noise(138)))) < 700
 
 
 @pytest.mark.parametrize(("chance", "warns"), [(2e-3, False), (1e-4, True)])
@@ -88,3 +92,18 @@ def test_a_printed_result_leads_with_a_depth_or_a_limit():
 def test_chi2_warns_when_noise_would_do_so_once_in_a_thousand(side, chance, warns):
     residuals = noise(1) * np.sqrt(side(chance, FREQ.size) / np.sum(noise(1) ** 2))
     assert len(fit_warnings(leaving(residuals))) == warns
+
+
+@pytest.mark.parametrize(("factor", "fits"), [(2.0, True), (19.0, False)])
+def test_a_sky_whose_noise_had_to_be_raised_many_times_is_not_fitted(factor, fits):
+    result = leaving(noise(1), noise_factor={"day0": factor})
+    assert (judge(result)[0].judgement not in FAULTS) == fits
+    assert any("19.0 times that stated" in text for text in fit_warnings(result)) != fits
+    assert ("The model does not fit the sky" in repr(result)) != fits
+
+
+def test_of_many_loud_skies_the_loudest_is_named_first():
+    factors = {f"day{n}": 4.0 + n for n in range(10)}
+    result = leaving(noise(12), noise_factor=factors)
+    assert fit_warnings(result)[0].startswith("day9 has an inferred noise 13.0 times")
+    assert result.verdict()[1].startswith("The model does not fit day9, day8")

@@ -63,8 +63,8 @@ def test_chains_and_a_fit_with_no_sampled_parameter_round_trip(tmp_path, names):
 
 def test_a_later_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["format"] = 3
-    with pytest.raises(InputError, match=r"result\.h5 has format 3.*upgrade"):
+        file.attrs["format"] = 4
+    with pytest.raises(InputError, match=r"result\.h5 has format 4.*upgrade"):
         read_result(stored)
 
 

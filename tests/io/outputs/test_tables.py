@@ -38,6 +38,7 @@ def test_summary_is_strict_json():
         "log_bayes_factor_error": 0.25,
         "upper_limit": 0.61,
         "depth": [0.4, 0.5, 0.55],
+        "prior_limited": False,
     }
     assert json.loads(summary_json(made_up_result(without=["detection"])))["detection"] is None
 

@@ -1,6 +1,6 @@
-"""format-1/result.h5 is a thinned fit of simulated data, as the first release stored it.
+"""Each format-N/result.h5 is a thinned fit of simulated data, as an earlier release stored it.
 
-contents.json describes that result as it was in memory. Neither file may ever be rewritten.
+contents.json describes that result as it was in memory. These files may never be rewritten.
 """
 
 import dataclasses
@@ -12,7 +12,7 @@ import pytest
 
 import jaxcal
 
-FOLDER = Path(__file__).parent / "format-1"
+FOLDER = Path(__file__).parent
 
 
 def contents(value, where="result"):
@@ -36,9 +36,10 @@ def contents(value, where="result"):
     }
 
 
-def test_it_opens_whole():
-    expected = json.loads((FOLDER / "contents.json").read_text(encoding="utf-8"))
-    found = contents(jaxcal.load(FOLDER / "result.h5"))
+@pytest.mark.parametrize("folder", [FOLDER / "format-1", FOLDER / "format-2"], ids=["1", "2"])
+def test_it_opens_whole(folder):
+    expected = json.loads((folder / "contents.json").read_text(encoding="utf-8"))
+    found = contents(jaxcal.load(folder / "result.h5"))
     for key, value in expected.items():
         assert found[key] == (pytest.approx(value, rel=1e-10) if key.endswith(".sum") else value), (
             key
@@ -46,8 +47,20 @@ def test_it_opens_whole():
 
 
 def test_it_can_be_applied_and_reported():
-    result = jaxcal.load(FOLDER / "result.h5")
+    result = jaxcal.load(FOLDER / "format-1")
     spectrum, sky = jaxcal.apply(result, result.observation.sky), result.foreground + result.signal
     used = np.isfinite(result.observation.sky.variance)
     assert np.all(np.abs(spectrum.temperature - sky)[used] < 5 * spectrum.temperature_sd[used])
     assert "hot_load" in jaxcal.report.render(result)
+
+
+def test_a_calibrated_spectrum_that_was_stored_keeps_its_correlated_errors(tmp_path):
+    result = jaxcal.load(FOLDER / "format-2")
+    expected = jaxcal.apply(result, result.observation["sky.0"])
+    path = (FOLDER / "format-2" / "applied.h5").as_posix()
+    band = "[band]\nmin_mhz = 50\nmax_mhz = 100\n"
+    (tmp_path / "run.toml").write_text(f"{band}[sky]\nspectrum = {json.dumps(path)}\n")
+    sky = jaxcal.read_run(tmp_path / "run.toml").observation.sky
+    np.testing.assert_allclose(sky.temperature, expected.temperature, rtol=1e-12)
+    spread = np.linalg.norm(sky.calibration_modes, axis=1)
+    np.testing.assert_allclose(spread, expected.calibration_sd, rtol=1e-4)

@@ -1,0 +1,172 @@
+"""What a fit concludes about the signal and the sky's error, as numbers and in words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal._display import Table, kelvin, percent, to_precision, with_error
+from jaxcal.errors import some_of
+
+# Odds of 20 and of 150 to 1.
+MODERATE = 3.0
+_STRONG = 5.0
+
+#: A sky whose inferred noise is over this many times the stated noise is not fitted.
+LOUDEST_NOISE = 3.0
+#: The hypothesis that the sky has no error.
+NO_ERROR = "none"
+
+_ASSUMPTION = (
+    "This assumes that the sky has no error that the model lacks, such as a standing wave or a "
+    'resonance; set model.sky_errors = "inferred" to test that.'
+)
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Whether there is a signal. Print it for the answer in words.
+
+    Attributes:
+        log_bayes_factor: ln Z with the signal, less ln Z of the same model without it.
+        upper_limit: The 95% quantile of the depth, in kelvin.
+        depth: Its 16%, 50% and 84% quantiles. The depth is A, or else the deepest absorption.
+        prior_limited: Whether the limit only repeats the prior's, so that the data say nothing.
+    """
+
+    log_bayes_factor: float
+    log_bayes_factor_error: float
+    upper_limit: float
+    depth: tuple[float, float, float]
+    prior_limited: bool = False
+
+    @property
+    def found(self) -> bool:
+        """Whether the odds on a signal exceed 20 to 1, and ln B is clear of its own error."""
+        return self.log_bayes_factor > max(MODERATE, 2 * self.log_bayes_factor_error)
+
+    def __str__(self) -> str:
+        odds = with_error(self.log_bayes_factor, self.log_bayes_factor_error, decimals=1)
+        odds = f"ln B = {odds} for a signal against none"
+        if self.found:
+            error = (self.depth[2] - self.depth[0]) / 2
+            low, median, high = (to_precision(value, error) for value in self.depth)
+            strength = "strong" if self.log_bayes_factor > _STRONG else "moderate"
+            return (
+                f"There is {strength} evidence for a signal, {median} K deep "
+                f"(68%: {low} to {high} K; {odds})."
+            )
+        if self.prior_limited:
+            return (
+                f"No signal is detected ({odds}). The data set no limit on its depth: the 95% "
+                f"quantile, {self.upper_limit:.3g} K, is only the prior's."
+            )
+        return (
+            f"No signal is detected ({odds}). Any signal of this shape is under "
+            f"{self.upper_limit:.3g} K deep, with 95% probability."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class HypothesisResult:
+    """One hypothesis about the sky's error, fitted with a signal or without one.
+
+    Attributes:
+        probability: Sums to 1 over all of a result's hypotheses, at even prior odds on a signal.
+        error_k: The 16%, 50% and 84% quantiles of the sky's inferred error, [3, sky_freq], kelvin.
+        parameters: q16, q50 and q84 of the hypothesis's own parameters, such as `amplitude`.
+    """
+
+    name: str
+    signal: bool
+    log_evidence: float
+    log_evidence_error: float
+    probability: float
+    error_k: np.ndarray
+    parameters: dict[str, dict[str, float]]
+
+    @property
+    def error_rms_k(self) -> float:
+        """The rms over frequency of the median inferred error."""
+        return float(np.sqrt(np.nanmean(self.error_k[1] ** 2)))
+
+
+def verdict_sentences(
+    detection: Detection | None,
+    hypotheses: Sequence[HypothesisResult],
+    sky_noise_factors: Mapping[str, float],
+) -> list[str]:
+    """The answer first, and then what it rests on."""
+    sentences = [] if detection is None else [str(detection)]
+    sentences += _loud_skies(sky_noise_factors)
+    if any(each.name != NO_ERROR for each in hypotheses):
+        sentences += _of_hypotheses(detection, hypotheses)
+    elif detection is not None and detection.found:
+        sentences.append(_ASSUMPTION)
+    return sentences
+
+
+def _loud_skies(factors: Mapping[str, float]) -> list[str]:
+    loud = {name: factor for name, factor in factors.items() if factor > LOUDEST_NOISE}
+    if not loud:
+        return []
+    names = sorted(loud, key=lambda name: -loud[name])
+    which = "the sky" if len(factors) == 1 else some_of(names)
+    whose = "its inferred noise is" if len(loud) == 1 else "their inferred noise is up to"
+    return [
+        f"The model does not fit {which}: {whose} {loud[names[0]]:.1f} times that stated, so "
+        "what the model misses has been counted as noise."
+    ]
+
+
+def _of_hypotheses(
+    detection: Detection | None, hypotheses: Sequence[HypothesisResult]
+) -> list[str]:
+    names = dict.fromkeys(each.name for each in hypotheses)
+    if len(names) == 1:
+        return [f"This allows for one kind of error in the sky, “{hypotheses[0].name}”."]
+    best = max(hypotheses, key=lambda each: each.probability)
+    account = "no error" if best.name == NO_ERROR else f"“{best.name}”"
+    if any(each.signal for each in hypotheses):
+        account += " with a signal" if best.signal else " with no signal"
+    sentences = [
+        f"This is averaged over {len(names)} hypotheses about the sky's error. The most probable "
+        f"is {account} ({percent(best.probability)})."
+    ]
+    plain = _bayes_factor(hypotheses, NO_ERROR)
+    if detection is not None and not detection.found and plain and plain[0] > MODERATE:
+        sentences.append(
+            f"A sky with no error would give ln B = {plain[0]:.1f}, but an error can take the "
+            "signal's place."
+        )
+    return sentences
+
+
+def _bayes_factor(hypotheses: Sequence[HypothesisResult], name: str) -> tuple[float, float] | None:
+    """ln B under one hypothesis, and its error."""
+    fits = {each.signal: each for each in hypotheses if each.name == name}
+    if len(fits) < 2:
+        return None
+    error = math.hypot(fits[True].log_evidence_error, fits[False].log_evidence_error)
+    return fits[True].log_evidence - fits[False].log_evidence, error
+
+
+def hypothesis_table(hypotheses: Sequence[HypothesisResult]) -> Table:
+    """A row for each hypothesis: ln B, then its probability and rms error with a signal and not."""
+    fits = {(each.name, each.signal): each for each in hypotheses}
+    cases = sorted({each.signal for each in hypotheses}, reverse=True)
+    header = ["Sky's error", *["ln B"] * (len(cases) > 1)]
+    for signal in cases:
+        header += ["P(with signal)" if signal else "P(no signal)", "Error rms"]
+    rows = []
+    for name in dict.fromkeys(each.name for each in hypotheses):
+        row = [name]
+        if len(cases) > 1:
+            odds = _bayes_factor(hypotheses, name)
+            row.append("" if odds is None else with_error(*odds, decimals=1))
+        for signal in cases:
+            fit = fits.get((name, signal))
+            row += ["", ""] if fit is None else [percent(fit.probability), kelvin(fit.error_rms_k)]
+        rows.append(row)
+    return Table(header, rows)
