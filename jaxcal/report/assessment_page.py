@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from jaxcal._display import to_precision
 from jaxcal.inference.assessment.findings import Assessment, Variant
 from jaxcal.report import svg, templating
-from jaxcal.report.plot import assessment as figures
+from jaxcal.report.plot.posterior import assessment as figures
 
 # The table has no room for more of the signal's parameters.
 _MOST_PARAMETERS = 8

@@ -9,7 +9,7 @@ from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, measured, 
 from jaxcal.data.traces import Trace
 from jaxcal.io import Run
 from jaxcal.report import svg, templating
-from jaxcal.report.plot import traces
+from jaxcal.report.plot.inputs import traces
 
 # Beyond these the page would be slow to draw and to open, so the rest are only described.
 _MOST_FILES, _MOST_SPECTRA = 80, 24

@@ -12,16 +12,16 @@ from jaxcal.inference.analysis.verdict import Judged, judge
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report import plot, svg, templating, verdict
-from jaxcal.report.plot.comparison import rms_by_input
-from jaxcal.report.plot.in_kelvin import (
+from jaxcal.report.plot.laboratory.residual_panels import panel_names
+from jaxcal.report.plot.posterior.comparison import rms_by_input
+from jaxcal.report.plot.posterior.marginals import varies
+from jaxcal.report.plot.shared.in_kelvin import (
     FEW_SKIES,
     fitted_skies,
     mean_residual,
     noise_in_kelvin,
     rms,
 )
-from jaxcal.report.plot.marginals import varies
-from jaxcal.report.plot.residual_panels import panel_names
 
 _CORNER_SIZE = 6
 _OPEN_ROWS = 20

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from jaxcal._display import with_error
 from jaxcal.report import plot, svg, templating
-from jaxcal.report.plot.comparison import Rows, has_evidence
+from jaxcal.report.plot.posterior.comparison import Rows, has_evidence
 
 Row: TypeAlias = Mapping[str, Any]
 

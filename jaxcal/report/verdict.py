@@ -17,7 +17,7 @@ from jaxcal.inference.analysis.verdict import (
 )
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report.plot.comparison import rms_by_input
+from jaxcal.report.plot.posterior.comparison import rms_by_input
 from jaxcal.report.templating import flattened
 
 # For each fault, in order of gravity: the headline, and what it means.

@@ -1,16 +1,16 @@
 """The figures, which users reach as `jaxcal.plot`."""
 
-from jaxcal.report.plot.assessment import variants
-from jaxcal.report.plot.calibration_curves import calibration, gain_and_offset
-from jaxcal.report.plot.comparison import budget, evidence
-from jaxcal.report.plot.gradients import input_gradients
-from jaxcal.report.plot.inputs import gaussianity, losses, noise
-from jaxcal.report.plot.marginals import corner
-from jaxcal.report.plot.recalibration import recalibrated_sky
-from jaxcal.report.plot.residual_panels import residuals
-from jaxcal.report.plot.signal_band import signal, signal_panels
-from jaxcal.report.plot.skies import group_depths, sky_noise, waterfall
-from jaxcal.report.plot.sky_map import map_correction
+from jaxcal.report.plot.inputs.measurements import gaussianity, losses, noise
+from jaxcal.report.plot.laboratory.calibration_curves import calibration, gain_and_offset
+from jaxcal.report.plot.laboratory.recalibration import recalibrated_sky
+from jaxcal.report.plot.laboratory.residual_panels import residuals
+from jaxcal.report.plot.posterior.assessment import variants
+from jaxcal.report.plot.posterior.comparison import budget, evidence
+from jaxcal.report.plot.posterior.gradients import input_gradients
+from jaxcal.report.plot.posterior.marginals import corner
+from jaxcal.report.plot.sky.signal_band import signal, signal_panels
+from jaxcal.report.plot.sky.skies import group_depths, sky_noise, waterfall
+from jaxcal.report.plot.sky.sky_map import map_correction
 
 __all__ = [
     "budget",

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.result import Result
 from jaxcal.physics.sphere import unit_vectors
-from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.shared import canvas, lettering
 
 # The order in ln ν, the factor that gives the unit, and the title.
 _QUANTITIES = {

@@ -10,9 +10,14 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference import apply
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.bare_calibration import Calibrations, as_results
-from jaxcal.report.plot.calibration_curves import Reference, antenna_of, calibration_of, difference
+from jaxcal.report.plot.laboratory.bare_calibration import Calibrations, as_results
+from jaxcal.report.plot.laboratory.calibration_curves import (
+    Reference,
+    antenna_of,
+    calibration_of,
+    difference,
+)
+from jaxcal.report.plot.shared import canvas, lettering
 
 
 def recalibrated_sky(

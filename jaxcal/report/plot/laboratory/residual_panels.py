@@ -10,10 +10,10 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.verdict import MEAN_OF_SKIES
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import canvas, lettering, signal_band
-from jaxcal.report.plot.bare_calibration import Calibrations, as_results
-from jaxcal.report.plot.canvas import Layer, Panels
-from jaxcal.report.plot.in_kelvin import (
+from jaxcal.report.plot.laboratory.bare_calibration import Calibrations, as_results
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Layer, Panels
+from jaxcal.report.plot.shared.in_kelvin import (
     FEW_SKIES,
     fitted_names,
     fitted_skies,
@@ -21,6 +21,7 @@ from jaxcal.report.plot.in_kelvin import (
     noise_in_kelvin,
     rms,
 )
+from jaxcal.report.plot.sky import signal_band
 
 
 def residuals(

@@ -13,8 +13,9 @@ from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import canvas, density, lettering
-from jaxcal.report.plot.canvas import Layer, Panels, Results
+from jaxcal.report.plot.posterior import density
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Layer, Panels, Results
 
 _MOST = 6
 

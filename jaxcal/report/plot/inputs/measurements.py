@@ -13,9 +13,9 @@ from jaxcal.data.noise import AndersonDarling, anderson_darling
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.canvas import Layer, Panels
-from jaxcal.report.plot.in_kelvin import FEW_SKIES
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Layer, Panels
+from jaxcal.report.plot.shared.in_kelvin import FEW_SKIES
 
 Data: TypeAlias = Result | Observation | Mapping[Any, Result | Observation]
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from jaxcal.errors import InputError
 from jaxcal.inference.result import Result
-from jaxcal.report.plot.lettering import shortened
+from jaxcal.report.plot.shared.lettering import shortened
 
 Results: TypeAlias = Result | Mapping[Any, Result]
 Panels: TypeAlias = Sequence[Axes] | np.ndarray

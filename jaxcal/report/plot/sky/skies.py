@@ -14,8 +14,8 @@ from jaxcal.data.measurements import measured, unflagged
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference import apply
 from jaxcal.inference.result import Result
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.in_kelvin import fitted_skies, noise_in_kelvin, on_one_grid
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.in_kelvin import fitted_skies, noise_in_kelvin, on_one_grid
 
 _TITLES = {
     "data": ("Data", "K"),

@@ -9,8 +9,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from jaxcal.errors import InputError
 from jaxcal.inference.assessment.findings import Assessment, Consistency, Recovery, Variant
 from jaxcal.inference.conclusions import MODERATE
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.canvas import Panels
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Panels
 
 _BLUE, _ORANGE = canvas.COLOURS[:2]
 # Past this, ln B is drawn on a logarithmic scale.

@@ -13,8 +13,8 @@ from jaxcal.errors import InputError
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
-from jaxcal.report.plot import canvas
-from jaxcal.report.plot.canvas import Layer
+from jaxcal.report.plot.shared import canvas
+from jaxcal.report.plot.shared.canvas import Layer
 
 Calibrations: TypeAlias = Result | Calibration | Mapping[Any, Result | Calibration]
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.result import ErrorBudget, Result
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.canvas import Panels, Results
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Panels, Results
 
 Rows = Sequence[Mapping[str, Any]]
 

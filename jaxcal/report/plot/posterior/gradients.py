@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.inference.analysis.input_gradients import InputGradients
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.canvas import Panels
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Panels
 
 _TYPICAL = {"s11": 1e-4, "temperature": 0.1, "loss": 1e-4, "beam_correction": 1e-4}
 _MOST_CURVES, _LOWEST = 7, 1e-5

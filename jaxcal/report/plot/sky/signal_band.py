@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcal.errors import InputError
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.canvas import Layer, Panels, Results
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Layer, Panels, Results
 
 LABEL = "T₂₁ [K]"
 _COLUMNS = 4

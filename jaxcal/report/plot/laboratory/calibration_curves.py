@@ -12,9 +12,9 @@ from jaxcal.errors import InputError
 from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
-from jaxcal.report.plot import canvas, lettering
-from jaxcal.report.plot.bare_calibration import Calibrations, as_results, best_and_draws
-from jaxcal.report.plot.canvas import Panels
+from jaxcal.report.plot.laboratory.bare_calibration import Calibrations, as_results, best_and_draws
+from jaxcal.report.plot.shared import canvas, lettering
+from jaxcal.report.plot.shared.canvas import Panels
 
 Reference: TypeAlias = Result | Calibration
 

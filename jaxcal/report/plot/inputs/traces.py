@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from jaxcal.data.traces import FREQUENCY, Trace
-from jaxcal.report.plot import canvas, lettering
+from jaxcal.report.plot.shared import canvas, lettering
 
 _MOST_POINTS = 600
 _MOST_PIXELS = 200, 400

@@ -1,0 +1,1 @@
+"""Figures of what was measured, which need no fit."""

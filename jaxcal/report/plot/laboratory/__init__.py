@@ -1,0 +1,1 @@
+"""Figures of the calibration, and of what it leaves in each spectrum."""

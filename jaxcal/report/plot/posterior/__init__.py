@@ -1,0 +1,1 @@
+"""Figures of the parameters, the evidence and what they depend on."""

@@ -1,0 +1,1 @@
+"""Figures of the sky, its errors and the signal."""
