@@ -46,6 +46,7 @@ _SPELLINGS = {
     CELSIUS: "c degc oc celsius celcius centigrade degcelsius degcentigrade",
     Unit("m°C", "temperature", 1e-3, 273.15): "mc mdegc millidegc millicelsius millidegcelsius",
     Unit("°F", "temperature", 1 / 1.8, 273.15 - 32 / 1.8): "f degf fahrenheit degfahrenheit",
+    Unit("°R", "temperature", 1 / 1.8): "degr rankine degrankine",
     Unit("K²", "temperature²"): "k2 kelvin2",
     Unit("mK²", "temperature²", 1e-6): "mk2",
     Unit("µK²", "temperature²", 1e-12): "uk2",

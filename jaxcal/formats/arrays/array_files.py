@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_SAMPLES, check_limit
 from jaxcal.errors import InputError, suggestion
+from jaxcal.formats.arrays.records import with_fields
 from jaxcal.formats.arrays.stored import StoredArray, as_texts
 from jaxcal.formats.compression import is_compressed
 from jaxcal.formats.input_file import InputFile
@@ -125,6 +126,13 @@ class ArrayFile:
             return [text for item in itertools.takewhile(bool, items) for text in item]
         return as_texts(self._groups.get(parent(name), {}).get(leaf(name).casefold()))
 
+    def attribute(self, names: Sequence[str]) -> Any:
+        """The first attribute with one of these bare names, on any array or its group."""
+        holders = [self._arrays[name].attrs for name in self.names]
+        holders += [self._groups.get(group, {}) for group in (*map(parent, self.names), "")]
+        found = (attrs[key] for attrs in holders for key in attrs if bare(key) in names)
+        return next(found, None)
+
     def unit(self, name: str) -> str | None:
         """An array's `unit` or `units` attribute, or a text such as `freq_unit` beside it."""
         attrs = self._arrays[name].attrs
@@ -179,7 +187,7 @@ def open_arrays(path: Path, group: str | None = None) -> Iterator[ArrayFile]:
         raise InputError(f"{path} is a compressed {found.name} file; unpack it first")
     try:
         with found.read(file, None) as contents:
-            arrays, groups = contents
+            arrays, groups = with_fields(contents, str(path))
             yield ArrayFile(path, list(arrays), arrays, groups).inside(group)
     except InputError:
         raise

@@ -12,6 +12,7 @@ from jaxcal.formats.arrays.array_files import (
     open_arrays,
     parent,
 )
+from jaxcal.formats.arrays.stored import as_texts
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import AgainstFrequency
 from jaxcal.formats.registry import Format
@@ -19,7 +20,16 @@ from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.understanding import note
 
 _CALIBRATOR = {"Tsca": "t_ns", "Toff": "t_load", "Tunc": "t_unc", "Tcos": "t_cos", "Tsin": "t_sin"}
-_IMPEDANCES = ("z0", "zref", "referenceimpedance")
+_IMPEDANCES = (
+    "z0",
+    "zo",
+    "zref",
+    "refimp",
+    "refimpedance",
+    "referenceimpedance",
+    "portimpedance",
+    "z0ohm",
+)
 
 
 def read_array_table(source: InputFile, keys: AgainstFrequency) -> Table:
@@ -99,11 +109,18 @@ def _columns(file: ArrayFile, name: str, label: str, size: int) -> dict[str, np.
 
 def _impedance(file: ArrayFile) -> tuple[str, ...]:
     """A reference impedance, as a text file would state it."""
-    if (name := file.find(_IMPEDANCES, any_unit=True)) is None:
+    if name := file.find(_IMPEDANCES, any_unit=True):
+        ohms = np.unique(file.checked(name, "fiuc").read())
+    elif (stated := file.attribute(_IMPEDANCES)) is None:
         return ()
-    ohms = np.unique(file.checked(name, "fiuc").read())
+    elif texts := as_texts(stated):
+        return (f"Z0 = {texts[0]}",)
+    else:
+        ohms = np.unique(stated)
     if ohms.size != 1 or ohms[0].imag or not ohms[0].real > 0:
-        raise InputError(f"{file.path}: {name} must be one resistance; save it as Touchstone")
+        raise InputError(
+            f"{file.path}: the reference impedance must be one resistance; save it as Touchstone"
+        )
     return (f"Z0 = {ohms[0].real} ohm",)
 
 

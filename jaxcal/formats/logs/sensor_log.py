@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_times import in_seconds, in_window
@@ -30,7 +31,7 @@ def _is_sensor_log(file: InputFile) -> bool:
 
 def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit, Callable]:
     sensor = keys.columns[0] if keys.columns else keys.sensor
-    readings, times = _sensor_readings(file.text, sensor, file.path)
+    readings, times = _sensor_readings(without_cut_row(file.text, file.path), sensor, file.path)
     note(file.path, f"an EDGES-3 sensor log: sensor {sensor}")
     unit = temperature_unit(parse_heading(""), readings, keys, CELSIUS, str(file.path))
     rows = in_window(times, keys, file.path) if keys.start or keys.stop else slice(None)

@@ -60,26 +60,39 @@ def best_pair(table: Table, columns: Sequence[int]) -> list[int]:
     return []
 
 
-def complex_column(table: Table, pair: Sequence[int], keys: ComplexFile, what: str) -> np.ndarray:
-    """Two columns as complex numbers. `what` they are, such as S11, is for the record."""
+def complex_values(table: Table, pair: Sequence[int], keys: ComplexFile) -> tuple[np.ndarray, str]:
+    """Two columns as complex numbers, and how they were read, in words."""
     first, second = pair
     if (part_in(table, second), part_in(table, first)) in _PAIRS:
         first, second = second, first
     form = _form(table, first, second, keys)
+    both = f"{table.label(first)} and {table.label(second)}"
     with np.errstate(all="ignore"):
         size = _size(table, first, form)
         if form == "real":
-            values, words = size + 1j * _size(table, second, form), "real and imaginary parts"
-        else:
-            unit = _angle_unit(table, second, keys)
-            values = size * np.exp(1j * unit.convert(table[second]))
-            if what == "reflection":
-                doubt_without_phase(values, table.path)
-            words = f"{form.replace('mag', 'magnitude').replace('db', 'dB')} and {unit.symbol}"
-        if table.headings[first].quantity == "resistance":
-            ohms = getattr(keys, "impedance", None) or REFERENCE_OHMS
-            values, words = (values - ohms) / (values + ohms), f"an impedance's {words}"
-    note(table.path, f"{what}: {table.label(first)} and {table.label(second)}, as {words}")
+            return size + 1j * _size(table, second, form), f"{both}, as real and imaginary parts"
+        unit = _angle_unit(table, second, keys)
+        words = form.replace("mag", "magnitude").replace("db", "dB")
+        return size * np.exp(
+            1j * unit.convert(table[second])
+        ), f"{both}, as {words} and {unit.symbol}"
+
+
+def is_impedance(table: Table, pair: Sequence[int]) -> bool:
+    """Whether two columns give an impedance in ohms, and not a reflection."""
+    return any(table.headings[i].quantity == "resistance" for i in pair)
+
+
+def complex_column(table: Table, pair: Sequence[int], keys: ComplexFile, what: str) -> np.ndarray:
+    """Two columns as an S-parameter. `what` it is, such as S11, is for the record."""
+    values, words = complex_values(table, pair, keys)
+    if what == "reflection" and not words.endswith("parts"):
+        doubt_without_phase(values, table.path)
+    if is_impedance(table, pair):
+        with np.errstate(all="ignore"):
+            values = (values - REFERENCE_OHMS) / (values + REFERENCE_OHMS)
+        words += " of an impedance"
+    note(table.path, f"{what}: {words}")
     return values
 
 
@@ -149,14 +162,20 @@ def _angle_unit(table: Table, index: int, keys: ComplexFile) -> Unit:
     if unit and unit.kind == "angle":
         return unit
     angles = table[index][np.isfinite(table[index])]
-    if stated_form(table.preamble) or not 0 < abs(angles).max(initial=0) <= 2.001 * np.pi:
+    if stated_form(table.preamble) or not angles.any():
         return DEGREES
+    steps = abs(np.diff(angles))
+    within_a_turn = abs(angles) <= 2.001 * np.pi
     # Only radians jump by nearly 2π, as they wrap.
-    if np.any(abs(np.diff(angles)) > 1.5 * np.pi):
+    if within_a_turn.all() and np.any(steps > 1.5 * np.pi):
         return RADIANS
-    doubt(
-        table.path,
-        f"{table.label(index)} gives no unit and is read as degrees, but no angle exceeds 2π, "
-        'so they may be radians; give angle_unit = "rad" or "deg"',
-    )
+    # Unwrapping starts within one turn, and leaves no step of over π.
+    is_unwrapped = within_a_turn[[0, -1]].any() or "unwrap" in table.headings[index].name
+    if within_a_turn.all() or (is_unwrapped and np.all(steps <= np.pi)):
+        doubt(
+            table.path,
+            f"{table.label(index)} gives no unit and is read as degrees, but its angles, from "
+            f"{angles[0]:.3g} to {angles[-1]:.3g}, may be radians; "
+            'give angle_unit = "rad" or "deg"',
+        )
     return DEGREES

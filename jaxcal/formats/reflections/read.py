@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcal.data.reflection import REFERENCE_OHMS, MeasuredReflection
+from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
@@ -15,6 +15,7 @@ from jaxcal.formats.reflections.complex_columns import (
     best_pair,
     complex_column,
     doubt_without_phase,
+    is_impedance,
     is_transmission,
     part_in,
 )
@@ -24,15 +25,25 @@ from jaxcal.formats.reflections.networks import (
     load_matrices,
     load_network,
 )
+from jaxcal.formats.reflections.reference import reference_columns, reference_ohms, renormalised
 from jaxcal.formats.reflections.repeats import without_repeats
 from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_columns
 from jaxcal.formats.tables.columns import Column, Table
-from jaxcal.formats.tables.preamble import stated_impedance
+from jaxcal.formats.tables.headings import Heading, parse_heading
 from jaxcal.formats.text import read_text
 from jaxcal.formats.understanding import doubt, note, show
 
 _REFLECTIONS = ("s11", "s22", "s33", "s44")
+_STATED_QUANTITY = re.compile(
+    r"(?i)\W*(?:parameter|measurement|quantity|result|trace|format|data)(?: type)? ?[:=,;\t](.*)"
+)
 _NOT_REFLECTIONS = ("q", "variance", "sigma", "temperature", "temperature²", "power", "other")
+# What else a field solver or a VNA exports in two columns: Y11, Z21, fields, gains and so on.
+_OTHER_RESULTS = re.compile(
+    r"(?i)(?<![a-z])(?:y[(\[_ ]*\d,? ?\d|y_?in|z[(\[_ ]*(\d),? ?(?!\1)\d|[eh][-_ ]?(?:theta|phi)"
+    r"|[eh]field|[eh][-_ ]field|gain|directivity|efficiency|beam|balance|energy|eps|epsilon"
+    r"|coupling|isolation)(?![a-z])"
+)
 
 
 def read_reflection(
@@ -84,22 +95,19 @@ def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     s11 = complex_column(table, pair, keys, "reflection")
     if not keys.columns and not any(heading.port for heading in table.headings):
         _doubt_a_transmission(table.preamble, path)
-    ohms = keys.impedance or stated_impedance(table.preamble)
-    if table.headings[pair[0]].quantity == "resistance":
-        ohms = keys.impedance
-    if ohms is not None and ohms != REFERENCE_OHMS:
-        note(path, f"renormalised from {ohms:g} Ω")
-        step = (REFERENCE_OHMS - ohms) / (REFERENCE_OHMS + ohms)
-        with np.errstate(all="ignore"):
-            s11 = (s11 - step) / (1 - step * s11)
+        _doubt_another_quantity(table, pair)
     if keys.port and len({h.port for h in table.headings} - {None}) > 1 and is_placeholder(s11):
         raise InputError(
             f"{path}: port {keys.port} was not measured: every value is {s11[0].real:g}"
         )
     freq, rows = unflagged(table, keys, pair)
+    s11 = s11[rows]
+    if not is_impedance(table, pair):
+        port = int((table.headings[pair[0]].port or "s1")[1])
+        s11 = renormalised(s11, reference_ohms(table, pair, port, keys.impedance, rows), path)
     first = table.heading(pair[0]) or f"column {pair[0]}"
     name = f"{path} ({first})" if keys.columns else str(path)
-    return MeasuredReflection(*without_repeats(freq, s11[rows], path), name)
+    return MeasuredReflection(*without_repeats(freq, s11, path), name)
 
 
 def _doubt_a_transmission(lines: Sequence[str], path: Path) -> None:
@@ -107,6 +115,16 @@ def _doubt_a_transmission(lines: Sequence[str], path: Path) -> None:
     named = set(re.findall(r"(?i)(?<![a-z])s([1-4])([1-4])(?!\d)", " ".join(lines)))
     if named and all(out != into for out, into in named):
         doubt(path, f"its comments name S{''.join(max(named))}, a transmission, and no reflection")
+
+
+def _doubt_another_quantity(table: Table, pair: list[int]) -> None:
+    """A comment such as "Parameter: Z11" may be all that says what the columns are."""
+    for line in () if is_impedance(table, pair) else table.comments:
+        if (stated := _STATED_QUANTITY.match(line[:200])) and "S11" not in line.upper():
+            heading = parse_heading(stated[1])
+            is_ohms = heading.quantity == "resistance" or re.search(r"(?i)r ?\+ ?jx", stated[1])
+            if is_ohms or _is_another_quantity(heading):
+                doubt(table.path, f"it says {line.strip()[:60]!r}, but is read as a reflection")
 
 
 def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
@@ -133,6 +151,8 @@ def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
 
 def _pair(table: Table, keys: ReflectionFile) -> list[int]:
     columns = value_columns(table, keys)
+    if not keys.columns:
+        columns = [i for i in columns if i not in reference_columns(table)]
     if keys.columns and len(columns) != 2:
         raise InputError(
             f"{table.path}: a reflection takes two columns, such as its real and imaginary parts"
@@ -144,18 +164,19 @@ def _pair(table: Table, keys: ReflectionFile) -> list[int]:
             "reflection; it needs real and imaginary parts, or magnitude and phase; give `columns`"
         )
     for heading in (table.headings[i] for i in pair):
-        is_factor = heading.name in ("loss", "gain", "efficiency", "beam")
-        if (
-            (passes := is_transmission(heading))
-            or is_factor
-            or heading.quantity in _NOT_REFLECTIONS
-        ):
+        if (passes := is_transmission(heading)) or _is_another_quantity(heading):
             finding = f"{heading.text!r} is {'a transmission, ' * passes}not a reflection"
             if not keys.columns:
                 raise InputError(f"{table.path}: {finding}; to use it anyway, name it in `columns`")
             doubt(table.path, f"by its heading, {finding}")
             break
     return pair
+
+
+def _is_another_quantity(heading: Heading) -> bool:
+    if heading.quantity in _NOT_REFLECTIONS or heading.name == "loss":
+        return True
+    return not heading.port and _OTHER_RESULTS.search(heading.text[:200]) is not None
 
 
 def _of_one_port(table: Table, columns: list[int], port: int | None) -> list[int]:

@@ -14,6 +14,7 @@ import numpy as np
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError
 from jaxcal.formats.compression import plain_suffix
+from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.reflections.touchstone_options import find_options, has_touchstone_content
 from jaxcal.formats.registry import Format
@@ -82,7 +83,7 @@ def read_network(path: Path) -> Any:
     """
     from skrf.io.touchstone import Touchstone
 
-    text = plain_numbers(read_text(path))
+    text = without_cut_row(plain_numbers(read_text(path)), path)
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     text = _INFORMATION.sub(lambda block: "\n" * block[0].count("\n"), text)
     options = find_options(text, path)

@@ -15,10 +15,10 @@ from jaxcal.formats.reflections.networks import (
     is_zero,
     load_matrices,
 )
+from jaxcal.formats.reflections.reference import reference_columns, stated_references
 from jaxcal.formats.reflections.repeats import without_repeats
 from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_columns
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.tables.preamble import stated_impedance
 from jaxcal.formats.understanding import note
 
 _BY_POSITION = {2: ["s21"], 6: ["s11", "s12s21", "s22"], 8: ["s11", "s21", "s12", "s22"]}
@@ -83,9 +83,13 @@ def _completed(found: _Parameters, keys: CableFile, path: Path) -> list[np.ndarr
 
 
 def _from_table(table: Table, keys: CableFile) -> tuple[np.ndarray, _Parameters]:
-    if (ohms := stated_impedance(table.preamble)) not in (None, REFERENCE_OHMS):
-        raise InputError(f"{table.path} is against {ohms:g} Ω; save it as Touchstone, or at 50 Ω")
     pairs = _pairs(table, keys)
+    for ohms in stated_references(table, [i for pair in pairs.values() for i in pair]):
+        if not np.allclose(ohms, REFERENCE_OHMS):
+            raise InputError(
+                f"{table.path} is against {np.real(ohms).max():g} Ω, by its reference impedance; "
+                "save it as Touchstone, or at 50 Ω"
+            )
     if "s21" not in pairs and "s12" in pairs and "s12s21" not in pairs:
         # EDGES's tables of its semi-rigid cable call the product rig_s12.
         if not keys.transmission and "rig" not in table.headings[pairs["s12"][0]].words:
@@ -108,7 +112,7 @@ def _from_table(table: Table, keys: CableFile) -> tuple[np.ndarray, _Parameters]
 
 def _pairs(table: Table, keys: CableFile) -> dict[str, list[int]]:
     """Each parameter's two columns: by their headings, or where those do not say, by position."""
-    columns = value_columns(table, keys)
+    columns = [i for i in value_columns(table, keys) if i not in reference_columns(table)]
     headings = [table.headings[i] for i in columns]
     ports = [h.port or ("s21" if h.form == "insertion loss" else None) for h in headings]
     if len(columns) in _BY_POSITION and not all(ports):

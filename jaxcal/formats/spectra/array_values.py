@@ -73,6 +73,8 @@ class Meaning:
         if check:
             raw.require_linear(linear[1], self._name)
             raw.require_noise_source_on(linear[1], linear[2], self._name)
+            if not any(self._units):
+                raw.doubt_decibels(linear[1], linear[2], self._name)
         return raw.power_ratio(*linear)
 
     def variance(self, spread: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.spectra.series import Piece, Series, Unit
 from jaxcal.formats.tables.columns import rising
+from jaxcal.formats.understanding import doubt
 from jaxcal.physics import three_position_ratio
 
 # Kelvin, at about 1 MHz.
 _HOTTEST_SKY = 1e8
+_MOST_DB = 200
 
 # Names that columns and datasets go by, without case or punctuation.
 Q_NAMES = ("q", "qmean", "meanq", "ratio")
@@ -176,6 +178,30 @@ def require_linear(power: np.ndarray, name: str) -> None:
     """Refuse powers that are in decibels without saying so."""
     if np.sum(power < 0) > np.sum(power > 0):
         raise InputError(f'{name}: its powers are negative; if they are in dB, give unit = "dBm"')
+
+
+def doubt_decibels(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:
+    """Warn of positive powers that state no unit, and behave like decibels.
+
+    The receiver's gain multiplies linear powers, so their ratio is smooth. In dB their difference
+    is, and the noise source seems to add only a small share.
+    """
+    with np.errstate(all="ignore"):
+        step = noise_source - load
+        sound = np.isfinite(step) & (step > 0)
+        load, step = load[sound], step[sound]
+        if not (step.size and abs(load).max() < _MOST_DB and 0.3 < np.median(step) < 40):
+            return
+        of_difference = np.std(np.log(step))
+        of_ratio = np.std(np.log(step / abs(load)))
+    is_weak = np.median(load) > 2 * np.median(step) and of_difference < 2 * of_ratio + 0.1
+    if is_weak or of_ratio > 2 * of_difference + 0.01 or np.mean(load < 0) > 0.05:
+        doubt(
+            name,
+            f"its powers state no unit and are taken as linear, but at {np.median(load):.3g} for "
+            f"the load and {np.median(load + step):.3g} with the noise source they may be in dB; "
+            'give unit = "dB", or unit = "counts" if they are linear',
+        )
 
 
 def require_noise_source_on(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:

@@ -15,7 +15,7 @@ from jaxcal.formats.spectra.spectrum_columns import spectrum_columns
 from jaxcal.formats.spectra.time_samples import from_repeated_rows
 from jaxcal.formats.tables.columns import Table, bare
 from jaxcal.formats.tables.flags import flag_columns, row_weights
-from jaxcal.formats.tables.preamble import stated_unit
+from jaxcal.formats.tables.preamble import stated_decibels, stated_unit
 from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import Unit, parse_unit
 
@@ -116,7 +116,8 @@ def _stated_unit(table: Table, index: int, keys: SpectrumFile) -> Unit | None:
         return None  # "antenna_c" is the third antenna: spectra are not kept in Celsius
     if heading.unit or bare(heading.text) in raw.Q_NAMES:
         return heading.unit
-    return stated_unit(table.preamble, _KINDS)
+    in_decibels = stated_decibels(table.comments) if heading.quantity in (None, "power") else None
+    return stated_unit(table.preamble, _KINDS) or in_decibels
 
 
 def _value(table: Table, index: int, stated: Unit | None) -> tuple[np.ndarray, raw.Unit]:
@@ -153,6 +154,8 @@ def _ratio(table: Table, chosen: list[int], keys: SpectrumFile) -> np.ndarray:
     )
     raw.require_linear(load, str(table.path))
     raw.require_noise_source_on(load, noise_source, str(table.path))
+    if not any(units):
+        raw.doubt_decibels(load, noise_source, str(table.path))
     symbols = " and ".join(dict.fromkeys(unit.symbol for unit in units if unit)) or "linear units"
     note(table.path, f"q from source, load and noise source: {labels}, in {symbols}")
     return raw.power_ratio(source, load, noise_source)

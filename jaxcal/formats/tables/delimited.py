@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
+from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.tables.cell_forms import is_complex, with_cell_units, with_complex_parted
 from jaxcal.formats.tables.cells import (
     COMMENT,
@@ -22,6 +23,8 @@ from jaxcal.formats.tables.cells import (
 )
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.tables.headers import column_names
+from jaxcal.formats.tables.headings import parse_heading
+from jaxcal.formats.tables.vocabulary import REMARKS
 from jaxcal.formats.text import read_text
 from jaxcal.formats.units import parse_unit
 
@@ -42,7 +45,7 @@ def read_table(path: Path) -> Table:
 
 def table_in(text: str, path: Path, log: bool = False) -> Table:
     """A text's table. The rows of a `log` may start with dates and times, or be single numbers."""
-    text = plain_numbers(text)
+    text = without_cut_row(plain_numbers(text), path)
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     stripped = enumerate((line.strip(" ") for line in text.split("\n")), 1)
     lines = between_marks([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
@@ -61,6 +64,7 @@ def table_in(text: str, path: Path, log: bool = False) -> Table:
     check_limit(len(split(rows[0][1])), MAX_COLUMNS, "columns", str(path))
     numbers = np.array([number for number, _ in rows])
     cells = [split(line) for _, line in rows]
+    _join_remarks(cells, preamble, delimiter)
     if log:
         _fill_empty_readings(cells)
     if _LABELLED.match(rows[0][1]):
@@ -108,7 +112,8 @@ def _first_row(lines: list[_Line], path: Path, log: bool) -> tuple[int, str]:
             cells = [cell.strip() for cell in splitter(delimiter)(line)]
             if delimiter == "," and _has_spaced_numbers(cells):
                 continue
-            if len(cells) > 1 and _is_row(cells, log):
+            above = [line for _, line in lines[max(index - 2, 0) : index]]
+            if len(cells) > 1 and (_is_row(cells, log) or _fits_header(cells, above, delimiter)):
                 # Tabs that only align columns are white space.
                 aligned = delimiter == "\t" and (not cells[0] or _has_spaced_numbers(cells))
                 return index, " " if aligned else delimiter
@@ -140,6 +145,31 @@ def _is_row(cells: list[str], log: bool) -> bool:
     if is_number(cells[0]):
         return numbers + blanks > 1 and 2 * (numbers + blanks) >= len(cells)
     return numbers > 1 and 2 * numbers > len(cells) - blanks
+
+
+def _fits_header(cells: list[str], above: list[str], delimiter: str) -> bool:
+    """Whether cells, however many are words, have a number under a heading of frequency."""
+    if sum(map(is_number, cells)) < 2:
+        return False
+    for names in map(splitter(delimiter), above):
+        is_header = len(names) == len(cells) or (names and REMARKS.fullmatch(names[-1][:80]))
+        if is_header and not any(is_number(name.strip()) for name in names):
+            pairs = zip(names, cells, strict=False)
+            if any(is_number(c) and parse_heading(n).quantity == "frequency" for n, c in pairs):
+                return True
+    return False
+
+
+def _join_remarks(cells: list[list[str]], preamble: list[str], delimiter: str) -> None:
+    """Under a last heading such as Remarks, a row may have no field, or several. Make it one."""
+    for names in (splitter(delimiter)(line.lstrip("#!% ")) for line in preamble[-2:]):
+        last = len(names) - 1
+        if last > 1 and REMARKS.fullmatch(names[-1][:80]) and min(map(len, cells)) >= last:
+            for row in cells:
+                # A number there more likely means that the row's fields have slipped.
+                if len(row) == last or not is_number(row[last].strip()):
+                    row[last:] = [" ".join(row[last:])]
+            return
 
 
 def _is_reading(line: str, below: str, delimiter: str) -> bool:
@@ -181,6 +211,7 @@ def _even_out(cells: list[list[str]], numbers: np.ndarray, path: Path, delimiter
             if len(row) < width or any(cell.strip() for cell in row[width:]):
                 raise InputError(
                     f"{path}, line {number}: {len(row)} fields, where other lines have {width}"
+                    + "; the file may be cut short" * (row is cells[-1] and len(row) < width)
                 )
             del row[width:]
     filled = width

@@ -7,6 +7,7 @@ from jaxcal.errors import InputError
 from jaxcal.formats.tables.cells import COMMENT, is_number, splitter
 from jaxcal.formats.tables.columns import bare
 from jaxcal.formats.tables.headings import parse_heading
+from jaxcal.formats.tables.unit_rows import is_unit_row, placed_units
 from jaxcal.formats.units import parse_unit
 
 # Campbell Scientific's loggers put these under their headings.
@@ -77,7 +78,7 @@ def _merged(upper: tuple[str, ...], lower: tuple[str, ...]) -> tuple[str, ...]:
     for i, (name, unit) in enumerate(zip(upper, lower + ("",) * len(upper), strict=False)):
         if not name and i and parse_heading(upper[i - 1]).port:
             name = upper[i - 1]  # a spreadsheet's merged cell
-        is_stated = unit and not re.fullmatch(_CAMPBELL, unit, re.IGNORECASE)
+        is_stated = unit and not re.fullmatch(f"-|{_CAMPBELL}", unit, re.IGNORECASE)
         names.append(f"{name} [{unit.strip('[]()')}]" if is_stated else name)
     return tuple(names)
 
@@ -98,19 +99,45 @@ def _listed(preamble: list[str], widths: range) -> tuple[str, ...]:
     return names if is_whole and parse_heading(names[0]).quantity in ("frequency", "time") else ()
 
 
+def _with_whole_units(preamble: list[str], widths: range, delimiter: str, path: Path) -> list[str]:
+    """The last lines, with a row of units that is beside the header made as long as the header."""
+    lines = preamble[-50:]
+    for at, line in enumerate(lines):
+        if _headings(line, widths, delimiter):
+            continue
+        bare_line = _LEAD.sub("", line) if COMMENT.match(line) else line
+        is_parted = delimiter != " " and delimiter in bare_line
+        cells = splitter(delimiter if is_parted else " ")(
+            bare_line.replace(",", " ") if not is_parted else bare_line
+        )
+        units = [cell.strip() for cell in cells]
+        if not is_unit_row(units):
+            continue
+        beside = (_headings(each, widths, delimiter) for each in lines[max(at - 1, 0) : at + 2])
+        if names := next((each for each in beside if _names_an_axis(each)), None):
+            placed = placed_units(units, names, is_parted, path)
+            lines[at] = (delimiter if delimiter != " " else ",").join(u or "-" for u in placed)
+    return lines
+
+
+def _names_an_axis(names: tuple[str, ...]) -> bool:
+    return any(parse_heading(name).quantity in ("frequency", "time") for name in names[:2])
+
+
 def column_names(
     preamble: list[str], widths: range, delimiter: str, path: Path, log: bool
 ) -> tuple[str, ...]:
     """The column names: the last line above the numbers that fits them, with any row of units."""
     if preamble and COMMENT.match(preamble[-1]) and (listed := _listed(preamble, widths)):
         return listed
-    fitting = [names for line in preamble[-50:] if (names := _headings(line, widths, delimiter))]
+    preamble = _with_whole_units(preamble, widths, delimiter, path)
+    fitting = [names for line in preamble if (names := _headings(line, widths, delimiter))]
     for _ in range(2):
         if len(fitting) > 1 and _qualifies(fitting[-1], fitting[-2]):
             above = len(fitting) > 2 and _qualifies(fitting[-2], fitting[-3])
             at = -3 if above else -2
             fitting[at:] = [_merged(fitting[at], fitting[at + 1]), *(fitting[-1:] if above else [])]
-    if len(fitting) > 1 and all(map(parse_unit, fitting[-2])) and _qualifies(*fitting[-2:]):
+    if len(fitting) > 1 and is_unit_row(fitting[-2]) and _names_an_axis(fitting[-1]):
         fitting[-2:] = [_merged(fitting[-1], fitting[-2])]  # the units stand above the names
     last = preamble[-1] if preamble else ""
     nearest = _headings(last, widths, delimiter)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
+from jaxcal.formats.cut_short import ends_inside_a_number
 from jaxcal.formats.tables.cells import (
     COMMENT,
     is_missing,
@@ -21,8 +22,9 @@ from jaxcal.formats.tables.flag_senses import SENSES
 from jaxcal.formats.tables.frequency_column import counts_rows
 from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.tables.preamble import stated_unit
+from jaxcal.formats.tables.vocabulary import REMARKS
 from jaxcal.formats.timestamps import from_number
-from jaxcal.formats.understanding import note
+from jaxcal.formats.understanding import doubt, note
 
 _FEWEST_CHANNELS = 8
 _LABEL = re.compile(r"[#!%/\s\"]*([^\W\d][^:=,;\t]{0,60}?)\"?\s*[:=](?!\d\d:)")
@@ -37,18 +39,26 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def _row(number: int, line: str) -> Row | None:
+def _row(number: int, line: str, remarks: int = 0) -> Row | None:
+    """A line as a row. `remarks` is the place among its values of a column of remarks, or 0."""
     label = _LABEL.match(line)
     rest = (line[label.end() :] if label else line.lstrip("#!%/")).strip(" []()")
     mark = next((mark for mark in ";\t," if rest.count(mark) >= _FEWEST_CHANNELS - 1), None)
     cells = [cell.strip(' "') for cell in rest.rstrip(",;\t").split(mark)]
     start = next((i for i, cell in enumerate(cells[:8]) if _is_value(cell)), len(cells))
     values = cells[start:]
+    if 0 < remarks < len(values) and (len(values) == remarks + 1 or not _is_value(values[remarks])):
+        del values[remarks:]
     spoilt = sum(not (is_number(cell) or is_missing(cell)) for cell in values[:_FEWEST_CHANNELS])
     if len(values) < _FEWEST_CHANNELS or spoilt > (label is not None or len(values) > MAX_COLUMNS):
         return None
     name = " ".join([label[1] if label else "", *cells[:start]]).strip()
     return Row(number, name, values, COMMENT.match(line) is not None)
+
+
+def _unremarked(row: Row) -> Row:
+    """A row of frequencies, less a last heading such as Remarks."""
+    return row._replace(cells=row.cells[:-1]) if REMARKS.fullmatch(row.cells[-1][:80]) else row
 
 
 def _is_value(cell: str) -> bool:
@@ -89,19 +99,22 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
     rows: list[Row] = []
     others: list[str] = []
     axis, may_be_header = None, False
+    remarks = 0
     column = Row(0, "", [], False)  # the values may instead run down the page
     for number, match in enumerate(re.finditer(r"^.*$", plain_numbers(text), re.MULTILINE), 1):
         line = match[0].strip(" ")
         if is_frequency(axis) and not rows and line.count(",") < 2 and _is_value(line):
             column.cells.append(line)
-        elif (row := _row(number, line)) is None:
+        elif (row := _row(number, line, remarks)) is None:
             others.append(line[:200])
             is_values = is_number(re.split(r"[\s,;]", line, maxsplit=1)[0])
             if is_values and rows and axis:
                 raise InputError(f"{path}, line {number}: this row of values is cut short")
             if is_values or (len(others) > 200 and not rows):
                 return None
-        elif not rows and not is_frequency(axis) and _is_axis(row, path, axis is None):
+        elif not rows and not is_frequency(axis) and _is_axis(_unremarked(row), path, axis is None):
+            remarks = len(row.cells) - 1 if _unremarked(row) != row else 0
+            row = _unremarked(row)
             axis, may_be_header = row, is_frequency(row) and not _LABEL.match(line)
         elif (not row.is_comment or (axis and _is_flags(row))) and (
             axis is None or row.cells != axis.cells
@@ -114,6 +127,9 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
                 return None  # a frequency's column, and numbered ones
             rows.append(row)
     rows += [column._replace(line=axis.line + 1)] if axis and column.cells else []
+    if rows and axis and ends_inside_a_number(text, rows[-1].cells):
+        doubt(path, f"it seems to be cut short inside its last number, {rows[-1].cells[-1]!r}")
+        rows[-1].cells[-1] = "nan"
     has_header = any(parse_heading(line[:12]).quantity == "frequency" for line in others[-2:])
     return (axis, rows, others) if rows and (axis or not has_header) else None
 

@@ -13,10 +13,16 @@ _LABELLED = re.compile(
 _FORM = re.compile(
     r"(?i)\W*(?:(?:data )?format\W+|[kmg]?hz\s+s\s+)?(db|ma|ri)(?:\s+r\s*[\d.]+)?\W*"
 )
-_OHMS = re.compile(
-    r"(?i)(?:(?:\bz_?[0o]|\bz_?ref|(?:reference|system|port) impedance)(?:\W*ohms?)?[^\w.]+"
-    r"|hz\s+s\s+(?:db|ma|ri)\s+r\s*)(\d+(?:\.\d*)?)(?![\de])"
+_IN_DECIBELS = re.compile(
+    r"(?i)(?:power|psd|spectrum|scale)[a-z :=]{0,30}[(\[](db[\w/]{0,6})[)\]](?!\W*\d)"
+    r"|(?<![a-z])(db) ?[=:] ?(?:true|yes|on)\b"
 )
+
+
+def stated_decibels(preamble: Sequence[str]) -> Unit | None:
+    """The unit in a line such as "power spectral density [dB/Hz]" or "dB=True"."""
+    matches = (_IN_DECIBELS.search(line[:200]) for line in preamble)
+    return next((parse_unit(match[1] or match[2]) for match in matches if match), None)
 
 
 def stated_unit(preamble: Sequence[str], kinds: Sequence[str]) -> Unit | None:
@@ -50,9 +56,3 @@ def stated_form(preamble: Sequence[str]) -> str | None:
     """The "ri", "ma" or "db" that stands on a line of its own."""
     matches = (_FORM.fullmatch(line[:200]) for line in reversed(preamble))
     return next((match[1].casefold() for match in matches if match), None)
-
-
-def stated_impedance(preamble: Sequence[str]) -> float | None:
-    """The ohms in a line such as "Z0 = 75"."""
-    matches = (_OHMS.search(line[:200]) for line in reversed(preamble))
-    return next((float(match[1]) for match in matches if match), None) or None

@@ -23,6 +23,7 @@ QUANTITIES = {
     "power": "power pwr psd",
     "resistance": "resistance reactance impedance z zin z11",
     "other": "voltage current humidity pressure wavelength lambda admittance y11 delay duty "
+    "conductance susceptance siemens inductance capacitance permittivity permeability "
     "battery batt heater fan rssi alarm",
 }
 WHOLE_NAMES = {
@@ -53,6 +54,9 @@ COUNT = re.compile(
     r"(?:n|num|no|nr|number)(?:of)?(?:samp|int|spec|avg|aver|obs|good|valid|used|hit|cycle|day|"
     r"night|scan|dump|acc|sweep|read|meas|point|pts|time)[a-z]*"
     r"|(?:sample|integration|cycle|hit|spectra)(?:s|s?counts?)"
+)
+REMARKS = re.compile(
+    r"(?i)\W*(?:\w+[ _])?(?:(?:remark|comment|note|annotation)s?|description|bemerkung\w*)\W*"
 )
 
 _SOUND = "good|ok|okay|valid|keep|kept|used?|usable|clean|unflagged|unmasked|included?"

@@ -73,7 +73,7 @@ def test_a_file_for_each_position_gives_each_cycle_its_ratio(tmp_path):
     gain, q = np.linspace(1, 2, 131)[:, None], Q - 1e6
     powers = {"source": 9 + q, "load": 9 + 0 * q, "noise_source": 10 + 0 * q}
     paths = {k: save(tmp_path / f"{k}.h5", freq=FREQ, power=gain * p) for k, p in powers.items()}
-    np.testing.assert_allclose(read_spectrum(paths).values, q.mean(axis=0), atol=1e-12)
+    np.testing.assert_allclose(read_spectrum(paths, unit="W").values, q.mean(axis=0), atol=1e-12)
 
 
 def test_bursts_are_flagged_when_asked(tmp_path):
