@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Any
 from jaxcal.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxcal import data, inference, io, model, physics, plot, report, systematics, workflow
+    from jaxcal import (
+        data,
+        formats,
+        inference,
+        io,
+        model,
+        physics,
+        plot,
+        report,
+        systematics,
+        workflow,
+    )
     from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source, simulate
     from jaxcal.inference import Result, Sampler, apply, fit
     from jaxcal.io import read_run
@@ -32,6 +43,7 @@ __all__ = [
     "apply",
     "data",
     "fit",
+    "formats",
     "inference",
     "io",
     "load",

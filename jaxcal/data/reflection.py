@@ -182,10 +182,10 @@ def delay_phase(freq: np.ndarray, delay: float) -> np.ndarray:
 def scattering_matrices(network: Any, in_order: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """A scikit-rf Network's frequencies in MHz, rising if `in_order`, and its S against 50 Ω."""
     matrices = network.s
-    if np.any(network.z0 != REFERENCE_OHMS):
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    if finite.any() and np.any(network.z0 != REFERENCE_OHMS):
         from skrf.network import renormalize_s
 
-        finite = np.isfinite(matrices).all(axis=(1, 2))
         matrices = matrices.copy()
         matrices[finite] = renormalize_s(
             matrices[finite], network.z0[finite], REFERENCE_OHMS, network.s_def or "power"

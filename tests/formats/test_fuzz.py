@@ -43,10 +43,6 @@ TOKENS = [
 TOKENS += [b",", b";", b"\t", b"\n", b" ", b"\xff", b"[", b"12:00:00"]
 
 
-def spectrum(path):
-    read_spectrum(path).within((1, 1000))
-
-
 def cable(path):
     two_port_parameters(CableFile(file=str(path)), Files())
 
@@ -78,14 +74,14 @@ TABLE = "freq,tsky,sigma,weight,Notes\nMHz,K,mK\n" + "".join(
 )
 WIDE = "time,50,51,52,53,54,55,56,57,Remarks\n" + "2026-03-02 10:00:00,1,2,3,4,5,6,7,8,dry\n" * 3
 PORTS = {name: GAMMA for name in ("S[1,1]", "S[1,2]", "S[2,1]", "S[2,2]")}
-SAMPLES = {name: (spectrum, content) for name, (content, _) in FILES.items()} | {
-    "table": (spectrum, TABLE),
-    "wide table": (spectrum, WIDE),
-    "gzip": (spectrum, gzip.compress(TABLE.encode(), mtime=0)),
-    "compound": (spectrum, saved(compound)),
-    "matlab": (spectrum, matlab()),
-    "matlab 7": (spectrum, matlab(do_compression=True)),
-    "matlab 4.mat": (spectrum, saved(lambda stream: savemat(stream, SPECTRUM, format="4"))),
+SAMPLES = {name: (read_spectrum, content) for name, (content, _) in FILES.items()} | {
+    "table": (read_spectrum, TABLE),
+    "wide table": (read_spectrum, WIDE),
+    "gzip": (read_spectrum, gzip.compress(TABLE.encode(), mtime=0)),
+    "compound": (read_spectrum, saved(compound)),
+    "matlab": (read_spectrum, matlab()),
+    "matlab 7": (read_spectrum, matlab(do_compression=True)),
+    "matlab 4.mat": (read_spectrum, saved(lambda stream: savemat(stream, SPECTRUM, format="4"))),
     "citifile": (read_reflection, citi.citifile({"S[1,1]": GAMMA, "PortZ[1]": 75})),
     "citifile of a cable": (cable, citi.citifile(PORTS, "DBANGLE", citi.SEGMENT)),
     "cst": (read_reflection, exports.table(exports.CST.format("S1,1"), 0.1, 0.2, 75, 0, mark="\t")),

@@ -19,6 +19,8 @@ _RAW = {"thermistor", "ntc", "rtd", "pt100", "pt1000", "raw", "adc"}
 def column_unit(table: Table, index: int, keys: TemperatureFile, is_coded: bool) -> Unit:
     """The unit of a log's column. `is_coded` says that its sensors are numbered as EDGES-3's."""
     heading = table.headings[index]
+    if not (heading.unit or keys.unit) and (label := table.units.get(index)):
+        doubt(table.path, f"the unit of {table.label(index)}, {label!r}, is not known; give `unit`")
     above = table.preamble[-1] if table.preamble and not table.names else ""
     if (
         not heading.unit

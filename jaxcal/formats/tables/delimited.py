@@ -34,6 +34,9 @@ _TRAILING_COMMENT = re.compile(r"[ \t](?:#(?![A-Z/]{3})|!|//).*")
 _LABELLED = re.compile(r"freq\s+[-+.,\d]+\s+[a-z]", re.IGNORECASE)
 _BEGIN = re.compile(r"\"?begin(?:[ _]\w+)?[\s,;\"]*$", re.IGNORECASE)
 _END = re.compile(r"\"?end[\s,;\"]*$", re.IGNORECASE)
+_BROKEN_CELL = re.compile(
+    r'(?<=[,;\t])"[^"\n]{1,999}(?:\n(?![-+\d])[^"\n]{0,999}){1,20}"(?![^,;\t\n]).*'
+)
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _MAX_PREAMBLE = 10_000
 
@@ -45,7 +48,7 @@ def read_table(path: Path) -> Table:
 
 def table_in(text: str, path: Path, log: bool = False) -> Table:
     """A text's table. The rows of a `log` may start with dates and times, or be single numbers."""
-    text = without_cut_row(plain_numbers(text), path)
+    text = without_cut_row(_without_broken_cells(plain_numbers(text)), path)
     check_limit(text.count("\n") // 2, MAX_CHANNELS, "pairs of lines", str(path))
     stripped = enumerate((line.strip(" ") for line in text.split("\n")), 1)
     lines = between_marks([(n, line) for n, line in stripped if line.strip(' \t\f,;|"')], path)
@@ -84,6 +87,13 @@ def table_in(text: str, path: Path, log: bool = False) -> Table:
     words = {index: [row[index].strip() for row in cells] for index in unread}
     table = Table(path, names, values, numbers, unread, words, tuple(preamble[-200:]))
     return with_cell_units(table, log)
+
+
+def _without_broken_cells(text: str) -> str:
+    """Line breaks in a quoted remark move to the end of its row, so lines keep their numbers."""
+    if '"' not in text:
+        return text
+    return _BROKEN_CELL.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
 
 
 def between_marks(lines: list[_Line], path: Path) -> list[_Line]:

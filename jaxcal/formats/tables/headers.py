@@ -7,17 +7,9 @@ from jaxcal.errors import InputError
 from jaxcal.formats.tables.cells import COMMENT, is_number, splitter
 from jaxcal.formats.tables.columns import bare
 from jaxcal.formats.tables.headings import parse_heading
-from jaxcal.formats.tables.unit_rows import is_unit_row, placed_units
+from jaxcal.formats.tables.unit_rows import CAMPBELL, QUALIFIER, is_unit_row, placed_units
 from jaxcal.formats.units import parse_unit
 
-# Campbell Scientific's loggers put these under their headings.
-_CAMPBELL = "ts|rn|avg|smp"
-# What a row of units may hold besides units.
-_QUALIFIER = re.compile(
-    r"(?i)[\[(]?(|-+|1|deg\w*|a\.?u\.?|arb.*|none|n/a|\w+less|lin\w*|bool\w*|utc.*"
-    rf"|{_CAMPBELL}"
-    r"|[ymdhs:/. -]{8,})[\])]?"
-)
 _FREQUENCY_SYMBOLS = ("f", "nu", "ν", "v", "x", "stimulus")
 _LISTED = re.compile(r"(?i)[#!%/ \t]+(?:col(?:umn)?\.? ?)?\(?(\d{1,3})[-:.)= \t]+([^\W\d].{0,80})")
 _LEAD = re.compile(r"(?i)^\t*(?:[#!%]+|//)? *(?:(?:columns?|cols|fields|format|units?) *[:=] *)?")
@@ -55,7 +47,9 @@ def _joined(words: list[str]) -> list[str]:
 
 def _qualifies(lower: tuple[str, ...], upper: tuple[str, ...]) -> bool:
     """Whether a row gives the units, or the parts, of the columns that the row above names."""
-    if all(_QUALIFIER.fullmatch(cell) or parse_unit(cell) for cell in lower):
+    if all(QUALIFIER.fullmatch(cell) or parse_unit(cell) for cell in lower):
+        return True
+    if is_unit_row(lower) and _names_an_axis(upper):
         return True
     first, unit = parse_heading(upper[0]), parse_unit(lower[0])
     if first.quantity == "frequency" and not first.unit and unit and unit.kind == "frequency":
@@ -64,7 +58,7 @@ def _qualifies(lower: tuple[str, ...], upper: tuple[str, ...]) -> bool:
     return (
         first.quantity in axes
         and all(
-            _QUALIFIER.fullmatch(cell)
+            QUALIFIER.fullmatch(cell)
             or parse_unit(cell)
             or (parse_heading(cell).form and not parse_heading(cell).port)
             for cell in lower
@@ -78,7 +72,7 @@ def _merged(upper: tuple[str, ...], lower: tuple[str, ...]) -> tuple[str, ...]:
     for i, (name, unit) in enumerate(zip(upper, lower + ("",) * len(upper), strict=False)):
         if not name and i and parse_heading(upper[i - 1]).port:
             name = upper[i - 1]  # a spreadsheet's merged cell
-        is_stated = unit and not re.fullmatch(f"-|{_CAMPBELL}", unit, re.IGNORECASE)
+        is_stated = unit and not re.fullmatch(f"-|{CAMPBELL}", unit, re.IGNORECASE)
         names.append(f"{name} [{unit.strip('[]()')}]" if is_stated else name)
     return tuple(names)
 
@@ -105,15 +99,13 @@ def _with_whole_units(preamble: list[str], widths: range, delimiter: str, path: 
     for at, line in enumerate(lines):
         if _headings(line, widths, delimiter):
             continue
-        bare_line = _LEAD.sub("", line) if COMMENT.match(line) else line
-        is_parted = delimiter != " " and delimiter in bare_line
-        cells = splitter(delimiter if is_parted else " ")(
-            bare_line.replace(",", " ") if not is_parted else bare_line
-        )
+        content = _LEAD.sub("", line) if COMMENT.match(line) else line
+        is_parted = delimiter != " " and delimiter in content
+        cells = splitter(delimiter)(content) if is_parted else content.replace(",", " ").split()
         units = [cell.strip() for cell in cells]
         if not is_unit_row(units):
             continue
-        beside = (_headings(each, widths, delimiter) for each in lines[max(at - 1, 0) : at + 2])
+        beside = (_headings(each, widths, delimiter) for each in lines[max(at - 2, 0) : at + 2])
         if names := next((each for each in beside if _names_an_axis(each)), None):
             placed = placed_units(units, names, is_parted, path)
             lines[at] = (delimiter if delimiter != " " else ",").join(u or "-" for u in placed)

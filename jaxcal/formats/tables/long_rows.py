@@ -31,29 +31,32 @@ _LABEL = re.compile(r"[#!%/\s\"]*([^\W\d][^:=,;\t]{0,60}?)\"?\s*[:=](?!\d\d:)")
 
 
 class Row(NamedTuple):
-    """A long line of numbers, and the words or the time that lead it."""
+    """A long line of numbers, and the words or the time in the `start` cells that lead it."""
 
     line: int
     label: str
     cells: list[str]
     is_comment: bool
+    start: int = 0
 
 
 def _row(number: int, line: str, remarks: int = 0) -> Row | None:
-    """A line as a row. `remarks` is the place among its values of a column of remarks, or 0."""
+    """A line as a row. `remarks` is the place among its cells of a column of remarks, or 0."""
     label = _LABEL.match(line)
     rest = (line[label.end() :] if label else line.lstrip("#!%/")).strip(" []()")
     mark = next((mark for mark in ";\t," if rest.count(mark) >= _FEWEST_CHANNELS - 1), None)
     cells = [cell.strip(' "') for cell in rest.rstrip(",;\t").split(mark)]
+    if 0 < remarks < len(cells) and (
+        not _is_value(cells[remarks]) or (mark and len(cells) == remarks + 1)
+    ):
+        del cells[remarks:]
     start = next((i for i, cell in enumerate(cells[:8]) if _is_value(cell)), len(cells))
     values = cells[start:]
-    if 0 < remarks < len(values) and (len(values) == remarks + 1 or not _is_value(values[remarks])):
-        del values[remarks:]
     spoilt = sum(not (is_number(cell) or is_missing(cell)) for cell in values[:_FEWEST_CHANNELS])
     if len(values) < _FEWEST_CHANNELS or spoilt > (label is not None or len(values) > MAX_COLUMNS):
         return None
     name = " ".join([label[1] if label else "", *cells[:start]]).strip()
-    return Row(number, name, values, COMMENT.match(line) is not None)
+    return Row(number, name, values, COMMENT.match(line) is not None, start)
 
 
 def _unremarked(row: Row) -> Row:
@@ -113,7 +116,7 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
             if is_values or (len(others) > 200 and not rows):
                 return None
         elif not rows and not is_frequency(axis) and _is_axis(_unremarked(row), path, axis is None):
-            remarks = len(row.cells) - 1 if _unremarked(row) != row else 0
+            remarks = row.start + len(row.cells) - 1 if _unremarked(row) != row else 0
             row = _unremarked(row)
             axis, may_be_header = row, is_frequency(row) and not _LABEL.match(line)
         elif (not row.is_comment or (axis and _is_flags(row))) and (

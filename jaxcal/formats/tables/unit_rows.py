@@ -1,23 +1,34 @@
 """A row of units that is shorter than its header, since some columns have no unit."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from jaxcal.errors import InputError
+from jaxcal.formats.tables.cells import is_number
 from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.tables.vocabulary import REMARKS
 from jaxcal.formats.units import parse_unit
 
+# Campbell Scientific's loggers put these under their headings.
+CAMPBELL = "ts|rn|avg|smp"
+# What a row of units may hold besides units.
+QUALIFIER = re.compile(
+    r"(?i)[\[(]?(|-+|1|deg\w*|a\.?u\.?|arb.*|none|n/a|\w+less|lin\w*|bool\w*|utc.*"
+    rf"|{CAMPBELL}"
+    r"|[ymdhs:/. -]{8,})[\])]?"
+)
 _UNITLESS = ("flag", "good", "mask", "weight", "count", "counter", "q")
 _AXES = ("frequency", "time")
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
-    """Whether cells are units and blanks. A lone unit counts only if it is the frequency's."""
-    units = [parse_unit(cell) for cell in cells if cell.strip("-[]()1 ")]
-    if not units or not all(units):
+    """Whether cells are mostly units. A lone unit counts only if it is the frequency's."""
+    units = [unit for cell in cells if (unit := parse_unit(cell))]
+    others = [cell for cell in cells if not (parse_unit(cell) or QUALIFIER.fullmatch(cell))]
+    if len(units) <= len(others) or any(parse_heading(c).quantity or is_number(c) for c in others):
         return False
-    return len(cells) > 1 or any(unit and unit.kind == "frequency" for unit in units)
+    return len(cells) > 1 or units[0].kind == "frequency"
 
 
 def placed_units(

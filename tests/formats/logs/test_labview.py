@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxcal.errors import InputError
+from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.temperatures import mean_temperature
@@ -75,6 +75,11 @@ def test_one_channel_needs_no_name(save):
 def test_volts_are_refused(save):
     with pytest.raises(InputError, match="volts"):
         mean(save(HEAD + segment(ROWS, units=("Volts", "Volts"))), columns=["Hot"])
+
+
+def test_an_unknown_unit_gets_a_warning(save):
+    with pytest.warns(InputWarning, match="'Temp', is not known"):
+        mean(save(HEAD + segment(ROWS, units=("Temp", "Temp"))), columns=["Hot"])
 
 
 def test_a_spectrum(save):

@@ -25,6 +25,7 @@ Q = 0.15 + 0.037654321 * (FREQ / 50 - 1) ** 1.1
         "freq,weight,tsky,sigma\nMHz,K,mK\n50,1,4000,20\n51,1,3900,20\n",
         "freq\ttsky\tsigma\tweight\n\tK\tmK\n50\t4000\t20\t1\n51\t3900\t20\t1\n",
         "MHz,K,mK\nfreq,tsky,sigma,weight\n50,4000,20,1\n51,3900,20,1\n",
+        "freq,tsky,sigma,weight\nmegacycles,K,mK\n50,4000,20,1\n51,3900,20,1\n",
         "freq,tsky,sigma\nGHz\n0.05,4000,0.02\n0.051,3900,0.02\n",
         "freq,tsky,sigma,remarks\nMHz,K,mK\n50,4000,20,fine\n51,3900,20\n",
     ],
@@ -53,7 +54,10 @@ TIMES = [f"2024-03-01 04:0{n}:00" for n in range(3)]
     [
         ("time,freq_mhz,q,Remarks", ["{t},{f},{q},checked"]),
         ("time,freq_mhz,q,Remarks", ["{t},{f},{q}", "{t},{f},{q},", "{t},{f},{q},wet, windy"]),
-        ("time,freq_mhz,q,Notes", ['{t},{f},{q},"1, or 2"', "{t},{f},{q},"]),
+        (
+            "time,freq_mhz,q,Notes",
+            ['{t},{f},{q},"1, or 2"', '{t},{f},{q},"wet\nand cold"', "{t},{f},{q},"],
+        ),
         ("Remarks;time;observer;freq_mhz;q", ["all well;{t};AB;{f};{q}"]),
         ("time,freq_mhz,q,weather,observer", ["{t},{f},{q},dry,AB"]),
     ],
@@ -67,9 +71,10 @@ def test_remarks_beside_a_row_for_each_sample(save, header, rows):
     np.testing.assert_allclose(read.samples, SAMPLES)
 
 
-def test_remarks_beside_a_row_for_each_time(save):
+@pytest.mark.parametrize("times", [TIMES, ["60370.1", "60370.2", "60370.3"]])
+def test_remarks_beside_a_row_for_each_time(save, times):
     lines = [",".join(["time", *map(str, FREQ), "Remarks"])]
-    for time, row, remark in zip(TIMES, SAMPLES, ["wet, windy", "", "3"], strict=True):
+    for time, row, remark in zip(times, SAMPLES, ["wet, windy", "", "3"], strict=True):
         lines.append(",".join([time, *map(str, row), remark]))
     np.testing.assert_allclose(read_spectrum(save("\n".join(lines) + "\n")).samples, SAMPLES)
 
@@ -85,7 +90,7 @@ def spectrum(form, values=Q, mark=","):
     [
         *((spectrum(".6f"), lost) for lost in (1, 5, 6, 7)),
         *((spectrum(".5e"), lost) for lost in (1, 2, 3, 4, 6)),
-        (spectrum(""), 8),
+        (spectrum(""), 15),
         (spectrum("g", mark=" "), 4),
         (spectrum(".6f", mark=";").replace(".", ","), 3),
         (spectrum(".0f", Q * 1e6), 2),
