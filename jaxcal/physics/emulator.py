@@ -6,12 +6,15 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, is_traced, namespace
+from jaxcal._arrays import Array, is_traced, namespace, special
 from jaxcal.errors import InputError
 
 LINE_MHZ = 1420.406
 _INSTEAD_OF_ZERO = 1e-6
+_SELU = 1.0507009873554805
+_SELU_ALPHA = 1.6732632423543772
 
+# By their names in Keras, and with its default constants.
 ACTIVATIONS: dict[str, Callable[[Any, Array], Array]] = {
     "linear": lambda xp, x: x,
     "tanh": lambda xp, x: xp.tanh(x),
@@ -20,8 +23,29 @@ ACTIVATIONS: dict[str, Callable[[Any, Array], Array]] = {
     "softplus": lambda xp, x: xp.logaddexp(x, 0),
     "softsign": lambda xp, x: x / (1 + xp.abs(x)),
     "elu": lambda xp, x: xp.maximum(x, 0) + xp.expm1(xp.minimum(x, 0)),
-    "swish": lambda xp, x: x * (1 + xp.tanh(x / 2)) / 2,
+    "silu": lambda xp, x: x * (1 + xp.tanh(x / 2)) / 2,
+    "selu": lambda xp, x: _SELU * (xp.maximum(x, 0) + _SELU_ALPHA * xp.expm1(xp.minimum(x, 0))),
+    "gelu": lambda xp, x: x * special(x).ndtr(x),
+    "mish": lambda xp, x: x * xp.tanh(xp.logaddexp(x, 0)),
+    "leaky_relu": lambda xp, x: xp.maximum(x, 0.2 * x),
+    "relu6": lambda xp, x: xp.clip(x, 0, 6),
+    "exponential": lambda xp, x: xp.exp(x),
+    "log_sigmoid": lambda xp, x: -xp.logaddexp(-x, 0),
+    "hard_sigmoid": lambda xp, x: xp.clip(x / 6 + 0.5, 0, 1),
+    "hard_sigmoid_keras_2": lambda xp, x: xp.clip(x / 5 + 0.5, 0, 1),
+    "hard_silu": lambda xp, x: x * xp.clip(x / 6 + 0.5, 0, 1),
+    "hard_tanh": lambda xp, x: xp.clip(x, -1, 1),
+    "hard_shrink": lambda xp, x: xp.where(xp.abs(x) > 0.5, x, 0),
+    "soft_shrink": lambda xp, x: x - xp.clip(x, -0.5, 0.5),
+    "tanh_shrink": lambda xp, x: x - xp.tanh(x),
+    "squareplus": lambda xp, x: (x + xp.sqrt(x**2 + 4)) / 2,
+    "sparse_plus": lambda xp, x: xp.where(x < 1, xp.maximum(x + 1, 0) ** 2 / 4, x),
+    "sparse_sigmoid": lambda xp, x: xp.clip((x + 1) / 2, 0, 1),
+    "softmax": lambda xp, x: special(x).softmax(x, axis=-1),
+    "log_softmax": lambda xp, x: special(x).log_softmax(x, axis=-1),
 }
+_SYNONYMS = {"swish": "silu", "hard_swish": "hard_silu", "celu": "elu"}
+ACTIVATIONS |= {name: ACTIVATIONS[same] for name, same in _SYNONYMS.items()}
 
 
 def require_tabulated(grid: Array, freq: Array, what: str) -> None:

@@ -1,7 +1,7 @@
 """Checks that a calibration kit's values are possible, and in the right units."""
 
 import warnings
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def warn_of_kit_units(kit: Kit, prefix: str) -> None:
             warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def _check_size(name: str, values: Sequence, unit: str, least: float, most: float) -> None:
+def _check_size(name: str, values: Any, unit: str, least: float, most: float) -> None:
     largest = np.abs(np.asarray(values)).max()
     if largest > most or 0 < largest < least:
         size = "large" if largest > most else "small"

@@ -1,11 +1,23 @@
 """Columns of angles, in whatever unit their headings state."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.tables.columns import Table
+from jaxcal.formats.tables.delimited import read_table, table_in
+from jaxcal.formats.text import read_text
+
+
+def read_angle_table(path: Path, angles: Collection[str]) -> Table:
+    """A table that has a column with one of these names, and need have none of frequencies."""
+    table = read_table(path)
+    if any(heading.name in angles for heading in table.headings):
+        return table
+    # A line that names a frequency is preferred as the header of a spectrum, but not of a log.
+    return table_in(read_text(path), path, log=True)
 
 
 def angle_column(table: Table, names: Sequence[str]) -> np.ndarray | None:

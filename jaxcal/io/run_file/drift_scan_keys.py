@@ -29,6 +29,7 @@ class BeamKeys(Keys):
     file: _Paths
     rotation_deg: float | None = None
     freq_mhz: Annotated[list[Positive], BeforeValidator(listed)] | None = None
+    request: str | None = None
     reference_mhz: Positive | None = None
     errors: BeamErrorKeys = Field(default_factory=BeamErrorKeys)
 
@@ -53,3 +54,4 @@ class MapKeys(Keys):
     index: float = DEFAULT_INDEX
     frame: Literal["galactic", "equatorial", "ecliptic"] | None = None
     column: Column | None = None
+    ordering: Literal["ring", "nested"] | None = None

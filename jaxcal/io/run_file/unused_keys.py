@@ -52,7 +52,7 @@ _REASONS = {
 
 def unused_data_keys(keys: RunKeys, reads: Reads) -> list[str]:
     """A warning for the keys about the data that nothing read. A whole table is named as one."""
-    names = []
+    names: list[_Path] = []
     for name, table in _entries(keys):
         if name not in NOT_DATA:
             # Skies inherit keys, and a key that any of them uses has an effect.

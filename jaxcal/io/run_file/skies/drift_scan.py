@@ -89,7 +89,12 @@ class _Beams:
         if (identity := (keys.model_dump_json(), rotation)) not in self._known:
             errors = keys.errors if self._with_errors else BeamErrorKeys()
             beam, *others = (
-                read_beam([self._files.path(n) for n in names], rotation, freq_mhz=keys.freq_mhz)
+                read_beam(
+                    [self._files.path(n) for n in names],
+                    rotation,
+                    freq_mhz=keys.freq_mhz,
+                    request=keys.request,
+                )
                 for names in [keys.file, *errors.others]
             )
             widths = errors.model_dump(exclude={"others"}, exclude_none=True)
