@@ -53,7 +53,7 @@ def _fields(
         joined = StoredArray(array.shape, np.dtype(complex), partial(_complex, load))
         joined.is_elsewhere = array.is_elsewhere
         return {name: joined}
-    fields = {}
+    fields: dict[str, StoredArray] = {}
     for field in names:
         dtype = array.dtype[field]
         part = partial(_field, load, field)

@@ -87,7 +87,7 @@ def _from_table(table: Table, keys: CableFile) -> tuple[np.ndarray, _Parameters]
     for ohms in stated_references(table, [i for pair in pairs.values() for i in pair]):
         if not np.allclose(ohms, REFERENCE_OHMS):
             raise InputError(
-                f"{table.path} is against {np.real(ohms).max():g} Ω, by its reference impedance; "
+                f"{table.path} is against {np.max(np.real(ohms)):g} Ω, by its reference impedance; "
                 "save it as Touchstone, or at 50 Ω"
             )
     if "s21" not in pairs and "s12" in pairs and "s12s21" not in pairs:

@@ -15,7 +15,7 @@ from jaxcal.formats.arrays.array_flags import find_marks, is_about_another, sizi
 from jaxcal.formats.arrays.array_pieces import Layout, long_axes, pieces_of, suits
 from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.spectra import raw_spectrum as raw
-from jaxcal.formats.spectra.array_values import Meaning
+from jaxcal.formats.spectra.array_values import SpectrumUnits
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import array_clock, if_readable
 from jaxcal.formats.spectra.series import Piece, Series, with_variance_of_mean
@@ -39,7 +39,7 @@ def read_array_spectrum(whole: ArrayFile, keys: SpectrumFile) -> RawSpectrum | S
     spread = chosen.pop() if len(chosen) in (2, 4) else None
     layout = _layout(whole, chosen, freq.size)
     spread = spread or _spread(file, chosen, layout)
-    meaning = Meaning(whole, chosen, spread, keys.unit)
+    units = SpectrumUnits(whole, chosen, spread, keys.unit)
     marks = find_marks(whole, [*chosen, spread or chosen[0]], layout, keys.weights, keys.flags)
     count = spread and _divisor(file, spread, keys)
 
@@ -47,8 +47,8 @@ def read_array_spectrum(whole: ArrayFile, keys: SpectrumFile) -> RawSpectrum | S
         readers = [pieces_of(file, name, layout) for name in chosen]
         spreads, counts = (pieces_of(file, name or "", layout) for name in (spread, count))
         for index, weights in enumerate(weights_of(file, marks, layout)):
-            values = meaning.values([next(reader) for reader in readers], check=index == 0)
-            variance = meaning.variance(next(spreads), values) if spread else None
+            values = units.values([next(reader) for reader in readers], check=index == 0)
+            variance = units.variance(next(spreads), values) if spread else None
             if count and variance is not None:
                 variance = _divided(variance, next(counts), path, count)
             yield Piece(values, weights if marks else None, variance)
@@ -68,10 +68,10 @@ def read_array_spectrum(whole: ArrayFile, keys: SpectrumFile) -> RawSpectrum | S
         weights = None if weights is None or (only_counts and weights.all()) else weights
         times, hours = if_readable(clock, str(path))
         arrays = freq, values, variance, weights
-        return RawSpectrum(str(path), *arrays, unit=meaning.unit, times=times, lst_hours=hours)
+        return RawSpectrum(str(path), *arrays, unit=units.unit, times=times, lst_hours=hours)
     note(path, f"{layout.times} time samples of {layout.channels} channels")
     holds = frozenset(["weights"] * bool(sizing(marks)) + ["variance"] * bool(spread))
-    series = Series(str(path), freq, layout.times, pieces, meaning.unit, holds, clock)
+    series = Series(str(path), freq, layout.times, pieces, units.unit, holds, clock)
     is_of_mean = spread and long_axes(whole, spread) in ((), (freq.size,))
     if is_of_mean and (count or keys.variance_of != "sample"):
         return with_variance_of_mean(series)

@@ -15,7 +15,7 @@ _KINDS = ("temperature", "power", "decibel", "ratio")
 _NO_UNIT = ("", "1", "none", "na", "q", "ratio", "dimensionless", "unitless", "linear", "au", "arb")
 
 
-class Meaning:
+class SpectrumUnits:
     """What the value or the three powers are, and the array of their noise if there is one."""
 
     def __init__(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def array_clock(file: ArrayFile, samples: int) -> Clock:
 def table_clock(table: Table, rows: np.ndarray) -> Clock:
     """The times of the spectra that start at these rows of a table."""
     if table.stamps:
-        return Clock(_from_texts(list(table.stamps), table))
+        return Clock(times_in_texts(list(table.stamps), table.path))
     lst = table.find(_LST_NAMES)
     hours = None if lst is None else table[lst][rows]
     if hours is not None and not np.all(abs(hours) <= 48):
@@ -53,21 +54,22 @@ def _table_times(table: Table, rows: np.ndarray, lst: int | None) -> np.ndarray 
         return np.array([unix_seconds(time, str(table.path)) for time in times])
     if rows.size == 1:
         stated = [match[1] for line in table.preamble if (match := _IN_COMMENT.fullmatch(line))]
-        return _from_texts([" ".join(stated)], table) if stated else None
+        return times_in_texts([" ".join(stated)], table.path) if stated else None
     # EDGES writes the time at the end of each row, with no heading.
     lines = read_text(table.path).split("\n")
     texts = [lines[number - 1] for number in table.lines[rows]]
-    return _from_texts(texts, table) if re.search(r"\d:\d\d:\d\d", texts[0]) else None
+    return times_in_texts(texts, table.path) if re.search(r"\d:\d\d:\d\d", texts[0]) else None
 
 
-def _from_texts(texts: list[str], table: Table) -> np.ndarray:
+def times_in_texts(texts: list[str], path: Path) -> np.ndarray:
+    """Dates and times, or numbers such as Julian dates, in Unix seconds."""
     try:
         times = [from_number(float(text)) for text in texts]
     except ValueError:
         times = [None]
     if not all(times):
-        times = [*parse_times(texts, [str(table.path)] * len(texts), None, None)]
-    return np.array([unix_seconds(time, str(table.path)) for time in times])
+        times = [*parse_times(texts, [str(path)] * len(texts), None, None)]
+    return np.array([unix_seconds(time, str(path)) for time in times])
 
 
 def if_readable(clock: Callable[[], Clock], name: str) -> Clock:

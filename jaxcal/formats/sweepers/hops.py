@@ -1,15 +1,17 @@
 """Puts the hops of a software radio together into sweeps, which are time samples of power."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcal.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import COLUMN_KEYS, SpectrumFile
+from jaxcal.formats.spectra.sample_times import times_in_texts
 from jaxcal.formats.spectra.series import Piece, Series
 from jaxcal.formats.understanding import note
 from jaxcal.formats.units import Unit, parse_unit
@@ -19,11 +21,11 @@ _LARGEST_LINEAR = 0.1
 
 
 class Hop(NamedTuple):
-    """The spectrum at one tuning: each channel's centre in Hz, and its power as written."""
+    """One tuning: each channel's centre in Hz, and its power and time as written."""
 
     freq_hz: np.ndarray
     power: np.ndarray
-    time: datetime | None
+    time: str
 
 
 def sweeps_of(
@@ -52,7 +54,16 @@ def sweeps_of(
     found = _unit(sweeps[0].values(), keys, unit, path)
     note(path, f"{program}: {len(sweeps)} sweep(s) of {len(tunings)} hop(s), in {found.symbol}")
     power = np.array([_joined(sweep.values(), freq, found) for sweep in sweeps])
-    return Series(str(path), freq / 1e6, len(sweeps), lambda: [Piece(power)], "power")
+
+    @cache
+    def clock() -> Clock:
+        """A sweep's time is midway between those of its first hop and its last."""
+        stamps = [[hop.time for hop in sweep.values()] for sweep in sweeps]
+        first = times_in_texts([each[0] for each in stamps], path)
+        last = times_in_texts([each[-1] for each in stamps], path)
+        return Clock((first + last) / 2)
+
+    return Series(str(path), freq / 1e6, len(sweeps), lambda: [Piece(power)], "power", clock=clock)
 
 
 def _unit(hops: Iterable[Hop], keys: SpectrumFile, stated: str, path: Path) -> Unit:

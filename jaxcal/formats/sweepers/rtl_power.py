@@ -16,12 +16,13 @@ from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.series import Series
 from jaxcal.formats.sweepers.hops import Hop, sweeps_of
-from jaxcal.formats.tables.cells import COMMENT, is_number, is_time, plain_numbers, to_numbers
+from jaxcal.formats.tables.cells import COMMENT, is_time, plain_numbers, to_numbers
 from jaxcal.formats.understanding import doubt
 
 _NAME = "rtl_power or hackrf_sweep"
 # Microsoft's C library spells infinity and NaN as -1.#J, -1.#INF or -nan(ind).
 _WINDOWS_NAN = re.compile(r"-?1\.#\w*|-?nan\(\w*\)")
+_UNIX_TIME = re.compile(r"\d{9,10}(\.\d*)?")
 # When rtl_power crops a hop, it rounds the edges and the count of channels differently.
 _SPARE_CHANNELS = 3.5
 
@@ -37,7 +38,7 @@ def _fields(line: str) -> tuple[str, list[str]] | None:
         return " ".join(cells[:stamps]), cells[stamps:]
     if len(cells) > 1 and is_time(cells[1]):
         return " ".join(cells[:2]), cells[2:]
-    return (cells[0], cells[1:]) if is_number(cells[0]) else None
+    return (cells[0], cells[1:]) if _UNIX_TIME.fullmatch(cells[0]) else None
 
 
 def _count_is_right(low: float, high: float, step: float, count: int) -> bool:
@@ -62,8 +63,8 @@ def _is_rtl_power(file: InputFile) -> bool:
     return any(_is_hop(cells) for _, cells in rows[:3])
 
 
-def _rows(text: str, path: Path) -> Iterator[tuple[int, str, np.ndarray]]:
-    """Each row's line, its time and its numbers. A last row that is cut short is left out."""
+def _rows(text: str, path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Each row's time and its numbers. A last row that is cut short is left out."""
     lines = _WINDOWS_NAN.sub("nan", plain_numbers(text)).split("\n")
     last = len(text.rstrip().split("\n"))
     for number, line in enumerate(lines, 1):
@@ -82,7 +83,7 @@ def _rows(text: str, path: Path) -> Iterator[tuple[int, str, np.ndarray]]:
         values, unread = to_numbers(column, np.full(len(cells), number), path, " ")
         if unread:
             raise InputError(f"{path}, line {number}: {unread[0][1][:40]!r} is not a number")
-        yield number, stamp, values[:, 0]
+        yield stamp, values[:, 0]
 
 
 def _centres(low: float, high: float, step: float, count: int) -> np.ndarray:
@@ -98,13 +99,13 @@ def _read(file: InputFile, keys: SpectrumFile) -> Series:
     repeats_last = all(
         values.size - 4.5 > (values[1] - values[0]) / values[2]
         and np.array_equal(values[-1], values[-2], equal_nan=True)
-        for _, _, values in rows
+        for _, values in rows
     )
     hops = []
-    for _, _, values in rows:
+    for stamp, values in rows:
         low, high, step = values[:3]
         power = values[4:-1] if repeats_last else values[4:]
-        hops.append(Hop(_centres(low, high, step, power.size), power, None))
+        hops.append(Hop(_centres(low, high, step, power.size), power, stamp))
     return sweeps_of(hops, _NAME, file.path, keys)
 
 

@@ -21,6 +21,7 @@ from jaxcal.formats.understanding import doubt
 
 _NAME = "rtl_power_fftw or soapy_power"
 _TITLE = re.compile(r'^[ \t"]*# *(?:rtl[-_]power[-_]fftw|soapy_power) output', re.I | re.M)
+_START = re.compile(r"Acquisition start: *([^\n\"]*)")
 
 
 def _hops(text: str, path: Path) -> Iterator[Hop]:
@@ -34,7 +35,7 @@ def _hops(text: str, path: Path) -> Iterator[Hop]:
         elif len(values) == 0:
             raise InputError(f"{path}, line {line}: this hop has no channels")
         else:
-            yield Hop(values[:, 0], values[:, 1], None)
+            yield Hop(values[:, 0], values[:, 1], "".join(_START.findall(block)[:1]))
         size = len(values)
         line += block.count("\n")
 

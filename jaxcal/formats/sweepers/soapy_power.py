@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -36,9 +35,7 @@ def _hops(file: InputFile) -> Iterator[Hop]:
             if len(data := stream.read(size)) < size:
                 break
             freq = (low + step * np.arange(size // 4)).round(3)
-            yield Hop(
-                freq, np.frombuffer(data, "<f4"), datetime.fromtimestamp((start + stop) / 2, UTC)
-            )
+            yield Hop(freq, np.frombuffer(data, "<f4"), repr((start + stop) / 2))
     if header:
         doubt(file.path, "its last hop is cut short, and is left out")
 

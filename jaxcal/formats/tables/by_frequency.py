@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcal.errors import InputError
-from jaxcal.formats.files import Files, holds_arrays
+from jaxcal.formats.arrays.array_files import has_arrays
+from jaxcal.formats.files import Files
 from jaxcal.formats.keys import AgainstFrequency
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.columns import Table, rising
@@ -17,11 +18,11 @@ from jaxcal.formats.tables.flags import flag_columns, row_weights
 def open_table(name: str, keys: AgainstFrequency, files: Files) -> Table:
     """A file's table, with the frequency in the column that the keys choose."""
     file = files.open(name)
-    if keys.group is not None and not holds_arrays(file.path):
+    if keys.group is not None and not has_arrays(file):
         raise InputError(f"{file.path} is text: group applies to HDF5 files")
     found = find_format("table", file)
     table = found.read(file, keys) if found else file.parse(read_table)
-    if keys.freq_column is None or holds_arrays(file.path):
+    if keys.freq_column is None or has_arrays(file):
         return table
     return replace(table, freq_column=keys.freq_column)
 

@@ -79,6 +79,15 @@ def test_a_record_for_each_time(tmp_path):
     np.testing.assert_allclose(read.samples, rows["q"])
 
 
+def test_a_record_for_each_time_and_channel(tmp_path):
+    times = 1772445600 + np.arange(3)
+    samples = np.outer([0.9, 1, 1.1], Q)
+    rows = records(time=times.repeat(6), freq_mhz=np.tile(FREQ, 3), q=samples.ravel())
+    read = read_spectrum(hdf5(tmp_path / "a.h5", {"waterfall": rows}))
+    np.testing.assert_allclose(read.samples, samples)
+    np.testing.assert_array_equal(read.times, times)
+
+
 def test_reflections_in_records(tmp_path):
     whole = {"sweep": records(freq_mhz=FREQ, real=GAMMA.real, imag=GAMMA.imag)}
     parts = {"freq_mhz": FREQ, "s11": records(Re=GAMMA.real, Im=GAMMA.imag)}

@@ -11,6 +11,7 @@ from jaxcal.io import read_spectrum
 pytestmark = pytest.mark.filterwarnings("error::jaxcal.errors.InputWarning")
 
 GAINS = (0.9, 1.0, 1.1)
+TEN_O_CLOCK = 1772445600  # UTC, on 2026-03-02
 
 
 def power(freq_hz):
@@ -54,10 +55,9 @@ def rtl_power_fftw():
 
 
 def soapy_power_bin():
-    noon = 1772445600
     return b"".join(
         b"SDRFF"
-        + struct.pack("<BdddddQQ2x", 2, noon + n, noon + n, low, low + 2e6, 25e4, 99, 32)
+        + struct.pack("<BdddddQQ2x", 2, *[TEN_O_CLOCK + n] * 2, low, low + 2e6, 25e4, 99, 32)
         + db.astype("<f4").tobytes()
         for n, low, db in hops((5e7, 5.2e7), 25e4 * np.arange(8), 1)
     )
@@ -83,6 +83,7 @@ def test_sweeps_are_averaged_in_linear_power(save, name):
     np.testing.assert_allclose(read.samples, np.outer(GAINS, power(freq * 1e6)), 2e-5)
     np.testing.assert_allclose(read.values, power(freq * 1e6), 2e-5)
     assert read.unit == "power"
+    np.testing.assert_allclose(read.times - TEN_O_CLOCK, [0, 1, 2], atol=0.3)
 
 
 @pytest.mark.parametrize("lost", [4, 25])
