@@ -1,9 +1,13 @@
 """Records which values of an object are read, so that a setting with no effect can be named."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
+
+# These read every value, in order to copy, check or compare an object and not to use it.
+_BOOKKEEPING = {"replace", "_replace", "__post_init__", "__eq__", "__hash__", "__repr__"}
 
 
 class Reads:
@@ -41,7 +45,11 @@ class Reads:
 
 def _by_value(owner: Any, name: str) -> tuple[type, str, str]:
     value = vars(owner).get(name)
-    return type(owner), name, "" if isinstance(value, Watched | dict) else repr(value)
+    return (
+        type(owner),
+        name,
+        repr(value) if isinstance(value, str | int | float | list | tuple) else "",
+    )
 
 
 _reads: ContextVar[Reads | None] = ContextVar("reads", default=None)
@@ -71,5 +79,7 @@ class Watched:
 
         def __getattribute__(self, name: str) -> Any:
             if (reads := _reads.get()) is not None and name[0] != "_":
-                reads.add(self, name)
+                caller = sys._getframe(1).f_code.co_name  # noqa: SLF001
+                if caller not in _BOOKKEEPING:
+                    reads.add(self, name)
             return super().__getattribute__(name)

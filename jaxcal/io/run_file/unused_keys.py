@@ -64,7 +64,9 @@ def unused_data_keys(keys: RunKeys, reads: Reads) -> list[str]:
 
 def unused_model_keys(given: Iterable[str], settings: object, reads: Reads) -> list[str]:
     """A warning for the keys of `[model]` that nothing read from the `settings` that they made."""
-    return _warnings([("model", name) for name in given if not reads.has(settings, name)])
+    # The model may read a copy of the settings.
+    unread = [name for name in given if not reads.has(settings, name, shared=True)]
+    return _warnings([("model", name) for name in unread])
 
 
 def unused_priors(priors: Iterable[str], model: Model) -> list[str]:
@@ -133,4 +135,4 @@ def _warnings(paths: list[_Path]) -> list[str]:
 def _warning(names: list[str], reason: str) -> str:
     if len(names) == 1:
         return f"{names[0]} has no effect: {reason}"
-    return f"{some_of(names, 12)} have no effect. For each, {reason}"
+    return f"{some_of(names, 12)} have no effect, each for this reason: {reason}"

@@ -191,3 +191,11 @@ def test_a_tables_comments_may_give_its_frequency_and_frame(tmp_path):
     header = "Frequency: 408 MHz\nCOORDSYS = C\nlon lat T_mK"
     np.savetxt(tmp_path / "a.txt", np.c_[ra, dec, 1e3 * kelvin(ra, dec)], header=header)
     check(read_map(tmp_path / "a.txt", 408), 1e-6)
+
+
+def test_maps_in_the_two_orderings_give_their_pixels_in_one_order(tmp_path):
+    paths = [
+        healpix(tmp_path / f"{each}.fits", 4, each, COORDSYS="G") for each in ("ring", "nested")
+    ]
+    ring, nested = (read_map(path, 408) for path in paths)
+    np.testing.assert_array_equal(ring.temperature, nested.temperature)

@@ -63,13 +63,14 @@ def test_keys_of_another_model(one_sky):
     assert "A, nu0, w" in found["priors.tau"]
 
 
-def test_keys_that_a_map_does_not_need(scan):
+@pytest.mark.parametrize("sky", ["joint", "isolated"])
+def test_keys_that_a_map_does_not_need(scan, sky):
     idle = {
         "model.foreground_terms": 9,
         "sky.beam.reference_mhz": 60,
         "priors.foreground": GAUSSIAN,
     }
-    assert set(unused(scan, idle)) == set(idle)
+    assert set(unused(scan, idle | {"model.sky": sky})) == set(idle)
 
 
 def test_a_shared_key_has_an_effect_if_any_sky_uses_it(scan):

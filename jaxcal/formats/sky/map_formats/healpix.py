@@ -34,12 +34,13 @@ def averaged(
         numbers: The number of each pixel, if the file lists them.
         blank: A value that marks a pixel as unobserved.
     """
-    library = import_extra("astropy_healpix", "maps")
+    import_extra("astropy_healpix", "maps")
     _check(path, values, nside, ordering, numbers)
     is_nestable = nside & (nside - 1) == 0
-    cells = library.HEALPix(NSIDE, "nested")
-    is_fine = nside > (NSIDE if is_nestable else 2 * NSIDE)
-    size = cells.npix if is_fine else 12 * nside**2
+    # The result is nested where it can be, so that maps saved in either ordering line up.
+    is_nested = is_nestable or nside > 2 * NSIDE
+    used = min(nside, NSIDE) if is_nested else nside
+    size = 12 * used**2
     total = np.zeros(size)
     count = np.zeros(size)
     width = values.size // len(values)
@@ -52,14 +53,13 @@ def averaged(
         if pixel.min() < 0 or pixel.max() >= 12 * nside**2:
             raise InputError(f"{path} lists a pixel that NSIDE {nside} does not have")
         good = observed(piece) & (piece != blank)
-        cell = _cell(pixel[good], nside, ordering) if is_fine else pixel[good]
+        cell = _cell(pixel[good], nside, ordering) if is_nested else pixel[good]
         total += np.bincount(cell, piece[good], size)
         count += np.bincount(cell, minlength=size)
-    used = NSIDE if is_fine else nside
     note(path, f"HEALPix, {ordering.upper()}, nside {nside}, used at nside {used}")
     if is_nestable and numbers is None:
         _doubt_ordering(path, values, nside, ordering)
-    longitude, latitude = _centres(np.arange(size), used, "nested" if is_fine else ordering)
+    longitude, latitude = _centres(np.arange(size), used, "nested" if is_nested else ordering)
     return Pixels(longitude, latitude, total / np.where(count > 0, count, np.nan), {})
 
 
@@ -87,7 +87,7 @@ def _cell(pixel: np.ndarray, nside: int, ordering: str) -> np.ndarray:
         cells = HEALPix(NSIDE, "nested")
         return cells.lonlat_to_healpix(longitude * units.deg, latitude * units.deg)
     nested = HEALPix(nside).ring_to_nested(pixel) if ordering == "ring" else pixel
-    return nested // (nside // NSIDE) ** 2
+    return nested // max(nside // NSIDE, 1) ** 2
 
 
 def _centres(pixel: np.ndarray, nside: int, ordering: str) -> tuple[np.ndarray, np.ndarray]:
