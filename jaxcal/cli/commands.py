@@ -210,11 +210,14 @@ def simulate(
         bool,
         Parameter(name="--drift-scan", help="Twelve skies through a day, with a beam and a map."),
     ] = False,
+    season: Annotated[
+        bool, Parameter(name="--season", help="Thirty days of raw cycles, some of them bad.")
+    ] = False,
 ) -> None:
     """Write simulated data files, and a run file to start from."""
     from jaxcal.workflow.demonstration import write_example
 
-    _, run = write_example(out, seed, force, drift_scan)
+    _, run = write_example(out, seed, force, drift_scan, season=season)
     print(f"Saved {run} and its data files")
 
 

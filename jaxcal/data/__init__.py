@@ -17,10 +17,12 @@ from jaxcal.data.reduction.binning import Binned, bin_spectrum
 from jaxcal.data.reduction.filtering import Filtered, FilteredNoise, filter_spectrum, filtered_noise
 from jaxcal.data.reduction.variance import NoiseEstimate, estimate_noise
 from jaxcal.data.reflection import MeasuredReflection
+from jaxcal.data.season.ephemeris import elevation_deg, local_sidereal_time
 from jaxcal.data.simulation.drift_scan import DriftScan, made_up_scan
 from jaxcal.data.simulation.instrument import CableSpec, Instrument, ReflectionSpec, SourceSpec
 from jaxcal.data.simulation.observe import Simulation, simulate
 from jaxcal.data.simulation.presets import cabled_instrument, mid_band_instrument
+from jaxcal.data.simulation.season import SeasonSpec, simulate_season
 from jaxcal.data.simulation.time_samples import simulate_time_samples
 from jaxcal.data.smoothed_reflection import SmoothedReflection, smooth_reflection
 
@@ -43,6 +45,7 @@ __all__ = [
     "Receiver",
     "ReflectionSpec",
     "Removed",
+    "SeasonSpec",
     "Simulation",
     "Site",
     "Sky",
@@ -60,13 +63,16 @@ __all__ = [
     "bin_measurement",
     "bin_spectrum",
     "cabled_instrument",
+    "elevation_deg",
     "estimate_noise",
     "filter_spectrum",
     "filtered_noise",
+    "local_sidereal_time",
     "made_up_scan",
     "mid_band_instrument",
     "noise",
     "simulate",
+    "simulate_season",
     "simulate_time_samples",
     "smooth_reflection",
 ]

@@ -18,6 +18,12 @@ class Clock(NamedTuple):
     time: np.ndarray | None = None
     lst_hours: np.ndarray | None = None
 
+    def of_samples(self, count: int) -> "Clock":
+        """One value for each sample, where a single one has a start and a stop."""
+        if count == 1 and self.time is not None and self.time.size == 2:
+            return Clock(self.time.mean(keepdims=True))
+        return self
+
 
 def unix_seconds(moment: Any, what: str) -> Any:
     """A datetime, a date, an ISO 8601 text or an astropy Time in seconds. A number stays."""

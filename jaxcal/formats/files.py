@@ -1,11 +1,14 @@
 """The input files of one run: each is found, hashed and parsed once."""
 
+import glob
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES
+from jaxcal.errors import InputError
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.registry import find_format, known_formats
 from jaxcal.formats.text import check_file
@@ -46,6 +49,15 @@ class Files:
             self.paths[name] = path
             self.hashes[name] = sha256(path)
         return self.paths[name]
+
+    def matching(self, pattern: str) -> list[str]:
+        """The names that a pattern with `*` stands for, in order. Any other is itself."""
+        if "*" not in pattern or os.path.exists(self.folder / pattern):
+            return [pattern]
+        escaped = "*".join(map(glob.escape, os.path.expanduser(pattern).split("*")))
+        if not (names := sorted(glob.glob(escaped, root_dir=self.folder))):
+            raise InputError(f"no file matches {self.folder / pattern}")
+        return names
 
     def open(self, name: str) -> InputFile:
         """That file, for a format to recognise and read."""

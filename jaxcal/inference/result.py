@@ -10,6 +10,7 @@ from jaxcal._display import notebook_html, with_error
 from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
+from jaxcal.data.season.record import Season
 from jaxcal.inference.analysis.held_out import HeldOut, held_out
 from jaxcal.inference.conclusions import (
     Detection,
@@ -84,6 +85,7 @@ class Result:
         map_correction: What the fit made of the map, for a foreground from one.
         group_depths: For up to twelve groups of consecutive skies, the signal's `depth_k` at its
             best shape, its `difference_k` from the depth that all share, and that one's `error_k`.
+        season: How a run file's time samples were sorted into its skies.
         hypotheses: Each hypothesis about the sky's error, with a signal and without one.
         sky_error: The sky's best inferred error in kelvin, at `sky_freq`; `predicted` includes it.
         sky_error_draws: Equally weighted posterior draws of `sky_error`, one row each.
@@ -123,6 +125,7 @@ class Result:
     map_correction: MapCorrection | None = None
     group_depths: dict[str, dict[str, float]] = field(default_factory=dict)
     hypotheses: tuple[HypothesisResult, ...] = ()
+    season: Season | None = None
     sky_error: np.ndarray | None = None
     sky_error_draws: np.ndarray | None = None
     foreground_draws: np.ndarray | None = None

@@ -44,7 +44,23 @@ def read_calibration(
     """
     options = {"columns": columns, "weights": weights, "freq_unit": freq_unit}
     keys = validate(CalibrationFile, {"file": path, "t_load": t_load, "t_ns": t_ns} | options, path)
-    files = Files()
+    return _as_polynomials(keys, Files())
+
+
+def existing_calibration(keys: CalibrationFile, files: Files) -> Calibration:
+    """A calibration that is to be held fixed, with a warning that it is taken as exact."""
+    calibration = _as_polynomials(keys, files)
+    warnings.warn(
+        f"{keys.file}: this calibration carries no errors, so those of anything calibrated with it "
+        "hold the sky's noise alone and are too small",
+        InputWarning,
+        stacklevel=2,
+    )
+    return calibration
+
+
+def _as_polynomials(keys: CalibrationFile, files: Files) -> Calibration:
+    path = files.path(keys.file)
     freq, _ = unflagged_rows(open_table(keys.file, keys, files), keys)
     if freq.size < 2:
         raise InputError(f"{path}: a calibration needs two or more frequencies, but it has one")

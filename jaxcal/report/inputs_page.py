@@ -9,6 +9,7 @@ from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, measured, 
 from jaxcal.data.traces import Trace
 from jaxcal.io import Run
 from jaxcal.report import svg, templating
+from jaxcal.report.cycles import cycle_sections
 from jaxcal.report.plot.inputs import traces
 
 # Beyond these the page would be slow to draw and to open, so the rest are only described.
@@ -31,10 +32,11 @@ def render_inputs(run: Run, findings: Mapping[str, Sequence[str]], warnings: Seq
             (name, findings[name], _spectrum_panels(name, run) if index < _MOST_SPECTRA else [])
             for index, name in enumerate(spectra)
         ]
+        cycles = cycle_sections(run.season)
     values = {"path": run.path, "band": band, "warnings": warnings}
     undrawn = max(len(drawn) - _MOST_FILES, 0), max(len(spectra) - _MOST_SPECTRA, 0)
     return templating.fill(
-        "inputs.html", values | {"sections": (files, fitted), "undrawn": undrawn}
+        "inputs.html", values | {"sections": (files, fitted, cycles), "undrawn": undrawn}
     )
 
 

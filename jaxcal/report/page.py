@@ -12,6 +12,7 @@ from jaxcal.inference.analysis.verdict import Judged, judge
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report import plot, svg, templating, verdict
+from jaxcal.report.cycles import cycle_sections
 from jaxcal.report.plot.laboratory.residual_panels import panel_names
 from jaxcal.report.plot.posterior.comparison import rms_by_input
 from jaxcal.report.plot.posterior.marginals import varies
@@ -36,6 +37,7 @@ def render(result: Result) -> str:
             "calibration": _calibration(result),
             "residuals": _residuals(result, panel_names(result)),
             "skies": _skies(result),
+            "cycles": cycle_sections(result.season),
             "map": _map(result),
             "signal": _signal(result),
             "groups": _groups(result),

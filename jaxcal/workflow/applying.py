@@ -12,7 +12,8 @@ from jaxcal.data.grids import Band, in_band
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import validate
-from jaxcal.formats.spectra.read import load_spectrum
+from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+from jaxcal.formats.spectra.read import load_samples
 from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.calibration_draws import calibrated_range
 from jaxcal.inference.result import Result
@@ -39,8 +40,9 @@ def apply_files(
     require_replaceable(out, force)
     keys = validate(SkyKeys, dict(sky), "the spectrum to calibrate")
     spectra = apply(result, _read(sky, keys, band, result.observation["receiver"]))
-    whole = load_spectrum(keys.spectrum, Files())
-    if outside := int((whole.used & ~in_band(whole.freq, band)).sum()):
+    whole = load_samples(keys.spectrum, Files())
+    used = whole.used if isinstance(whole, RawSpectrum) else True
+    if outside := int((used & ~in_band(whole.freq, band)).sum()):
         warnings.warn(
             f"{whole.name}: {outside} channels are left out, because the calibration holds from "
             f"{band[0]:g} to {band[1]:g} MHz and is never extrapolated",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcal.data import Instrument, Simulation, made_up_scan, simulate
+from jaxcal.data import Instrument, SeasonSpec, Simulation, made_up_scan, simulate
 from jaxcal.inference import Result
 from jaxcal.io import write_simulation
 from jaxcal.io.outputs.locks import claimed
@@ -19,14 +19,19 @@ def write_example(
     force: bool = False,
     drift_scan: bool = False,
     inferred: bool = True,
+    season: bool = False,
 ) -> tuple[Simulation, Path]:
     """Simulate the built-in instrument, and write its data files and run file."""
     require_seed(seed)
     instrument = (
-        Instrument(drift_scan=made_up_scan(), sky_sigma_k=0.05) if drift_scan else Instrument()
+        Instrument(drift_scan=made_up_scan(), sky_sigma_k=0.05)
+        if drift_scan or season
+        else Instrument()
     )
     simulation = simulate(instrument, seed)
-    return simulation, write_simulation(simulation, Path(out), force=force, inferred=inferred)
+    days = SeasonSpec() if season else None
+    run = write_simulation(simulation, Path(out), force=force, inferred=inferred, season=days)
+    return simulation, run
 
 
 def demo(

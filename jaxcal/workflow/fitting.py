@@ -44,6 +44,7 @@ class PreparedFit:
         return replace(
             result,
             settings=_merged(run.table, result.settings),
+            season=run.season,
             input_hashes=dict(run.input_hashes),
             warnings=tuple(dict.fromkeys((*run.warnings, *result.warnings))),
         )

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
 from jaxcal.data.bins import Bins
 from jaxcal.data.drift_scan.map_correction import MapCorrection
+from jaxcal.data.season.record import CycleLog, Season
 from jaxcal.inference import Detection, ErrorBudget, HypothesisResult, Result
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
@@ -125,6 +126,19 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
             85.0,
             *np.linspace(0.1, 0.2, 120).reshape(2, 3, 20),
             np.arange(20) > 3,
+        ),
+        "season": Season(
+            {"sky": {"samples": 2, "dropped": {"sun": 1}, "lst_hours": [23.5, 0.5]}},
+            {
+                "sky": CycleLog(
+                    np.int8([-1, 1, -1]),
+                    1.8e9 + np.arange(3),
+                    None,
+                    freq,
+                    np.arange(3),
+                    rng.normal(size=(3, channels)),
+                )
+            },
         ),
         "log_evidence": -12.5,
         "log_evidence_error": 0.125,

@@ -56,7 +56,7 @@ def scan_design(
     for name, sky in observation.skies.items():
         view = views[name]
         freq[name], sigma[name] = _channels(name, sky, view), _noise(sky)
-        identity = id(view.beam), id(view.site), view.lst_hours, beam_errors[name]
+        identity = id(view.beam), id(view.site), view.nodes, beam_errors[name]
         alike.setdefault(identity, []).append(name)
     places, known, of_beam, grids, pooled = {}, {}, {}, [], []
     for place, names in enumerate(alike.values()):

@@ -11,6 +11,8 @@ from jaxcal.data.coerce import as_array
 from jaxcal.data.drift_scan.beam import Beam
 from jaxcal.data.drift_scan.sky_map import SkyMap
 from jaxcal.data.interpolation import require_cover
+from jaxcal.data.season.ephemeris import precession
+from jaxcal.data.season.lst import lst_quadrature, lst_range
 from jaxcal.errors import InputError
 from jaxcal.physics.convolution import Horizon, gain_towards, sidereal_nodes, visibility
 from jaxcal.physics.foregrounds import REFERENCE_MHZ
@@ -21,33 +23,59 @@ _SPHERE_DEG2 = 41253.0
 
 
 class Site(eqx.Module):
-    """A latitude, and a `horizon`: one elevation, or `(azimuth_deg, elevation_deg)` by compass."""
+    """A latitude, and a `horizon`: one elevation, or `(azimuth_deg, elevation_deg)` by compass.
+
+    Maps are in J2000 coordinates. Given the year of observation as `epoch`, such as 2026.2, they
+    are precessed to it; otherwise they are used as they stand.
+    """
 
     latitude_deg: Array
     horizon: Horizon | None
+    epoch: float | None = eqx.field(static=True)
 
-    def __init__(self, latitude_deg: Any, horizon: Any = None) -> None:
+    def __init__(
+        self, latitude_deg: Any, horizon: Any = None, *, epoch: float | None = None
+    ) -> None:
         latitude = self.latitude_deg = as_array(latitude_deg, "the latitude", "deg")
         if latitude.shape or not (is_traced(latitude) or np.abs(latitude) <= 90):
             raise InputError(f"the latitude must be from −90 to 90 degrees, not {latitude_deg!r}")
         self.horizon = None if horizon is None else _as_horizon(horizon)
+        if epoch is not None and not (isinstance(epoch, Real) and 1900 <= epoch <= 2200):
+            raise InputError(f"the epoch must be a year from 1900 to 2200, not {epoch!r}")
+        self.epoch = None if epoch is None else float(epoch)
 
 
 class View(eqx.Module):
-    """A beam at a site, at one local sidereal time or evenly through `[start, stop]` hours."""
+    """A beam at a site, at one local sidereal time or evenly through `[start, stop]` hours.
+
+    For a mean of time samples, `View.of_samples` weights each LST as the samples do.
+    """
 
     beam: Beam
     site: Site
     lst_hours: tuple[float, float] = eqx.field(static=True)
+    #: The (LST, share) of the instants whose mean stands for the whole time.
+    nodes: tuple[tuple[float, float], ...] = eqx.field(static=True)
 
-    def __init__(self, beam: Beam, site: Site, lst_hours: Any) -> None:
+    def __init__(self, beam: Beam, site: Site, lst_hours: Any, nodes: Any = None) -> None:
         if not isinstance(beam, Beam) or not isinstance(site, Site):
             raise InputError(f"a view needs a Beam and a Site, not {beam!r} and {site!r}")
         self.beam, self.site, self.lst_hours = beam, site, as_sidereal_range(lst_hours)
+        pairs = np.transpose(sidereal_nodes(*self.lst_hours)) if nodes is None else nodes
+        self.nodes = tuple((float(hours), float(share)) for hours, share in pairs)
+
+    @classmethod
+    def of_samples(cls, beam: Beam, site: Site, lst_hours: Any, weights: Any = 1.0) -> "View":
+        """The view of a weighted mean of samples, each of which has one of `lst_hours`."""
+        hours = np.ravel(as_array(lst_hours, "lst_hours", "h"))
+        weights = np.broadcast_to(as_array(weights, "the samples' weights"), hours.shape)
+        if not (np.isfinite(hours + weights).all() and np.all(weights >= 0) and weights.any()):
+            raise InputError("samples need finite LSTs, and weights that are not all zero")
+        return cls(beam, site, lst_range(hours), np.transpose(lst_quadrature(hours, weights)))
 
     def with_beam(self, beam: Beam) -> "View":
         """The same place and time, through another beam."""
-        return View(beam, self.site, self.lst_hours)
+        return View(beam, self.site, self.lst_hours, self.nodes)
 
     def weights(self, sky_map: SkyMap) -> Array:
         """Each pixel's share of the beam at each of the beam's frequencies: (pixels, freq)."""
@@ -55,7 +83,9 @@ class View(eqx.Module):
         gain = xp.transpose(beam.gain, (1, 2, 0)).copy()
         directions, pixels = sky_map.directions, len(sky_map.area)
         total = xp.zeros((pixels, len(beam.freq)))
-        for time, share in zip(*sidereal_nodes(*self.lst_hours), strict=True):
+        if self.site.epoch is not None:
+            directions = directions @ precession(self.site.epoch).T
+        for time, share in self.nodes:
             local = to_local(directions, self.site.latitude_deg, time)
             _require_even_cover(local, sky_map.area, time)
             area = sky_map.area * visibility(

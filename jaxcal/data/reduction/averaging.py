@@ -36,7 +36,7 @@ def average_over_time(samples: Any, weights: Any = 1.0, *, model: Any = None) ->
     cures both: only the residuals are averaged with flags, and the model's mean is added back.
     """
     running = RunningAverage()
-    running.add(samples, weights, model)
+    running.add(*flagged_samples(samples, weights, allow_none=True), model)
     if not running.count.any():
         raise InputError("every time sample is flagged")
     return running.result()
@@ -50,25 +50,25 @@ class RunningAverage:
         self._mean, self._squares, self._models = np.zeros((3, 1))
         self._shares = 0.0
 
-    def add(self, samples: Any, weights: Any = 1.0, model: Any = None) -> None:
-        """Take in more samples, all of which may be flagged."""
-        values, weight = flagged_samples(samples, weights, allow_none=True)
+    def add(self, values: np.ndarray, weight: np.ndarray | None, model: Any = None) -> None:
+        """Take in more samples. A weight of zero flags one, and None gives each a weight of one."""
+        if weight is not None and not 0 <= weight.min() <= weight.max() < np.inf:
+            raise InputError("weights must be finite, and zero or positive")
         if model is not None:
             # One weight for each time, the same in every channel, keeps the model's mean smooth.
-            share = weight.max(axis=1)
+            share = np.ones(len(values)) if weight is None else weight.max(axis=1)
             smooth = _checked_model(model, share, values.shape)
             values = values - smooth
-            self._models, self._shares = self._models + share @ smooth, self._shares + share.sum()
-        total = weight.sum(axis=0)
+            self._models = self._models + share @ smooth
+            self._shares += share.sum()
+        count, total, mean, squares = _moments(values, weight)
         both = self.weight + total
         with np.errstate(all="ignore"):
-            mean = (weight * values).sum(axis=0) / np.where(total > 0, total, 1)
-            squares = (weight * (values - mean) ** 2).sum(axis=0)
             # Chan's rule for merging, which loses no digits to a large mean.
             shift, part = mean - self._mean, total / np.where(both > 0, both, 1)
             self._squares = self._squares + squares + shift * self.weight * part * shift
             self._mean = self._mean + shift * part
-        self.count, self.weight = self.count + np.count_nonzero(weight, axis=0), both
+        self.count, self.weight = self.count + count, both
 
     def result(self) -> TimeAverage:
         """The average so far."""
@@ -77,6 +77,21 @@ class RunningAverage:
             scatter = np.where(count > 1, self._squares / (count - 1), np.inf)
             mean = np.where(count > 0, self._mean + baseline, np.nan)
             return TimeAverage(mean, scatter / self.weight, scatter, count)
+
+
+def _moments(values: np.ndarray, weight: np.ndarray | None) -> tuple[np.ndarray, ...]:
+    """Each channel's count, total weight, mean, and weighted sum of squares about that mean."""
+    if weight is None:
+        count = np.full(values.shape[1], len(values))
+        mean = values.mean(axis=0)
+        offsets = values - mean
+        return count, count, mean, np.einsum("ij,ij->j", offsets, offsets)
+    used = weight > 0
+    total = weight.sum(axis=0)
+    offsets = np.where(used, values, 0.0)
+    mean = np.einsum("ij,ij->j", weight, offsets) / np.where(total > 0, total, 1)
+    offsets -= mean
+    return used.sum(axis=0), total, mean, np.einsum("ij,ij,ij->j", weight, offsets, offsets)
 
 
 def flagged_samples(
@@ -103,10 +118,10 @@ def flagged_samples(
 
 
 def _checked_model(model: Any, share: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    smooth = np.asarray(as_array(model, "model"))
+    smooth = model if type(model) is np.ndarray else np.asarray(as_array(model, "model"))
     if smooth.shape != shape:
         raise InputError(f"the model has shape {smooth.shape}, but the samples {shape}")
-    smooth = np.where(share[:, None] > 0, smooth, 0.0)
+    smooth = smooth if share.all() else np.where(share[:, None] > 0, smooth, 0.0)
     if not np.all(np.isfinite(smooth)):
         raise InputError("the model must be finite in every channel, flagged or not")
     return smooth

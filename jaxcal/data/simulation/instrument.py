@@ -65,7 +65,7 @@ class SourceSpec:
     Attributes:
         s11: The reflection that the observation reports.
         loss: The fraction that its path, at `loss_temperature`, passes; None for a perfect path.
-        sigma_q, channels, band: Its own noise and grid, where they differ from the instrument's.
+        sigma_q, hours, channels, band: Its own noise and grid, if not the instrument's.
         s11_error: A function `(freq, s11)` that turns the reported reflection into the true one.
     """
 
@@ -75,10 +75,11 @@ class SourceSpec:
     s11: ReflectionSpec | CableSpec
     loss: Polynomial | None = None
     loss_temperature: float = 296.0
-    sigma_q: float | None = None
+    sigma_q: ArrayLike | None = None
     channels: int | None = None
     band: tuple[float, float] | None = None
     s11_error: Distortion | None = None
+    hours: float | None = None
 
 
 _SOURCES = (
@@ -100,13 +101,19 @@ _SOURCES = (
 class Instrument:
     """A made-up radiometer. The default resembles EDGES low band.
 
-    It is a pytree, and any number but the bands and the counts of channels may be traced.
+    It is a pytree, and any number but the bands and the counts of channels may be traced. A noise
+    level is one number, or one for each bin.
 
     Attributes:
         channels, sigma_q: The laboratory's bins, which tile the band, and the noise in each.
         t_ns, t_load, t_unc, t_cos, t_sin: The true curves, as Legendre coefficients in kelvin.
         sky_channels: The sky's bins; 0 leaves the sky out.
         sky_sigma_k: The noise in each of them, in kelvin of the calibrated sky.
+        source_hours, sky_hours: Integration times, which replace `sigma_q` and `sky_sigma_k` by
+            the radiometer equation. The first is each source's; the skies of a drift scan share
+            the second. The three positions of the switch take a third of the time each.
+        channel_width_mhz: The bandwidth that each bin integrates; by default, the bins' spacing.
+        receiver_noise_k: The receiver's own noise, which adds to the power in every position.
         foreground, foreground_coefficients: A basis `(freq, terms)` and its weights in kelvin.
         drift_scan: Many skies from a beam and a map, in place of that foreground and correction.
         signal, signal_parameters: A function `(freq, **parameters)`, or None for no signal.
@@ -116,7 +123,7 @@ class Instrument:
 
     band: tuple[float, float] = (50.0, 100.0)
     channels: int = 256
-    sigma_q: float = 2e-5
+    sigma_q: ArrayLike = 2e-5
     t_ns: Sequence[float] = (1480.0, -110.0, 22.0, -6.0, 2.5, -1.2)
     t_load: Sequence[float] = (301.5, 0.4, -0.25, 0.15, -0.1, 0.08)
     t_unc: Sequence[float] = (180.0, -6.0, 1.5, -0.6, 0.3)
@@ -127,7 +134,7 @@ class Instrument:
     sources: tuple[SourceSpec, ...] = _SOURCES
 
     sky_channels: int = 128
-    sky_sigma_k: float = 0.015
+    sky_sigma_k: ArrayLike = 0.015
     antenna_s11: ReflectionSpec = ReflectionSpec((0.18, -0.05, 0.06), 22.0, 0.7)
     antenna_s11_error: Distortion | None = None
     antenna_loss: Polynomial = (0.993, -0.002, -0.001)
@@ -142,12 +149,27 @@ class Instrument:
     )
     priors: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
+    source_hours: float | None = None
+    sky_hours: float | None = None
+    channel_width_mhz: float | None = None
+    receiver_noise_k: float = 100.0
+
     def __post_init__(self) -> None:
+        for name in ("source_hours", "sky_hours", "channel_width_mhz", "receiver_noise_k"):
+            _check_positive(f"instrument: {name}", getattr(self, name), name.endswith("_k"))
         _check_grid("instrument", self.band, self.channels, self.sigma_q)
         if is_traced(self.sky_channels) or self.sky_channels != 0:
             _check_grid("instrument's sky", self.band, self.sky_channels, self.sky_sigma_k)
         for spec in self.sources:
             _check_grid(f"source {spec.name!r}", *sampling_of(self, spec))
+            _check_positive(f"source {spec.name!r}: hours", spec.hours)
+            if spec.hours is not None and spec.sigma_q is not None:
+                raise InputError(f"source {spec.name!r}: give hours or sigma_q, not both")
+
+    def width_mhz(self, band: tuple[float, float], channels: int) -> float:
+        """The bandwidth of each bin of a spectrum."""
+        spacing = (band[1] - band[0]) / channels
+        return spacing if self.channel_width_mhz is None else self.channel_width_mhz
 
     @property
     def c_terms(self) -> int:
@@ -173,7 +195,9 @@ class Instrument:
         return replace(self, sources=tuple(sources))
 
 
-def sampling_of(instrument: Instrument, spec: SourceSpec) -> tuple[tuple[float, float], int, float]:
+def sampling_of(
+    instrument: Instrument, spec: SourceSpec
+) -> tuple[tuple[float, float], int, ArrayLike]:
     """A source's band, channels and noise: its own, or else the instrument's."""
     return (
         instrument.band if spec.band is None else spec.band,
@@ -182,15 +206,27 @@ def sampling_of(instrument: Instrument, spec: SourceSpec) -> tuple[tuple[float, 
     )
 
 
-def _check_grid(owner: str, band: tuple[float, float], channels: int, noise: float) -> None:
+def _check_positive(what: str, value: Any, may_be_zero: bool = False) -> None:
+    if value is None or is_traced(value):
+        return
+    if np.shape(value) != () or not (0 < value < np.inf or (may_be_zero and value == 0)):
+        raise InputError(f"{what} must be one positive number, not {value!r}")
+
+
+def _check_grid(owner: str, band: tuple[float, float], channels: int, noise: ArrayLike) -> None:
     cure = "they fix the shapes of the arrays, so loop over them in Python"
     refuse_traced((band, channels), f"{owner}: the band and the channels", cure)
     if len(band) != 2 or not 0 < band[0] < band[1] < np.inf:
         raise InputError(f"{owner}: the band needs 0 < lowest < highest MHz, but is {band}")
     if not isinstance(channels, Integral) or channels < 1:
         raise InputError(f"{owner}: channels must be a positive whole number, not {channels!r}")
-    if not is_traced(noise) and not 0 < noise < np.inf:
+    if np.shape(noise) not in ((), (channels,)):
         raise InputError(
-            f"{owner}: the noise level must be positive, not {noise!r}; "
+            f"{owner}: the noise level must be one number, or one for each of {channels} channels, "
+            f"but has shape {np.shape(noise)}"
+        )
+    if not is_traced(noise) and not np.all(np.isfinite(noise) & (np.asarray(noise) > 0)):
+        raise InputError(
+            f"{owner}: the noise level must be positive, not {noise!r:.60}; "
             "for exact spectra, use simulate(noise=False)"
         )

@@ -32,6 +32,7 @@ from jaxcal.data.simulation.instrument import (
     SourceSpec,
     sampling_of,
 )
+from jaxcal.data.simulation.radiometer import ratio_noise
 from jaxcal.physics import Curves, apply_loss, embed, gain_and_offset
 
 # Fine enough that cubic interpolation of the receiver's reflection is far below any noise.
@@ -123,11 +124,14 @@ def _source(instrument: Instrument, spec: SourceSpec, rng: Stream | None) -> Sou
     loss = _polynomial(instrument, 1.0 if spec.loss is None else spec.loss, freq)
     gain, offset = _true_response(instrument, freq, s11, spec.s11_error)
     received = apply_loss(spec.temperature + np.zeros(channels), loss, spec.loss_temperature)
+    q = (received - offset) / gain
+    hours = instrument.source_hours if spec.hours is None and spec.sigma_q is None else spec.hours
+    sigma_q = _array(sigma_q) if hours is None else _noise_after(instrument, hours, band, q)
     source = Source(
         spec.name,
         spec.role,
         freq,
-        _add_noise((received - offset) / gain, sigma_q, rng),
+        _add_noise(q, sigma_q, rng),
         1.0 if is_traced(sigma_q) else sigma_q**2,
         s11,
         spec.temperature,
@@ -158,10 +162,15 @@ def _sky(
     gain, offset = _true_response(instrument, freq, s11, instrument.antenna_s11_error)
     sky = beam * (foreground + _signal(instrument, freq))
     received = apply_loss(sky, loss, instrument.antenna_loss_temperature)
-    sigma_q = instrument.sky_sigma_k * beam * loss / gain
+    q = (received - offset) / gain
+    if instrument.sky_hours is None:
+        sigma_q = _array(instrument.sky_sigma_k) * beam * loss / gain
+    else:
+        skies = 1 if instrument.drift_scan is None else len(instrument.drift_scan.lst_hours)
+        sigma_q = _noise_after(instrument, instrument.sky_hours / skies, instrument.band, q)
     spectrum = Sky(
         freq,
-        _add_noise((received - offset) / gain, sigma_q, rng),
+        _add_noise(q, sigma_q, rng),
         1.0 if is_traced(sigma_q) else sigma_q**2,
         s11,
         loss=loss,
@@ -169,6 +178,14 @@ def _sky(
         beam_correction=beam,
     )
     return _with_traced_noise(spectrum, sigma_q)
+
+
+def _noise_after(
+    instrument: Instrument, hours: float, band: tuple[float, float], q: Array
+) -> Array:
+    curves = _curves(instrument, _bin_centres(band, q.size))
+    width = instrument.width_mhz(band, q.size)
+    return ratio_noise(q, curves, instrument.receiver_noise_k, width, hours)
 
 
 def _with_traced_noise(spectrum: Any, sigma_q: Array | float) -> Any:

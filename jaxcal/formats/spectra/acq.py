@@ -96,7 +96,7 @@ def _decoded(path: Path, size: int) -> Any:
             except (library.ACQError, ValueError, LookupError, StopIteration, SystemError) as error:
                 raise InputError(f"{path} is not a readable .acq file: {error!s:.200}") from None
             if powers[0].size:
-                q = power_ratio(*powers).T
+                q = power_ratio(*(power.T for power in powers))
                 if freq.size < q.shape[1]:
                     raise InputError(
                         f"{path}: its header gives {freq.size} channels, its data {q.shape[1]}"

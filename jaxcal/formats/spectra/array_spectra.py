@@ -64,6 +64,7 @@ def read_array_spectrum(whole: ArrayFile, keys: SpectrumFile) -> RawSpectrum | S
 
     if layout.times == 1:
         values, weights, variance, _ = next(read(whole)).part(0)
+        values = np.where(np.isinf(values), np.nan, values) if chosen[1:] else values
         only_counts = all(mark.sense == "count" for mark in marks)
         weights = None if weights is None or (only_counts and weights.all()) else weights
         times, hours = if_readable(clock, str(path))

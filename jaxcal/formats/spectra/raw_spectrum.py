@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from jaxcal.data.coerce import require
 from jaxcal.data.grids import Band, describe_grid, in_band
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
+from jaxcal.data.season.outliers import dead_positions, row_medians
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.spectra.series import Piece, Series, Unit
 from jaxcal.formats.tables.columns import rising
@@ -45,6 +47,7 @@ class RawSpectrum:
         times: The Unix time of each sample that was averaged, if the file gives it. A single
             spectrum has one time, or a start and a stop.
         lst_hours: Likewise the local sidereal time.
+        time_weights: The weight of each of those samples in the mean, if it is known.
     """
 
     name: str
@@ -57,6 +60,7 @@ class RawSpectrum:
     series: Series | None = None
     times: np.ndarray | None = None
     lst_hours: np.ndarray | None = None
+    time_weights: np.ndarray | None = None
 
     def __repr__(self) -> str:
         words = [describe_grid(self.freq), f"{(~self.used).sum()} flagged"]
@@ -119,25 +123,28 @@ def in_rising_order(raw: RawSpectrum) -> RawSpectrum:
     return _channels(raw, rising(raw.freq, raw.name))
 
 
-def kelvin_as_q(raw: RawSpectrum, t_load: float, t_ns: float) -> RawSpectrum:
+def kelvin_as_q(raw: RawSpectrum | Series, t_load: float, t_ns: float) -> RawSpectrum | Series:
     """From nominal kelvin: q = (T − t_load)/t_ns."""
     if raw.unit == "q":
         raise InputError(f"{raw.name} holds q, not kelvin: leave out t_load and t_ns")
-    _refuse_power(raw, _HOTTEST_SKY)
 
     def as_q(piece: Piece) -> Piece:
         variance = None if piece.variance is None else piece.variance / t_ns**2
         model = None if piece.model is None else (piece.model - t_load) / t_ns
         return Piece((piece.values - t_load) / t_ns, piece.weights, variance, model)
 
+    if isinstance(raw, Series):
+        for piece in islice(raw.pieces(), 1):
+            some = row_medians(piece.flagged_as_nan()[:16].T)
+            _refuse_power(RawSpectrum(raw.name, raw.freq, some, unit=raw.unit), _HOTTEST_SKY)
+        return replace(raw.mapped(as_q), unit="q")
+    _refuse_power(raw, _HOTTEST_SKY)
     mean = as_q(Piece(raw.values, variance=raw.variance))
     return replace(
         raw,
         values=mean.values,
         variance=mean.variance,
-        samples=None if raw.samples is None else (raw.samples - t_load) / t_ns,
         unit="q",
-        series=raw.series and replace(raw.series.mapped(as_q), unit="q"),
     )
 
 
@@ -168,10 +175,16 @@ def require_q(raw: RawSpectrum) -> None:
 
 
 def power_ratio(source: np.ndarray, load: np.ndarray, noise_source: np.ndarray) -> np.ndarray:
-    """q from the three switch positions; NaN where the noise source adds no power."""
+    """q from the three switch positions; NaN where the noise source adds no power.
+
+    Of powers[cycle, channel], a cycle with a dead position is infinite in every channel.
+    """
     with np.errstate(all="ignore"):
         q = np.asarray(three_position_ratio(source, load, noise_source))
-    return np.where(np.isfinite(q), q, np.nan)
+    q = np.where(np.isfinite(q), q, np.nan)
+    if q.ndim == 2 and len(q) > 0:
+        q[dead_positions(source, load, noise_source)] = np.inf
+    return q
 
 
 def require_linear(power: np.ndarray, name: str) -> None:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxcal.data.times import Clock
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
-from jaxcal.formats.keys import SpectrumFile, validate
+from jaxcal.formats.keys import SpectrumFile, listed, validate
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, in_rising_order, kelvin_as_q
-from jaxcal.formats.spectra.series import Series, joined
+from jaxcal.formats.spectra.series import Piece, Series, joined
 from jaxcal.formats.spectra.switch_positions import from_positions
 from jaxcal.formats.spectra.table_spectra import spectrum_in_table
 from jaxcal.formats.spectra.time_samples import averaged, without_bursts
@@ -55,8 +56,28 @@ def read_spectrum(
 
 def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
     """The spectrum that a run file's entry names."""
+    read = load_samples(keys, files)
+    if isinstance(read, RawSpectrum):
+        return read
+    spectrum = averaged(read)
+    path = files.path(file_names(keys, files)[0][0])
+    kept = 0 if spectrum.samples is None else len(spectrum.samples)
+    if spectrum.series and (times := spectrum.series.times) > kept:
+        note(path, f"all {times} times are averaged; {kept} are kept to test")
+    show_spectrum(path, spectrum)
+    return spectrum
+
+
+def file_names(keys: SpectrumFile, files: Files) -> list[list[str]]:
+    """The files of the spectrum, or those of each switch position. `*` matches any characters."""
     given = (keys.file, keys.source, keys.load, keys.noise_source)
-    groups = [[entry] if isinstance(entry, str) else entry for entry in given if entry]
+    groups = [listed(entry) for entry in given if entry]
+    return [[name for pattern in group for name in files.matching(pattern)] for group in groups]
+
+
+def load_samples(keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
+    """The time samples that a run file's entry names, still unread, or else its one spectrum."""
+    groups = file_names(keys, files)
     names = [name for group in groups for name in group]
     if len(set(names)) < len(names):
         raise InputError(f"{max(names, key=names.count)} is listed more than once")
@@ -67,26 +88,26 @@ def load_spectrum(keys: SpectrumFile, files: Files) -> RawSpectrum:
             note(files.path(group[0]), f"the power of the {position}")
         powers = [_mean(each) for each in spectra]
         for group, power in zip(groups, powers, strict=True):
-            _show(files.path(group[0]), power, "Power")
+            show_spectrum(files.path(group[0]), power, "Power")
         read = from_positions(*powers)
     if keys.flag_sigma is not None:
         series = _series(read, "flag_sigma does not apply; use band.exclude_mhz")
         read = without_bursts(series, keys.flag_sigma, files.path(names[0]))
-    spectrum = _mean(read)
-    kept = 0 if spectrum.samples is None else len(spectrum.samples)
-    if spectrum.series and (times := spectrum.series.times) > kept:
-        note(files.path(names[0]), f"all {times} times are averaged; {kept} are kept to test")
     for name in groups[0][1:]:
         note(files.path(name), f"averaged with {names[0]}")
-    label = {"q": "q", "K": "Temperature [K]", "power": "Power", None: "Value"}[spectrum.unit]
-    _show(files.path(names[0]), spectrum, label)
+    if isinstance(read, RawSpectrum):
+        show_spectrum(files.path(names[0]), read)
     if keys.t_load is None or keys.t_ns is None:
-        return spectrum
+        return read
     note(files.path(names[0]), f"q = (T − {keys.t_load:g} K)/{keys.t_ns:g} K")
-    return kelvin_as_q(spectrum, keys.t_load, keys.t_ns)
+    return kelvin_as_q(read, keys.t_load, keys.t_ns)
 
 
-def _show(path: Path, spectrum: RawSpectrum, label: str) -> None:
+def show_spectrum(path: Path, spectrum: RawSpectrum, label: str | None = None) -> None:
+    """Keep a file's spectrum for the page that draws a run's inputs."""
+    label = (
+        label or {"q": "q", "K": "Temperature [K]", "power": "Power", None: "Value"}[spectrum.unit]
+    )
     show(path, Trace(label, spectrum.freq, np.where(spectrum.used, spectrum.values, np.nan)))
 
 
@@ -95,10 +116,20 @@ def _mean(read: RawSpectrum | Series) -> RawSpectrum:
 
 
 def _series(read: RawSpectrum | Series, otherwise: str) -> Series:
-    series = read if isinstance(read, Series) else read.series
-    if series is None:
+    if not isinstance(read, Series):
         raise InputError(f"{read.name} holds no time samples, so {otherwise}")
-    return series
+    return read
+
+
+def _as_sample(read: RawSpectrum | Series) -> RawSpectrum | Series:
+    """A single spectrum that states its one time is a time sample, as a night's only cycle is."""
+    if isinstance(read, Series) or read.times is None or read.times.size != 1:
+        return read
+    arrays = (read.values, read.weights, read.variance)
+    piece = Piece(*(None if array is None else array[None] for array in arrays))  # type: ignore[arg-type]
+    holds = frozenset(["variance"] * (read.variance is not None))
+    clock = Clock(read.times, read.lst_hours)
+    return Series(read.name, read.freq, 1, lambda: [piece], read.unit, holds, lambda: clock)
 
 
 def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectrum | Series:
@@ -110,7 +141,7 @@ def _load_group(names: list[str], keys: SpectrumFile, files: Files) -> RawSpectr
         otherwise += (
             "; for switch positions, write { source = ..., load = ..., noise_source = ... }"
         )
-    return joined([_series(part, otherwise) for part in parts])
+    return joined([_series(_as_sample(part), otherwise) for part in parts])
 
 
 def _load_one(name: str, keys: SpectrumFile, files: Files) -> RawSpectrum | Series:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from jaxcal.data.grids import same_grid
-from jaxcal.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from jaxcal.data.limits import MAX_CHANNELS, MAX_JOINED_SAMPLES, check_limit
 from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.tables.columns import rising
@@ -30,6 +30,24 @@ class Piece(NamedTuple):
     def part(self, index: Any) -> "Piece":
         """The same part of every array."""
         return Piece(self.values[index], *(None if a is None else a[index] for a in self[1:]))
+
+    def flagging(self, channels: np.ndarray) -> "Piece":
+        """The piece with the channels that are True flagged."""
+        return self._replace(values=np.where(channels, np.nan, self.values))
+
+    def uneven_weights(self) -> np.ndarray | None:
+        """`net_weights`, or None if they are all one, which spares much arithmetic."""
+        is_plain = self.weights is None and self.variance is None
+        return None if is_plain and np.isfinite(self.values).all() else self.net_weights()
+
+    def flagged_as_nan(self) -> np.ndarray:
+        """The values, with NaN where a weight or a variance flags one."""
+        values = self.values
+        if self.weights is not None:
+            values = np.where(self.weights > 0, values, np.nan)
+        return (
+            values if self.variance is None else np.where(self.variance == np.inf, np.nan, values)
+        )
 
     def net_weights(self) -> np.ndarray:
         """The weights, zero where anything flags a sample."""
@@ -64,8 +82,10 @@ class Series:
         """Only some channels."""
         if np.array_equal(index, np.arange(self.freq.size)):
             return self
+        is_run = index.size > 0 and np.all(np.diff(index) == 1)
+        columns = slice(index[0], index[-1] + 1) if is_run else index
         return replace(
-            self.mapped(lambda piece: piece.part(np.s_[:, index])), freq=self.freq[index]
+            self.mapped(lambda piece: piece.part(np.s_[:, columns])), freq=self.freq[index]
         )
 
     def in_order(self) -> "Series":
@@ -73,7 +93,7 @@ class Series:
         check_limit(self.freq.size, MAX_CHANNELS, "channels", self.name)
         return self.channels(rising(self.freq, self.name))
 
-    def split(self, count: int) -> Iterator[Iterator[Piece]]:
+    def _split(self, count: int) -> Iterator[Iterator[Piece]]:
         """The pieces of each of `count` consecutive groups, as equal in size as they can be."""
         size, larger = divmod(self.times, count)
         ends = np.cumsum(size + (np.arange(count) < larger))
@@ -92,7 +112,7 @@ class Series:
 
     def regrouped(self, rows: int) -> Iterator[Piece]:
         """Pieces of nearly equal size, with at least `rows` times if there are so many."""
-        for group in self.split(max(1, self.times // rows)):
+        for group in self._split(max(1, self.times // rows)):
             columns = zip(*group, strict=True)
             arrays: list[Any] = [None if c[0] is None else np.concatenate(c) for c in columns]
             yield Piece(*arrays)
@@ -118,17 +138,18 @@ def joined(parts: Sequence[Series]) -> Series:
         if not same_grid(first.freq, part.freq) or part.unit != first.unit:
             raise InputError(f"{part.name} has other channels or units than {first.name}")
     name, times = f"{first.name} and {len(parts) - 1} more", sum(part.times for part in parts)
-    check_limit(times * first.freq.size, MAX_SAMPLES, "samples", name)
+    check_limit(times * first.freq.size, MAX_JOINED_SAMPLES, "samples", name)
     holds = frozenset.intersection(*(part.holds for part in parts))
 
     def pieces() -> Iterator[Piece]:
         for part in parts:
             for piece in part.pieces():
-                values = np.where(piece.net_weights() > 0, piece.values, np.nan)
-                yield Piece(values, **{array: getattr(piece, array) for array in holds})
+                yield Piece(
+                    piece.flagged_as_nan(), **{array: getattr(piece, array) for array in holds}
+                )
 
     def clock() -> Clock:
-        clocks = [part.clock() for part in parts]
+        clocks = [part.clock().of_samples(part.times) for part in parts]
         time, lst_hours = (
             None if any(each is None for each in column) else np.concatenate(column)
             for column in zip(*clocks, strict=True)

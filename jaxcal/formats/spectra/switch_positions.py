@@ -11,10 +11,11 @@ from jaxcal.formats.arrays.array_pieces import Layout
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.series import Piece, Series
-from jaxcal.formats.spectra.time_samples import averaged
 
 
-def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -> RawSpectrum:
+def from_positions(
+    source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum
+) -> RawSpectrum | Series:
     """A channel that is flagged in any position is flagged. Their noise is taken as independent."""
     parts = source, load, noise
     for part in parts:
@@ -36,7 +37,7 @@ def from_positions(source: RawSpectrum, load: RawSpectrum, noise: RawSpectrum) -
         raise InputError(f"{load.name} and {noise.name} hold the same powers")
     cycles = [part.series for part in parts if part.series is not None]
     if len(cycles) == 3 and len({series.times for series in cycles}) == 1:
-        return averaged(_by_cycle(cycles))
+        return _by_cycle(cycles)
     q = raw.power_ratio(source.values, load.values, noise.values)
     variance = None
     if source.variance is not None and load.variance is not None and noise.variance is not None:
@@ -65,7 +66,7 @@ def _by_cycle(cycles: list[Series]) -> Series:
 
     def pieces() -> Iterator[Piece]:
         for three in zip(*(series.regrouped(rows) for series in cycles), strict=True):
-            powers = (np.where(piece.net_weights() > 0, piece.values, np.nan) for piece in three)
+            powers = (piece.flagged_as_nan() for piece in three)
             yield Piece(raw.power_ratio(*powers), three[0].weights)
 
     return replace(first, pieces=pieces, unit="q", holds=first.holds & {"weights"})

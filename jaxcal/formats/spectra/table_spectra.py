@@ -11,6 +11,7 @@ from jaxcal.formats.keys import SpectrumFile
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import if_readable, table_clock
+from jaxcal.formats.spectra.series import Series
 from jaxcal.formats.spectra.spectrum_columns import spectrum_columns
 from jaxcal.formats.spectra.time_samples import from_repeated_rows
 from jaxcal.formats.tables.columns import Table, bare
@@ -27,7 +28,7 @@ _INPUTS = re.compile(
 )
 
 
-def spectrum_in_table(table: Table, keys: SpectrumFile) -> RawSpectrum:
+def spectrum_in_table(table: Table, keys: SpectrumFile) -> RawSpectrum | Series:
     """The value or the ratio of three powers, with any variance and flags."""
     weights = keys.weights if keys.weights is not None else _unnamed_weights(table, keys)
     chosen, spread = spectrum_columns(table, keys, flag_columns(table, weights, keys.flags))

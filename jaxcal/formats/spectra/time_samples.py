@@ -1,19 +1,20 @@
 """Reduces spectra taken at many times to their mean and its variance."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from jaxcal.data.reduction.averaging import RunningAverage
 from jaxcal.data.rfi.bursts import FEWEST_TIMES, find_bursts
+from jaxcal.data.season.outliers import dead_cycles, thumbnail_channels
 from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_pieces import Layout
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import if_readable
 from jaxcal.formats.spectra.series import Piece, Series
-from jaxcal.formats.understanding import note
+from jaxcal.formats.understanding import doubt, note
 
 # A variance from fewer samples than this is too noisy to weight a fit with.
 _ENOUGH_SAMPLES = 100
@@ -22,57 +23,104 @@ MOST_KEPT = 2**24
 
 
 def averaged(series: Series) -> RawSpectrum:
-    """The weighted mean, with the variance that the samples state or else that of their scatter."""
-    spectrum, times = _mean(series, series.pieces(), series.times)
+    """The weighted mean, with the variance that the samples state or else that of their scatter.
+
+    Dead cycles are left out with a warning, which takes a second reading.
+    """
+    running = RunningMean(series)
+    excerpts = Excerpts(series, thumbnail_channels(series.freq.size))
+    for piece in series.pieces():
+        running.add(piece)
+        excerpts.add(piece)
+    dead = dead_cycles(excerpts.thumbnails(), series.unit == "q")
+    if dead.any():
+        doubt(
+            series.name,
+            f"{dead.sum()} of {dead.size} time samples are dead cycles, and are left out; the "
+            f"first is sample {dead.argmax()}",
+        )
+        running = RunningMean(series)
+        start = 0
+        for piece in series.pieces():
+            running.add(piece.flagging(dead[start : start + len(piece.values), None]))
+            start += len(piece.values)
+    spectrum = running.result()
     if not spectrum.used.any():
         raise InputError(f"{series.name}: every time sample is flagged")
+    numbers, samples = excerpts.samples()
+    samples[dead[numbers]] = np.nan
     clock = if_readable(series.clock, series.name)
-    series = replace(series, times=times)
-    return replace(spectrum, series=series, times=clock.time, lst_hours=clock.lst_hours)
+    times, hours = (each if each is None or not dead.any() else each[~dead] for each in clock)
+    series = replace(series, times=dead.size)
+    return replace(spectrum, samples=samples, series=series, times=times, lst_hours=hours)
 
 
-def in_groups(series: Series, count: int) -> Iterator[RawSpectrum]:
-    """The means of `count` consecutive groups of time samples.
+class Excerpts:
+    """Keeps some `channels` of every sample, and every channel of evenly spaced samples."""
 
-    The sky changes with time, so a group's scatter counts as its noise only about a model that
-    the file gives. Without that, or a stated variance, the group has no variance.
-    """
-    for pieces in series.split(count):
-        group, _ = _mean(series, pieces, -(-series.times // count))
-        yield group if series.holds & {"variance", "model"} else replace(group, variance=None)
+    def __init__(self, series: Series, channels: np.ndarray) -> None:
+        self.channels = channels
+        self._step = -(-series.times * series.freq.size // MOST_KEPT)
+        self._kept = np.empty((-(-series.times // self._step), series.freq.size))
+        self._thumbnails = np.empty((series.times, channels.size))
+        self._times = 0
+
+    def add(self, piece: Piece) -> None:
+        """Take in the next samples."""
+        some = piece.part(slice(-self._times % self._step, None, self._step)).flagged_as_nan()
+        self._kept[-(-self._times // self._step) :][: len(some)] = np.where(
+            np.isinf(some), np.nan, some
+        )
+        narrow = piece.part(np.s_[:, self.channels]).flagged_as_nan()
+        self._thumbnails[self._times :][: len(narrow)] = narrow
+        self._times += len(narrow)
+
+    def thumbnails(self) -> np.ndarray:
+        """[sample, one of `channels`], NaN where flagged."""
+        return self._thumbnails[: self._times]
+
+    def samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of the samples that are kept whole, and their [sample, channel]."""
+        numbers = np.arange(0, self._times, self._step)
+        return numbers, self._kept[: numbers.size]
 
 
-def _mean(series: Series, pieces: Iterable[Piece], most: int) -> tuple[RawSpectrum, int]:
-    """The mean of at `most` so many of a series' times, and how many there were."""
-    freq, running, times = series.freq, RunningAverage(), 0
-    step = -(-series.times * freq.size // MOST_KEPT)
-    kept, stated = np.empty((-(-most // step), freq.size)), np.zeros(freq.size)
-    for piece in pieces:
-        weights = piece.net_weights()
+class RunningMean:
+    """The mean of some of a series' pieces, and its variance."""
+
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._average = RunningAverage()
+        self._stated = np.zeros(series.freq.size)
+
+    def add(self, piece: Piece) -> None:
+        """Take in more samples."""
+        weights = piece.uneven_weights()
         try:
-            running.add(piece.values, weights, piece.model)
+            self._average.add(piece.values, weights, piece.model)
         except InputError as error:
-            raise InputError(f"{series.name}: {error}") from None
-        if piece.variance is not None:
+            raise InputError(f"{self._series.name}: {error}") from None
+        if piece.variance is not None and weights is not None:
             # One that is not positive spoils its channel, which is refused if it is in the band.
             positive = np.where(piece.variance > 0, piece.variance, np.nan)
-            stated += (weights**2 * np.where(weights > 0, positive, 0)).sum(axis=0)
-        rows = slice(-times % step, None, step)
-        some = np.where(weights[rows] > 0, piece.values[rows], np.nan)
-        kept[-(-times // step) :][: len(some)] = some
-        times += len(weights)
-    average, variance = running.result(), None
-    seen = average.n_samples > 0
-    total = np.where(seen, running.weight, np.nan)
-    if "variance" in series.holds:
-        variance = np.where(seen, stated / total**2, np.inf)
-    elif average.n_samples.max() > 1:
-        order, scatter = np.argsort(freq), np.empty(freq.size)
-        scatter[order] = _steadied(average.sample_variance[order], average.n_samples[order])
-        variance = np.where(seen, scatter / total, np.inf)
-    samples = kept[: -(-times // step)]
-    parts = average.mean, variance, seen.astype(float), samples, series.unit
-    return RawSpectrum(series.name, freq, *parts), times
+            self._stated += (weights**2 * np.where(weights > 0, positive, 0)).sum(axis=0)
+
+    def result(self) -> RawSpectrum:
+        """The mean so far. That of a single sample has no variance, unless one is stated."""
+        series = self._series
+        average = self._average.result()
+        seen = average.n_samples > 0
+        total = np.where(seen, self._average.weight, np.nan)
+        variance = None
+        if "variance" in series.holds:
+            variance = np.where(seen, self._stated / total**2, np.inf)
+        elif average.n_samples.max() > 1:
+            order = np.argsort(series.freq)
+            scatter = np.empty(order.size)
+            scatter[order] = _steadied(average.sample_variance[order], average.n_samples[order])
+            variance = np.where(seen, scatter / total, np.inf)
+        arrays = series.freq, average.mean, variance, seen.astype(float)
+        return RawSpectrum(series.name, *arrays, unit=series.unit)
 
 
 def _steadied(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -112,8 +160,8 @@ def without_bursts(series: Series, sigma: float, path: object) -> Series:
 
 def from_repeated_rows(
     rows: RawSpectrum, model: np.ndarray | None, clock: Callable[[], Clock]
-) -> RawSpectrum:
-    """Average a table that lists one whole spectrum after another."""
+) -> Series:
+    """The samples in a table that lists one whole spectrum after another."""
     channels = np.unique(rows.freq).size
     freq = rows.freq[:channels]
     if rows.freq.size % channels or np.any(rows.freq.reshape(-1, channels) != freq):
@@ -126,4 +174,4 @@ def from_repeated_rows(
     piece = Piece(rows.values.reshape(-1, channels), **given)
     times = len(piece.values)
     holds = frozenset(given)
-    return averaged(Series(rows.name, freq, times, lambda: [piece], rows.unit, holds, clock))
+    return Series(rows.name, freq, times, lambda: [piece], rows.unit, holds, clock)

@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxcal import physics
 from jaxcal._arrays import Array
-from jaxcal.data import Instrument, Simulation
+from jaxcal.data import Instrument, SeasonSpec, Simulation
 from jaxcal.data.measurements import Sky, Source
 from jaxcal.errors import InputWarning
 from jaxcal.io.outputs.atomic import replacing, require_vacant
 from jaxcal.io.outputs.csv_text import columns_csv
-from jaxcal.io.outputs.simulated_scan import Contents, add_scan
+from jaxcal.io.outputs.simulated_scan import Contents, add_scan, add_season
 
 RUN_FILE = "run.toml"
 TRUTH_FILE = "truth.json"
@@ -25,15 +25,21 @@ _SIGNALS = ("flattened_gaussian", "gaussian")
 
 
 def write_simulation(
-    simulation: Simulation, folder: str | Path, *, force: bool = False, inferred: bool = False
+    simulation: Simulation,
+    folder: str | Path,
+    *,
+    force: bool = False,
+    inferred: bool = False,
+    season: SeasonSpec | None = None,
 ) -> Path:
     """Write CSV files, `truth.json` and `run.toml` to a folder, and return the run file's path.
 
     The run file has the instrument's true orders, or with `inferred` leaves the orders and the
     noise to the fit. If any of the files exists already, nothing is written unless `force` is true.
+    With a `season`, the skies of a drift scan are written as its raw cycles, a file for each day.
     """
     folder = Path(folder)
-    files = _files(simulation, inferred)
+    files = _files(simulation, inferred, season)
     require_vacant(folder, files, force)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
@@ -46,7 +52,7 @@ def _encoded(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def _files(simulation: Simulation, inferred: bool) -> Contents:
+def _files(simulation: Simulation, inferred: bool, season: SeasonSpec | None) -> Contents:
     """The content of each file by its name, with the run file last."""
     observation, instrument = simulation.observation, simulation.instrument
     receiver = observation["receiver"]
@@ -75,7 +81,11 @@ def _files(simulation: Simulation, inferred: bool) -> Contents:
             *_add_spectrum(source, stem, files),
             "",
         ]
-    if isinstance(sky := observation.sky, Sky) and instrument.drift_scan is not None:
+    sky = observation.sky
+    if season is not None:
+        cycles = add_season(simulation, season, files)
+        lines += ["[sky]", *_add_path(observation["lst0"], "sky", files), *cycles]
+    elif isinstance(sky, Sky) and instrument.drift_scan is not None:
         lines += ["[sky]  # what the skies share", *_add_path(sky, "sky", files)]
         lines += add_scan(instrument.drift_scan, observation, files)
     elif isinstance(sky, Sky):

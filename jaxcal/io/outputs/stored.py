@@ -39,6 +39,7 @@ from jaxcal.io.outputs.stored_parts import (
     write_map_correction,
     write_posterior,
 )
+from jaxcal.io.outputs.stored_season import read_season, write_season
 
 FORMAT = 3
 
@@ -95,6 +96,7 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
         write_json(file, "group_depths", result.group_depths)
         if result.detection is not None:
             write_detection(file.create_group("detection"), result.detection)
+        write_season(file, result.season)
         write_map_correction(file, result.map_correction)
         write_calibration(file, "calibration", result.calibration)
         write_calibration(file, "calibration_draws", result.calibration_draws)
@@ -145,6 +147,7 @@ def _added_to_format_1(file: h5py.File) -> dict[str, Any]:
 def _added_in_format_2(file: h5py.File) -> dict[str, Any]:
     return {
         "detection": read_detection(file["detection"]) if has(file, "detection") else None,
+        "season": read_season(file),
         "map_correction": read_map_correction(file),
         "foregrounds": read_named(file["foregrounds"]),
         "noise_factor": read_numbers(file["noise_factor"]),

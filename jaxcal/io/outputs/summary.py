@@ -30,6 +30,7 @@ def summary_json(result: Result) -> str:
         "noise_correlation": result.noise_correlation,
         "fitted_terms": result.fitted_terms,
         "group_depths": result.group_depths,
+        "skies": _skies(result),
         "warnings": result.warnings,
         "diagnostics": result.diagnostics,
         "n_evaluations": result.n_evaluations,
@@ -46,6 +47,13 @@ def _hypothesis(hypothesis: HypothesisResult) -> dict[str, Any]:
     table = asdict(hypothesis)
     del table["error_k"]
     return table | {"error_rms_k": hypothesis.error_rms_k}
+
+
+def _skies(result: Result) -> dict[str, dict[str, Any]]:
+    """A sky that came from no run file is one sample."""
+    known = {} if result.season is None else result.season.skies
+    single = {"samples": 1, "dropped": {}, "lst_hours": None}
+    return {name: known.get(name, single) for name in result.observation.skies}
 
 
 def strict_json(table: dict[str, Any]) -> str:

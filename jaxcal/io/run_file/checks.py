@@ -7,11 +7,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxcal.data.grids import Band
+from jaxcal.data.measurements import CalibratedSky, measured, unflagged
+from jaxcal.data.observation import AnySky
 from jaxcal.data.reduction.variance import NoiseEstimate, estimate_noise
 from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.rfi.channels import find_interference, interference_warning
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
+
+# As a fraction of the spectrum. A year's integration has a hundred times more.
+_LEAST_NOISE = 1e-9
 
 
 @contextmanager
@@ -57,6 +62,17 @@ def require_ripple_resolved(spectrum: RawSpectrum, measured: MeasuredReflection)
         raise InputError(
             f"{measured.name} is undersampled: it has a point every {step:.3g} MHz, but "
             f"{spectrum.name} ripples every {1 / delay:.3g} MHz; measure it on a finer grid"
+        )
+
+
+def require_noise(name: str, sky: AnySky) -> None:
+    """Refuse a sky whose estimated noise is only the rounding of its values."""
+    used = unflagged(sky)
+    if np.median(sky.variance[used]) < (_LEAST_NOISE * abs(measured(sky)[used]).max()) ** 2 + 1e-28:
+        key = "sigma_k" if isinstance(sky, CalibratedSky) else "sigma_q"
+        raise InputError(
+            f"{name} has no noise to estimate, and no variance, so it cannot be fitted; if it is a "
+            f"model, give the noise that it should have as sky.{key}"
         )
 
 

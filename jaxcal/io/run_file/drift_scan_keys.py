@@ -42,7 +42,9 @@ class BeamKeys(Keys):
 class SiteKeys(Keys):
     """`[site]`."""
 
-    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)] | None = None
+    epoch: Annotated[float, Field(ge=1900, le=2200)] | None = None
     horizon: float | FilePath | None = None
 
 

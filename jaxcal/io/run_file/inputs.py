@@ -14,22 +14,25 @@ from jaxcal.data import Corrections, Observation, Receiver
 from jaxcal.data.interpolation import require_cover
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER
+from jaxcal.data.season.record import Season
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
 from jaxcal.formats.files import sha256
 from jaxcal.formats.understanding import recording, tracing
+from jaxcal.io.calibrations import existing_calibration
 from jaxcal.io.run_file.bench import Bench
-from jaxcal.io.run_file.checks import blamed_on
+from jaxcal.io.run_file.checks import blamed_on, require_noise
 from jaxcal.io.run_file.front_end import load_receiver
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies.drift_scan import load_drift
-from jaxcal.io.run_file.skies.tables import load_skies
+from jaxcal.io.run_file.skies.tables import Skies, load_skies
 from jaxcal.io.run_file.sources import load_sources
 from jaxcal.io.run_file.sweep_keys import SweepKeys
 from jaxcal.io.run_file.times import with_times
 from jaxcal.io.run_file.uncorrected import warn_of_uncorrected
 from jaxcal.io.run_file.unused_keys import NOT_DATA, unused_data_keys
 from jaxcal.model import MapForeground
+from jaxcal.model.calibration import Calibration
 
 TimeSamples = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -46,6 +49,8 @@ class Inputs(NamedTuple):
     corrections: Corrections
     drift: MapForeground | None
     traces: dict[str, tuple[Trace, ...]]
+    season: Season | None
+    calibration: Calibration | None
 
 
 _REMEMBERED = 2
@@ -63,7 +68,8 @@ def load_inputs(keys: RunKeys, folder: Path) -> Inputs:
         inputs = _recent.pop(identity, None)
         if inputs is None or not _unchanged(inputs):
             inputs = _read(keys, folder)
-        _recent[identity] = inputs
+        if "*" not in identity[1]:  # A pattern may match other files next time.
+            _recent[identity] = inputs
         while len(_recent) > _REMEMBERED:
             _recent.popitem(last=False)
     return inputs._replace(observation=jax.tree.map(np.copy, inputs.observation))
@@ -83,7 +89,8 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
         with watching() as reads:
             observation, time_samples, skies = _observe(keys, files)
             observation, drift = load_drift(keys, skies, observation, files)
-        entries = _reflection_keys(keys, skies, observation)
+            calibration = _given_calibration(keys, files)
+        entries = _reflection_keys(keys, skies.tables, observation)
         warn_of_uncorrected(observation, entries, files)
     sweeps = {name: files.sweep(entry) for name, entry in entries.items()}
     messages = []
@@ -100,8 +107,25 @@ def _read(keys: RunKeys, folder: Path) -> Inputs:
     doubts = tuple(dict.fromkeys([*unused_data_keys(keys, reads), *messages]))
     corrections = Corrections(sweeps, files.kits, files.lines)
     return Inputs(
-        observation, time_samples, doubts, files.hashes, paths, readings, corrections, drift, traces
+        observation,
+        time_samples,
+        doubts,
+        files.hashes,
+        paths,
+        readings,
+        corrections,
+        drift,
+        traces,
+        skies.season if skies.skies else None,
+        calibration,
     )
+
+
+def _given_calibration(keys: RunKeys, files: Bench) -> Calibration | None:
+    if keys.given_calibration is None:
+        return None
+    with blamed_on("receiver.calibration"):
+        return existing_calibration(keys.given_calibration, files)
 
 
 def _reflection_keys(
@@ -115,25 +139,29 @@ def _reflection_keys(
     return {name: entry for name, entry in entries.items() if isinstance(entry, SweepKeys)}
 
 
-def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples, dict[str, SkyKeys]]:
+def _observe(keys: RunKeys, files: Bench) -> tuple[Observation, TimeSamples, Skies]:
     band = keys.band.ends
     sources, spectra = load_sources(keys.sources, keys.band, files, keys.treatment.at_centres)
     receiver, receiver_name = None, ""
     if keys.infers_receiver:
         receiver, receiver_name = Receiver.unmeasured(band), "the band"
-    elif sources and keys.receiver is not None and isinstance(keys.receiver.s11, SweepKeys):
+    elif keys.calibrates and keys.receiver is not None and isinstance(keys.receiver.s11, SweepKeys):
         with blamed_on("receiver.s11"):
             receiver, receiver_name = load_receiver(keys.receiver.s11, files, band)
             for source in sources:
                 needed = np.asarray(source.freq[unflagged(source)])
                 require_cover(np.asarray(receiver.freq), needed, receiver_name)
-    skies, sky_spectra, sky_keys = load_skies(keys, receiver, receiver_name, files)
+    skies = load_skies(keys, receiver, receiver_name, files)
+    spectra |= skies.spectra
+    for name, sky in skies.skies.items():
+        if spectra[name].variance is None:
+            require_noise(spectra[name].name, sky)
     samples = {
         name: (spectrum.freq, spectrum.samples)
-        for name, spectrum in (spectra | sky_spectra).items()
+        for name, spectrum in spectra.items()
         if spectrum.samples is not None and len(spectrum.samples) > 1
     }
-    observation = Observation(receiver, sources, skies, band)
-    tables = keys.sources | sky_keys
-    observation = with_times(observation, tables, spectra | sky_spectra, keys.receiver, files)
-    return observation, samples, sky_keys
+    observation = Observation(receiver, sources, skies.skies, band)
+    tables = keys.sources | skies.tables
+    observation = with_times(observation, tables, spectra, keys.receiver, files)
+    return observation, samples, skies

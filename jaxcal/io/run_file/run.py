@@ -14,6 +14,7 @@ from typing import Any
 from jaxcal._reads import watching
 from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
+from jaxcal.data.season.record import Season
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.formats.files import Files, sha256
@@ -27,6 +28,7 @@ from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
 from jaxcal.io.run_file.unused_keys import unused_model_keys, unused_priors
 from jaxcal.model import Model, Settings
+from jaxcal.model.calibration import Calibration
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
 
 
@@ -43,6 +45,8 @@ class Run:
         corrections: The raw sweeps behind the reflections, with their kits and lines.
         readings: File → how it was understood: its columns, its units and what was flagged.
         traces: File → what was read from it, to draw.
+        season: What became of each time sample of the skies.
+        calibration: The curves of `receiver.calibration`, which the model holds fixed.
     """
 
     path: Path
@@ -58,6 +62,8 @@ class Run:
     corrections: Corrections = dataclasses.field(default_factory=lambda: Corrections({}, {}, {}))
     readings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     traces: dict[str, tuple[Trace, ...]] = dataclasses.field(default_factory=dict)
+    season: Season | None = None
+    calibration: Calibration | None = None
 
     def __repr__(self) -> str:
         lines = repr(self.observation).splitlines()
@@ -73,7 +79,11 @@ class Run:
         """The model that the run file describes. Keys that it has no use for join `warnings`."""
         with blamed_on(str(self.path)), watching() as reads:
             model = Model(
-                self.observation, self.settings, priors=self.priors, systematics=self.systematics
+                self.observation,
+                self.settings,
+                priors=self.priors,
+                systematics=self.systematics,
+                calibration=self.calibration,
             )
         unused = unused_model_keys(self.table.get("model", ()), self.settings, reads)
         for message in [*unused, *unused_priors(self.priors, model)]:
@@ -130,6 +140,8 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         corrections=corrections,
         readings=dict(inputs.readings),
         traces=dict(inputs.traces),
+        season=inputs.season,
+        calibration=inputs.calibration,
     )
 
 

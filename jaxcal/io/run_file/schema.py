@@ -29,10 +29,19 @@ def _as_span(time: Any) -> tuple[float, float] | None:
     try:
         span = as_time_span(time, "it")
     except InputError as error:
-        raise ValueError(f"{error}; write a date and time, or [start, stop]") from None
+        raise ValueError(str(error)) from None
     return None if span is None else (float(span[0]), float(span[1]))
 
 
+def _as_moment(time: Any) -> float | None:
+    if isinstance(time, list):
+        raise ValueError("it must be one date and time, not a list")
+    span = _as_span(time)
+    return span and span[0]
+
+
+_Moment = Annotated[float | None, BeforeValidator(_as_moment)]
+_Elevation = Annotated[float, Field(ge=-90, le=90)]
 _Span = Annotated[tuple[float, float] | None, BeforeValidator(_as_span)]
 _Hour = Annotated[float, Field(ge=-24, le=48)]
 
@@ -97,6 +106,7 @@ class ReceiverKeys(Keys):
 
     s11: Literal["inferred"] | SweepKeys
     temperature: TemperatureFile | None = None
+    calibration: CalibrationFile | None = None
 
 
 class PathKeys(_Excluding):
@@ -124,6 +134,12 @@ class SourceKeys(PathKeys):
     time: _Span = None
 
 
+class LstBins(Keys):
+    """`sky.groups` as a table: bins of this many hours of LST, from 0 h."""
+
+    lst_hours: Annotated[float, Field(ge=24 / MAX_SKIES, le=24)]
+
+
 class SkyKeys(PathKeys):
     """`[sky]` or `[skies.NAME]`."""
 
@@ -134,7 +150,14 @@ class SkyKeys(PathKeys):
     bin: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     sigma_q: Positive | None = None
     sigma_k: Positive | None = None
-    groups: Literal["each"] | Annotated[int, Field(ge=1, le=MAX_SKIES)] | None = None
+    groups: Literal["each", "day"] | Annotated[int, Field(ge=1, le=MAX_SKIES)] | LstBins | None = (
+        None
+    )
+    start: _Moment = None
+    stop: _Moment = None
+    sun_below_deg: _Elevation | None = None
+    moon_below_deg: _Elevation | None = None
+    outlier_sigma: Literal["none"] | Annotated[float, Field(ge=3)] = 6.0
     lst_hours: _Hour | Annotated[list[_Hour], Field(min_length=2, max_length=2)] | None = None
     beam: BeamKeys | None = None
     rotation_deg: float | None = None
@@ -181,6 +204,16 @@ class RunKeys(BenchKeys):
         )
 
     @property
+    def given_calibration(self) -> CalibrationFile | None:
+        """The file of curves that calibrate the sky, in place of sources."""
+        return None if self.receiver is None else self.receiver.calibration
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether the spectra are q, which sources or given curves are to calibrate."""
+        return bool(self.sources) or self.given_calibration is not None
+
+    @property
     def infers_receiver(self) -> bool:
         """Whether the sources are to give the receiver's reflection."""
         return bool(self.sources) and self.receiver is not None and self.receiver.s11 == "inferred"
@@ -194,6 +227,10 @@ class RunKeys(BenchKeys):
                 "receiver.s11 is missing, and the sources need it; if it was never measured, "
                 'write s11 = "inferred" under [receiver]'
             )
+        if self.given_calibration is not None and self.sources:
+            raise ValueError("give receiver.calibration or [sources.NAME] tables, not both")
+        if self.given_calibration is not None and self.receiver and self.receiver.s11 == "inferred":
+            raise ValueError('receiver.calibration needs a measured receiver.s11, not "inferred"')
         tables = [self.sky] if self.sky and not self.skies else self.skies.values()
         if self.infers_receiver and any(sky.calibrated_with for sky in tables):
             raise ValueError(

@@ -28,7 +28,7 @@ def with_times(
     receiver: ReceiverKeys | None,
     files: Files,
 ) -> Observation:
-    """`tables` and `spectra` are by name. A table's `time` overrides the times in its file."""
+    """The `tables` are by name. A table's `time` overrides its file's, but not a group's."""
     log = None
     if receiver is not None and receiver.temperature is not None:
         with blamed_on("receiver.temperature"):
@@ -36,22 +36,26 @@ def with_times(
     parts = {}
     for name, spectrum in observation.spectra.items():
         stated = tables[name].time
-        times = spectra[name].times if stated is None else np.array(stated)
+        times, weights = spectra[name].times, spectra[name].time_weights
+        if stated is not None and (times is None or getattr(tables[name], "groups", None) is None):
+            times, weights = np.array(stated), None
         fields: dict[str, Any] = {}
         if times is not None:
             fields["time"] = np.array([times.min(), times.max()])
         if log is not None and not isinstance(spectrum, CalibratedSky):
             with blamed_on(f"receiver.temperature, for {name!r}"):
-                fields["receiver_temperature"] = _mean_at(times, *log)
+                fields["receiver_temperature"] = _mean_at(times, weights, *log)
         parts[name] = changed(spectrum, **fields)
     return observation.with_parts(parts)
 
 
-def _mean_at(times: np.ndarray | None, logged: np.ndarray, kelvin: np.ndarray) -> np.ndarray:
+def _mean_at(
+    times: np.ndarray | None, weights: np.ndarray | None, logged: np.ndarray, kelvin: np.ndarray
+) -> np.ndarray:
     """The mean over a spectrum's samples, or from its start to its stop."""
     if times is None:
         raise InputError("the spectrum has no time at which to read the log; give its `time`")
-    if times.size == 2:
+    if times.size == 2 and weights is None:
         times = (
             times[0] + (times[1] - times[0]) * (np.arange(_POINTS_IN_SPAN) + 0.5) / _POINTS_IN_SPAN
         )
@@ -71,4 +75,8 @@ def _mean_at(times: np.ndarray | None, logged: np.ndarray, kelvin: np.ndarray) -
             InputWarning,
             stacklevel=2,
         )
-    return np.array(np.interp(times[covered], logged, kelvin).mean())
+    return np.array(
+        np.average(
+            np.interp(times, logged, kelvin), weights=covered * (1 if weights is None else weights)
+        )
+    )

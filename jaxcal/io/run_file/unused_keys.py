@@ -32,8 +32,12 @@ _REASONS = {
     "kits*": "no analyser in use has this kit, so one may be taking its standards as ideal",
     "sky.beam.reference_mhz": 'model.foreground = "map" needs no beam correction',
     "sky.beam.errors*": 'the errors of a beam are fitted only with model.foreground = "map"',
+    "sky.lst_hours": f"{_NO_BEAM}; and groups have their own, where their samples have LSTs",
+    "sky.outlier_sigma": "it applies only to a sky that has time samples",
+    "site.epoch": "it applies only to a map, for skies that have no times",
+    "site.longitude_deg": "it applies only to skies that have times",
     "*.loss_temperature*": "it applies only beside a loss or a cable, in a run with sources",
-    **dict.fromkeys(["sky.beam", "sky.lst_hours", "sky.rotation_deg", "map", "site"], _NO_BEAM),
+    **dict.fromkeys(["sky.beam", "sky.rotation_deg", "map", "site"], _NO_BEAM),
     **dict.fromkeys(
         ["sky.s11", "sky.loss", "sky.cable", "sky.beam_correction", "sky.calibrated_with"],
         "with no sources, the sky is fitted as it is",

@@ -5,9 +5,10 @@ import pytest
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import SpectrumFile
-from jaxcal.formats.spectra.read import load_spectrum
-from jaxcal.formats.spectra.time_samples import in_groups
+from jaxcal.formats.spectra.read import load_samples
 from jaxcal.io import read_spectrum
+from jaxcal.io.run_file.schema import BandKeys, SkyKeys
+from jaxcal.io.run_file.skies.season import grouped_skies
 from tests.formats.spectra.test_binary_readers import FREQ, save
 
 RNG = np.random.default_rng(0)
@@ -63,7 +64,9 @@ def test_groups_of_joined_files_use_every_sample_and_its_weight(tmp_path):
     for name, rows in (("a.h5", slice(50)), ("b.npz", slice(50, None))):
         save(tmp_path / name, freq=FREQ, spectrum=Q[rows], weights=WEIGHTS[rows])
     keys = SpectrumFile(file=["a.h5", "b.npz"], t_load=1e6, t_ns=2)
-    groups = in_groups(load_spectrum(keys, Files(tmp_path)).series, 4)
+    samples = load_samples(keys, Files(tmp_path))
+    band = BandKeys(min_mhz=1, max_mhz=1000)
+    groups = grouped_skies("sky", SkyKeys(spectrum=keys, groups=4), samples, band, None)[0].values()
     for group, rows in zip(groups, np.array_split(np.arange(131), 4), strict=True):
         truth = np.average(Q[rows] - 1e6, 0, WEIGHTS[rows]) / 2
         np.testing.assert_allclose(group.values, truth, atol=1e-12)

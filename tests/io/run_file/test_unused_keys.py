@@ -90,7 +90,7 @@ def test_a_map_with_the_paper_convention_is_refused(scan):
 
 @pytest.mark.parametrize("groups", ["each", 1001])
 def test_too_many_skies_are_refused_before_any_is_built(one_sky, groups, monkeypatch):
-    monkeypatch.delattr(tables, "in_groups")
+    monkeypatch.delattr(tables, "grouped_skies")
     samples = np.random.default_rng(0).normal(1, 0.01, (1001, 20))
     np.savez(one_sky.parent / "days.npz", freq=np.linspace(50, 100, 20), q=samples)
     skies = {name: {"spectrum": "days.npz", "groups": groups} for name in "ab"}

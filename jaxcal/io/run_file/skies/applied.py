@@ -11,6 +11,7 @@ from jaxcal.errors import InputError
 from jaxcal.formats.spectra.applied import Applied
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.io.run_file.schema import SkyKeys
+from jaxcal.io.run_file.skies.season import CUTS
 
 
 def check_keys(keys: SkyKeys, applied: Applied) -> None:
@@ -18,6 +19,8 @@ def check_keys(keys: SkyKeys, applied: Applied) -> None:
     name = applied.spectrum.name
     if keys.groups is not None:
         raise InputError(f"{name} has its groups already; to choose them, apply --set groups=...")
+    if cuts := [key for key in CUTS if getattr(keys, key) is not None]:
+        raise InputError(f"{name} is averaged already; to cut it, apply --set {cuts[0]}=...")
     if keys.bin > 1 and applied.bins is not None:
         raise InputError(f"{name} is binned already; to change that, apply --set bin=...")
     if given := [key for key in keys.spectrum.model_fields_set if key != "file"]:

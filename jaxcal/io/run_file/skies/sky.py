@@ -11,17 +11,19 @@ from jaxcal._arrays import changed
 from jaxcal.data import CalibratedSky, Receiver, Sky
 from jaxcal.data.grids import Band, needed_frequencies
 from jaxcal.data.interpolation import require_cover
+from jaxcal.data.observation import SKY
 from jaxcal.data.reduction.binning import Binned
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import validate
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, require_q
-from jaxcal.formats.spectra.read import load_spectrum
+from jaxcal.formats.spectra.read import load_samples
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.channels import binned_sky, in_use
 from jaxcal.io.run_file.checks import require_ripple_resolved, warn_of_interference
 from jaxcal.io.run_file.nodes import binned_inputs
-from jaxcal.io.run_file.schema import SkyKeys, Treatment
+from jaxcal.io.run_file.schema import BandKeys, SkyKeys, Treatment
 from jaxcal.io.run_file.skies.antenna import Antenna
+from jaxcal.io.run_file.skies.season import grouped_skies
 from jaxcal.physics import apply_loss, decalibrate, gain_and_offset
 
 
@@ -34,7 +36,10 @@ def read_sky(
         raise InputError("the sky: read_sky gives one sky, so takes no groups; use read_run")
     if keys.beam is not None:
         raise InputError("the sky: read_sky has no map, so takes no beam; use beam_corrected")
-    whole = load_spectrum(keys.spectrum, files)
+    samples = load_samples(keys.spectrum, files)
+    whole = grouped_skies(
+        SKY, keys, samples, BandKeys(min_mhz=float(band[0]), max_mhz=float(band[1])), None
+    )[0][SKY]
     antenna = Antenna(keys, whole.freq, band, files)
     part, name = in_band(keys, whole, band), "the receiver's reflection"
     sky = uncalibrated_sky(keys, part, antenna, receiver, name, Treatment())[0]

@@ -4,25 +4,28 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal.data import Receiver, grids
+from jaxcal.data import Receiver
 from jaxcal.data.limits import MAX_SKIES, check_limit
 from jaxcal.data.observation import SKY, AnySky
-from jaxcal.data.reduction.variance import MIN_CHANNELS
+from jaxcal.data.season.record import USED, CycleLog, Season, counted, listed
 from jaxcal.errors import InputError, InputWarning, some_of
 from jaxcal.formats.spectra.applied import Applied, read_applied
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
-from jaxcal.formats.spectra.read import load_spectrum
-from jaxcal.formats.spectra.time_samples import in_groups
+from jaxcal.formats.spectra.read import file_names, load_samples, show_spectrum
+from jaxcal.formats.spectra.series import Series
+from jaxcal.formats.understanding import note
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, shortfall
-from jaxcal.io.run_file.schema import BandKeys, RunKeys, SkyKeys
+from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies.antenna import KEYS, Antenna
 from jaxcal.io.run_file.skies.applied import check_keys, with_modes
+from jaxcal.io.run_file.skies.season import CUTS, grouped_skies
+from jaxcal.io.run_file.skies.sidereal import sidereal
 from jaxcal.io.run_file.skies.sky import calibrated_sky, in_band, uncalibrated_sky
 
 
@@ -34,19 +37,29 @@ class _Found(NamedTuple):
     keys: SkyKeys
     whole: RawSpectrum
     applied: Applied | None
+    dropped: dict[str, int]
 
 
-def load_skies(
-    keys: RunKeys, receiver: Receiver | None, receiver_name: str, files: Bench
-) -> tuple[dict[str, AnySky], dict[str, RawSpectrum], dict[str, SkyKeys]]:
+class Skies(NamedTuple):
     """By each sky's name: the sky, its unbinned spectrum in the band, and its keys."""
+
+    skies: dict[str, AnySky]
+    spectra: dict[str, RawSpectrum]
+    tables: dict[str, SkyKeys]
+    season: Season
+
+
+def load_skies(keys: RunKeys, receiver: Receiver | None, receiver_name: str, files: Bench) -> Skies:
+    """Read every sky, with a record of what became of its time samples."""
+    season = Season({}, {})
     skies: dict[str, AnySky] = {}
     spectra, tables, band = {}, {}, keys.band.ends
     antennas: dict[tuple[str, bytes], Antenna] = {}
     with _condensed_warnings():
-        found = list(_spectra(keys, files, in_kelvin=receiver is None))
-        widths = {each.calibration: each.modes.shape[1] for *_, each in found if each}
-        for where, name, table, whole, applied in found:
+        found = list(_spectra(keys, files, receiver is None, season.logs))
+        from_apply = [each.applied for each in found if each.applied]
+        widths = {each.calibration: each.modes.shape[1] for each in from_apply}
+        for where, name, table, whole, applied, dropped in found:
             with blamed_on(where):
                 part = in_band(table, whole, band, keys.band.excluded)
                 if receiver is None:
@@ -62,32 +75,54 @@ def load_skies(
                         table, part, antennas[shared], receiver, receiver_name, keys.treatment
                     )
             tables[name] = table
+            season.skies[name] = {
+                "samples": 1 if whole.time_weights is None else whole.time_weights.size,
+                "dropped": dropped,
+                # To be recorded is no effect, so this does not count as a use of the key.
+                "lst_hours": sidereal(table, vars(table)["lst_hours"], whole, keys.site).range,
+            }
             if finding := shortfall(part, band):
                 warnings.warn(finding, InputWarning, stacklevel=2)
-    return skies, spectra, tables
+    return Skies(skies, spectra, tables, season)
 
 
-def _spectra(keys: RunKeys, files: Bench, in_kelvin: bool) -> Iterator[_Found]:
+def _spectra(
+    keys: RunKeys, files: Bench, in_kelvin: bool, logs: dict[str, CycleLog]
+) -> Iterator[_Found]:
+    """Each sky. The log of each table that has time samples is added to `logs`."""
     names: set[str] = set()
     for where, name, table, content in _counted(keys, files, in_kelvin):
         applied = content if isinstance(content, dict) else {}
+        dropped: dict[str, dict[str, int]] = {}
         with blamed_on(where):
             if isinstance(content, dict):
                 groups = {each: part.spectrum for each, part in content.items()}
             else:
-                groups = (
-                    _groups(name, table, content, keys.band) if table.groups else {name: content}
-                )
+                groups, dropped, log = grouped_skies(name, table, content, keys.band, keys.site)
+                if log is not None:
+                    logs[name] = log
+                    _describe(files.path(file_names(table.spectrum, files)[0][0]), groups, log)
             if twice := names & set(groups):
                 raise InputError(f"the name {min(twice)!r} is used twice; rename a sky")
         names.update(groups)
+        check_limit(len(names), MAX_SKIES, "skies", "the groups of the run")
         for each, spectrum in groups.items():
-            yield _Found(where, each, table, spectrum, applied.get(each))
+            yield _Found(where, each, table, spectrum, applied.get(each), dropped.get(each, {}))
+
+
+def _describe(path: Path, groups: dict[str, RawSpectrum], log: CycleLog) -> None:
+    note(
+        path,
+        f"{np.sum(log.reason == USED)} of {log.reason.size} time samples make {len(groups)} sky(s)",
+    )
+    if dropped := counted(log.reason):
+        note(path, f"dropped: {listed(dropped)}")
+    show_spectrum(path, next(iter(groups.values())))
 
 
 def _counted(
     keys: RunKeys, files: Bench, in_kelvin: bool
-) -> list[tuple[str, str, SkyKeys, RawSpectrum | dict[str, Applied]]]:
+) -> list[tuple[str, str, SkyKeys, RawSpectrum | Series | dict[str, Applied]]]:
     """Each table with what its file holds. Too many skies are refused before any is built."""
     tables = keys.skies or ({} if keys.sky is None else {SKY: keys.sky})
     counts = {name: t.groups if isinstance(t.groups, int) else 1 for name, t in tables.items()}
@@ -98,11 +133,12 @@ def _counted(
         where = f"skies.{name}" if keys.skies else SKY
         with blamed_on(where):
             applied = _applied(name, table, files) if in_kelvin else {}
-            content = applied or load_spectrum(table.spectrum, files)
+            content = applied or load_samples(table.spectrum, files)
         if isinstance(content, dict):
             total += len(content) - counts[name]
-        elif table.groups == "each" and content.series is not None:
-            total += content.series.times - counts[name]
+        elif table.groups == "each" and isinstance(content, Series):
+            is_cut = any(getattr(table, key) is not None for key in CUTS)
+            total += 0 if is_cut else content.times - counts[name]
         check_limit(total, MAX_SKIES, "skies", "the groups of the run")
         found.append((where, name, table, content))
     return found
@@ -110,42 +146,13 @@ def _counted(
 
 def _applied(name: str, keys: SkyKeys, files: Bench) -> dict[str, Applied]:
     """The skies in a file from `jaxcal apply`, by name; none for any other file."""
-    listed = [keys.spectrum.file] if isinstance(keys.spectrum.file, str) else keys.spectrum.file
-    if not listed or not (parts := files.parse(listed[0], read_applied)):
+    names = file_names(keys.spectrum, files)[0]
+    if keys.spectrum.file is None or not (parts := files.parse(names[0], read_applied)):
         return {}
-    if len(listed) > 1:
-        raise InputError(f"{listed[0]} cannot be joined to other files; give each a [skies.NAME]")
+    if len(names) > 1:
+        raise InputError(f"{names[0]} cannot be joined to other files; give each a [skies.NAME]")
     check_keys(keys, next(iter(parts.values())))
     return {name + suffix: part for suffix, part in parts.items()}
-
-
-def _groups(name: str, keys: SkyKeys, whole: RawSpectrum, band: BandKeys) -> dict[str, RawSpectrum]:
-    """The groups that have enough channels to fit. The others keep their numbers free."""
-    if (series := whole.series) is None:
-        raise InputError(f"groups needs time samples, but {whole.name} holds one spectrum")
-    count = keys.groups if isinstance(keys.groups, int) else series.times
-    if count > series.times:
-        raise InputError(f"groups is {count}, but {whole.name} has {series.times} samples")
-    wanted = grids.in_band(whole.freq, band.ends)
-    for ends in band.excluded + keys.excluded:
-        wanted &= ~grids.in_band(whole.freq, ends)
-    groups = {
-        f"{name}.{number}": replace(group, name=f"{whole.name} ({name}.{number})")
-        for number, group in enumerate(in_groups(series, count))
-    }
-    channels = {each: int(np.sum(group.used & wanted)) for each, group in groups.items()}
-    most = max(channels.values())
-    least = max(1, min(MIN_CHANNELS * keys.bin, most // 2), MIN_CHANNELS * (most >= MIN_CHANNELS))
-    if not most:
-        raise InputError(f"{whole.name} has no unflagged channel in the band")
-    if sparse := [each for each in groups if channels[each] < least]:
-        warnings.warn(
-            f"{whole.name}: left out, for having under {least} unflagged channels in the band: "
-            + ", ".join(sparse),
-            InputWarning,
-            stacklevel=2,
-        )
-    return {each: group for each, group in groups.items() if each not in sparse}
 
 
 @contextmanager
