@@ -161,12 +161,19 @@ def check(
 
 
 def apply(
-    fit: Fitted,
+    fit: Annotated[
+        Path,
+        Parameter(help="A fit, a specal.txt, a calibration.csv or an edges-analysis Calibrator."),
+    ],
     spectrum: Annotated[Path, Parameter(help="The spectrum to calibrate.")],
     /,
     *,
     s11: Annotated[Path, Parameter(name="--s11", help="The antenna's reflection.")],
     out: OutFile,
+    receiver_s11: Annotated[
+        Path | None,
+        Parameter(name="--receiver-s11", help="The receiver's reflection, for a table of curves."),
+    ] = None,
     antenna: Annotated[Antenna, Parameter(name="*")] = _NO_OPTIONS,
     overrides: Annotated[
         list[str] | None,
@@ -176,11 +183,13 @@ def apply(
 ) -> None:
     """Calibrate a new spectrum with a finished fit, and give its errors: correlated in an .h5."""
     from jaxcal.io.run_file.overrides import apply_overrides
-    from jaxcal.workflow import apply_files, load
+    from jaxcal.workflow import apply_files
+    from jaxcal.workflow.existing import calibration_for
 
     sky = apply_overrides({"spectrum": str(spectrum), "s11": str(s11)}, antenna.sky_keys())
     changes = {key.removeprefix("sky."): value for key, value in parsed(overrides).items()}
-    calibrated = apply_files(load(fit), apply_overrides(sky, changes), out, force=force)
+    result, keys = calibration_for(fit, receiver_s11, apply_overrides(sky, changes))
+    calibrated = apply_files(result, keys, out, force=force)
     print(f"{len(calibrated)} spectra" if isinstance(calibrated, dict) else repr(calibrated))
     print(f"Saved {out}")
 

@@ -39,6 +39,7 @@ class Antenna:
         weights: The spectrum's column of weights, in which zero flags a channel.
         sigma_q: The noise of each channel in q.
         sigma_k: The noise of each channel in kelvin.
+        time: When the spectrum was measured, such as 2026-03-01T18:30:00; by default, its file's.
     """
 
     loss: str | None = None
@@ -52,6 +53,7 @@ class Antenna:
     weights: str | None = None
     sigma_q: float | None = None
     sigma_k: float | None = None
+    time: str | None = None
 
     def sky_keys(self) -> dict[str, Any]:
         from jaxcal.io.run_file.overrides import parse_value
@@ -67,6 +69,7 @@ class Antenna:
             "spectrum.weights": self.weights and parse_value(self.weights),
             "sigma_q": self.sigma_q,
             "sigma_k": self.sigma_k,
+            "time": self.time and parse_value(self.time),
         }
         for name, columns in (("spectrum", self.columns), ("s11", self.s11_columns)):
             keys[f"{name}.columns"] = columns and [parse_value(c) for c in columns.split(",")]

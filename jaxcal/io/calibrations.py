@@ -93,13 +93,18 @@ def _terms_needed(basis: np.ndarray, values: np.ndarray) -> int:
     return 1 + int(np.argmax(scatter <= 1.2 * scatter[-1] + 1e-12 * abs(values).max()))
 
 
+def is_specal(keys: CalibrationFile, files: Files) -> bool:
+    """Whether a table holds corrections to nominal temperatures, as a specal.txt does."""
+    return open_table(keys.file, keys, files).find(["sca"]) is not None and not keys.columns
+
+
 def load_calibration(
     keys: CalibrationFile, files: Files, freq: np.ndarray, band: Band | None
 ) -> Curves:
     """The five curves of a specal.txt, or of a table with jaxcal's own column names."""
     table = open_table(keys.file, keys, files)
-    is_specal = table.find(["sca"]) is not None and not keys.columns
-    columns = keys.columns or (_SPECAL if is_specal else Curves._fields)
+    in_ratios = is_specal(keys, files)
+    columns = keys.columns or (_SPECAL if in_ratios else Curves._fields)
     if len(columns) != 5:
         raise InputError(f"{table.path}: a calibration's columns are {', '.join(Curves._fields)}")
     used = [table.index(name) for name in columns]
@@ -108,7 +113,7 @@ def load_calibration(
         *(curve_at(knots, _kelvin(table, i)[rows], freq, band, table.path) for i in used)
     )
     note(table.path, f"calibration: {', '.join(map(table.label, used))}")
-    if is_specal:
+    if in_ratios:
         if keys.t_load is None or keys.t_ns is None:
             raise InputError(
                 f"{table.path} corrects nominal temperatures that it does not state: give them, "

@@ -4,6 +4,7 @@ from jaxcal.workflow.applying import apply_files, export_specal
 from jaxcal.workflow.assessing import assess
 from jaxcal.workflow.checking import RunCheck, check
 from jaxcal.workflow.demonstration import demo
+from jaxcal.workflow.existing import load_calibration
 from jaxcal.workflow.fitting import fit_run
 from jaxcal.workflow.folder import load, save
 from jaxcal.workflow.scanning import scan
@@ -17,6 +18,7 @@ __all__ = [
     "export_specal",
     "fit_run",
     "load",
+    "load_calibration",
     "save",
     "scan",
 ]

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcal.data import Receiver
+from jaxcal.data import Observation, Receiver
 from jaxcal.data.grids import Band, in_band
+from jaxcal.data.observation import SKY
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import validate
@@ -17,14 +18,16 @@ from jaxcal.formats.spectra.read import load_samples
 from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.calibration_draws import calibrated_range
 from jaxcal.inference.result import Result
-from jaxcal.io import read_sky
-from jaxcal.io.outputs.applied import write_applied
+from jaxcal.io.outputs.applied import time_arrays, write_applied
 from jaxcal.io.outputs.atomic import require_replaceable, write_text
 from jaxcal.io.outputs.specal import specal_text
 from jaxcal.io.outputs.tables import spectrum_csv
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys
 from jaxcal.io.run_file.skies.tables import load_skies
+from jaxcal.io.run_file.times import with_times
+
+_OWNER = "the spectrum to calibrate"
 
 
 def apply_files(
@@ -32,14 +35,17 @@ def apply_files(
 ) -> Any:
     """Calibrate a spectrum's file and write it, as `jaxcal apply` does.
 
-    `sky` has the keys of a run file's `[sky]` table. Channels outside the calibration's range are
-    left out, with a warning. An `out` that ends in `.h5` keeps the correlated errors, and any
-    other is CSV. Returns a `CalibratedSpectrum`, or with `groups` one for each by name.
+    `sky` has the keys of a run file's `[sky]` table, and `site` if a cut or the groups need it.
+    Channels outside the calibration's range are left out, with a warning. An `out` that ends in
+    `.h5` keeps the correlated errors and the times, and any other is CSV.
+
+    Returns a `CalibratedSpectrum`, or with `groups` one for each by name.
     """
     out, band = Path(out), calibrated_range(result)
     require_replaceable(out, force)
-    keys = validate(SkyKeys, dict(sky), "the spectrum to calibrate")
-    spectra = apply(result, _read(sky, keys, band, result.observation["receiver"]))
+    keys = validate(SkyKeys, {k: v for k, v in sky.items() if k != "site"}, _OWNER)
+    skies, channels = _read(sky, band, result.observation["receiver"])
+    spectra = apply(result, skies[SKY] if keys.groups is None else skies)
     whole = load_samples(keys.spectrum, Files())
     used = whole.used if isinstance(whole, RawSpectrum) else True
     if outside := int((used & ~in_band(whole.freq, band)).sum()):
@@ -66,16 +72,23 @@ def apply_files(
             stacklevel=2,
         )
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_applied(spectra, out)
+    write_applied(spectra, out, time_arrays(skies, channels))
     return spectra
 
 
-def _read(table: Mapping[str, Any], keys: SkyKeys, band: Band, receiver: Receiver) -> Any:
-    if keys.groups is None:
-        return read_sky(table, band, receiver)
-    run = {"band": {"min_mhz": band[0], "max_mhz": band[1]}, "sky": dict(table)}
-    run_keys = validate(RunKeys, run, "the spectrum to calibrate")
-    return load_skies(run_keys, receiver, "the receiver's reflection", Bench("."))[0]
+def _read(
+    table: Mapping[str, Any], band: Band, receiver: Receiver
+) -> tuple[dict[str, Any], dict[str, RawSpectrum]]:
+    """The skies, and the spectra that they were made from."""
+    sky = dict(table)
+    run = {"band": {"min_mhz": band[0], "max_mhz": band[1]}, "site": sky.pop("site", None)}
+    keys = validate(RunKeys, run | {"sky": sky}, _OWNER)
+    if sky.get("beam") is not None and sky.get("groups") is None:
+        raise InputError(f"{_OWNER}: apply has no map, so takes no beam; give beam_correction")
+    files = Bench(".")
+    read = load_skies(keys, receiver, "the receiver's reflection", files)
+    observation = Observation(receiver, sky=read.skies, band=band)
+    return with_times(observation, read.tables, read.spectra, None, files).skies, read.spectra
 
 
 def export_specal(

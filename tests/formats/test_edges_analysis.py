@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
+from jaxcal import Sky, apply
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
@@ -15,6 +16,7 @@ from jaxcal.formats.reflections.cables import read_two_port
 from jaxcal.formats.understanding import recording
 from jaxcal.io import read_calibration, read_reflection, read_run, read_spectrum
 from jaxcal.physics import calibrate
+from jaxcal.workflow import load_calibration
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcal.errors.InputWarning")
 
@@ -145,3 +147,9 @@ def test_what_is_ambiguous_is_refused_with_its_key(folder, tmp_path):
         del file["data/flags/sun/data"]
     with pytest.raises(InputError, match="flags 'sun' are not stored as plain arrays"):
         read_spectrum(path)
+
+
+def test_a_calibrator_is_applied_with_its_own_receiver(folder, expected):
+    sky = Sky(expected["freq"], 0.2, 1e-8, expected["s11"])
+    kelvin = apply(load_calibration(folder / "calibrator.h5"), sky).temperature
+    np.testing.assert_allclose(kelvin, expected["calibrated"], rtol=1e-8)

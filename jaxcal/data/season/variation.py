@@ -69,14 +69,23 @@ class Variation(NamedTuple):
 
     def sound_shapes(self) -> np.ndarray:
         """An orthonormal basis, in units of the noise, of the components and any smooth change."""
-        terms = min(_SMOOTH_TERMS, max(self.mean.size // 16, 1))
-        smooth = legvander(np.linspace(-1, 1, self.mean.size), terms - 1).T
-        # The first component is the sky through the antenna, so it carries the antenna's ripple.
-        carriers = [np.ones(self.mean.size), self.mean, *self.components[:1]]
-        shapes = np.vstack([self.components, *(smooth * each for each in carriers)]) / self.noise
-        shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), np.finfo(float).tiny)
-        _, sizes, basis = np.linalg.svd(shapes, full_matrices=False)
-        return basis[sizes > 1e-8]
+        smooth = _smooth_shapes(self.mean, self.components)
+        return _orthonormal(np.vstack([self.components, smooth]) / self.noise)
+
+
+def _smooth_shapes(mean: np.ndarray, components: np.ndarray) -> np.ndarray:
+    """What a smooth change of the sky, of the gain or of the offset adds to a spectrum."""
+    terms = min(_SMOOTH_TERMS, max(mean.size // 16, 1))
+    smooth = legvander(np.linspace(-1, 1, mean.size), terms - 1).T
+    # The first component is the sky through the antenna, so it carries the antenna's ripple.
+    sky = components[0] if len(components) else mean
+    return np.vstack([smooth * sky, smooth[:2] * mean, smooth[:2]])
+
+
+def _orthonormal(shapes: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(shapes, axis=1, keepdims=True)
+    _, sizes, basis = np.linalg.svd(shapes / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    return basis[sizes > 1e-8]
 
 
 def least_squares(
@@ -114,13 +123,17 @@ def learn_variation(samples: np.ndarray, hours: np.ndarray | None = None) -> Var
         freedom = cycles - count - 2
         if freedom < 1 or count >= min(_MOST_COMPONENTS, values.shape[1] // 4):
             break
-        # A sky that changes steadily has its whole residual in one component, so each row's own
-        # level must not be divided out of the scores.
-        found = _leading_scores(residuals / noise / row_noise[:, None], used, freedom)
-        if found is None:
+        whitened = residuals / noise
+        pattern = _leading_pattern(whitened / row_noise[:, None], used, freedom)
+        if pattern is None:
             break
-        found = found * row_noise
-        odd = np.zeros(len(values), dtype=bool) if hours is None else _is_odd(found, hours, used)
+        found = whitened @ pattern / (used @ pattern**2).clip(0.1)
+        odd = np.zeros(len(values), dtype=bool)
+        if hours is not None:
+            # The ionosphere makes each night differ smoothly, so only what is rough is a fault.
+            smooth = _orthonormal(_smooth_shapes(shapes[0], shapes[1:]) / noise)
+            rough = pattern - (smooth @ pattern) @ smooth
+            odd = _is_odd(whitened @ rough, hours, used)
         if odd.any() and exclusions < _MOST_EXCLUSIONS:
             exclusions += 1
             used = used & ~odd[:, None]
@@ -170,8 +183,8 @@ def _noise_levels(
     return noise, np.maximum(rows, 1.0)
 
 
-def _leading_scores(whitened: np.ndarray, used: np.ndarray, freedom: int) -> np.ndarray | None:
-    """Each row's part in the strongest pattern, unless noise could have made that pattern."""
+def _leading_pattern(whitened: np.ndarray, used: np.ndarray, freedom: int) -> np.ndarray | None:
+    """The strongest pattern across the channels, unless noise could have made it."""
     shape = whitened[np.argmax(np.sum(whitened**2, axis=1))] + whitened.std(axis=0)
     for _ in range(_POWER_ITERATIONS):
         shape = (whitened @ shape) @ whitened
@@ -181,7 +194,7 @@ def _leading_scores(whitened: np.ndarray, used: np.ndarray, freedom: int) -> np.
     rest = max(np.sum(whitened**2) - scores @ scores, 0.0) / (freedom * max(channels - 1, 1))
     # Marchenko and Pastur's edge. Rounding is no noise to stand above, so that is at least 0.1.
     edge = max(rest, 0.1) * (np.sqrt(freedom + 1) + np.sqrt(channels)) ** 2
-    return scores / (used @ shape**2).clip(0.1) if scores @ scores > _SIGNIFICANCE * edge else None
+    return shape if scores @ scores > _SIGNIFICANCE * edge else None
 
 
 def _is_odd(scores: np.ndarray, hours: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -2,13 +2,13 @@
 
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcal.data.bins import Bins
 from jaxcal.errors import InputError, InputWarning
-from jaxcal.formats.arrays.array_files import open_arrays
+from jaxcal.formats.arrays.array_files import ArrayFile, open_arrays
 from jaxcal.formats.files import holds_arrays
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
@@ -39,6 +39,7 @@ def read_applied(path: Path) -> dict[str, Applied] | None:
         arrays = [file[file.named(key)] for key in keys]
         calibration = file[file.named("calibration_id")].tobytes()
         groups = [f".{int(n)}" for n in file["group"].ravel()] if "group" in file.names else None
+        times = _times(file, len(groups or [""]))
     if groups is None:
         groups, arrays = [""], [array[None] for array in arrays]
     shape = (len(groups), arrays[0].shape[-1])
@@ -58,9 +59,22 @@ def read_applied(path: Path) -> dict[str, Applied] | None:
         variance = np.where(np.isnan(kelvin), np.inf, noise**2)
         name = f"{path} (sky{group})" if group else str(path)
         bins = Bins(nodes[0], {"freq": nodes[1]}) if len(nodes) == 2 else None
-        spectrum = RawSpectrum(name, freq, kelvin, variance, unit="K")
+        spectrum = RawSpectrum(name, freq, kelvin, variance, unit="K", **times.pop(0))
         spectra[group] = Applied(spectrum, modes, bins, calibration)
     return spectra
+
+
+def _times(file: ArrayFile, count: int) -> list[dict[str, Any]]:
+    """For each spectrum, the fields of a `RawSpectrum` that say when it was seen."""
+    columns: dict[str, Any] = {}
+    if "time" in file.names:
+        columns["times"] = file["time"].reshape(count, 2)
+    if "sample_counts" in file.names:
+        ends = np.cumsum(file["sample_counts"].reshape(count)).astype(int)[:-1]
+        for name, key in (("time_weights", "sample_weights"), ("lst_hours", "sample_lst_hours")):
+            if key in file.names:
+                columns[name] = np.split(file[key], ends)
+    return [{name: column[index] for name, column in columns.items()} for index in range(count)]
 
 
 def _warn_of_csv(path: Path) -> None:

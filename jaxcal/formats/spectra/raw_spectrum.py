@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -134,9 +133,7 @@ def kelvin_as_q(raw: RawSpectrum | Series, t_load: float, t_ns: float) -> RawSpe
         return Piece((piece.values - t_load) / t_ns, piece.weights, variance, model)
 
     if isinstance(raw, Series):
-        for piece in islice(raw.pieces(), 1):
-            some = row_medians(piece.flagged_as_nan()[:16].T)
-            _refuse_power(RawSpectrum(raw.name, raw.freq, some, unit=raw.unit), _HOTTEST_SKY)
+        _refuse_power(first_samples(raw), _HOTTEST_SKY)
         return replace(raw.mapped(as_q), unit="q")
     _refuse_power(raw, _HOTTEST_SKY)
     mean = as_q(Piece(raw.values, variance=raw.variance))
@@ -146,6 +143,20 @@ def kelvin_as_q(raw: RawSpectrum | Series, t_load: float, t_ns: float) -> RawSpe
         variance=mean.variance,
         unit="q",
     )
+
+
+def first_samples(series: Series) -> RawSpectrum:
+    """The median of a few early samples, by which to judge what they hold."""
+    medians = (row_medians(piece.flagged_as_nan()[:64].T) for piece in series.pieces())
+    values = next((each for each in medians if np.isfinite(each).any()), np.nan * series.freq)
+    return RawSpectrum(
+        series.name, series.freq, values, None, 1.0 * np.isfinite(values), unit=series.unit
+    )
+
+
+def seems_kelvin(raw: RawSpectrum) -> bool:
+    """Whether a spectrum states that it is in kelvin, or is too large to be q."""
+    return raw.unit == "K" or (raw.unit is None and bool(np.median(raw.values[raw.used]) > 60))
 
 
 def _refuse_power(raw: RawSpectrum, hottest: float) -> None:
@@ -167,7 +178,7 @@ def _refuse_power(raw: RawSpectrum, hottest: float) -> None:
 def require_q(raw: RawSpectrum) -> None:
     """Refuse kelvin where the three-position ratio is needed."""
     _refuse_power(raw, _HOTTEST_SKY / 100)
-    if raw.unit == "K" or (raw.unit is None and np.median(raw.values[raw.used]) > 60):
+    if seems_kelvin(raw):
         raise InputError(
             f"{raw.name} seems to be in kelvin, but q is needed: give the spectrum's nominal "
             "t_load and t_ns, or for a calibrated sky, calibrated_with"

@@ -25,7 +25,8 @@ _MOST_LEARNT_VALUES = 2**21
 # A group with fewer samples has its noise estimated from its own spectrum, if that is long enough.
 _ENOUGH_SAMPLES = 24
 _ENOUGH_CHANNELS = 48
-_NEGLIGIBLE_SCATTER = 1e-12
+# As a fraction of the spectrum. Under this, a scatter is only rounding.
+_NEGLIGIBLE_SCATTER = 2e-7
 
 
 class Plan(NamedTuple):
@@ -177,10 +178,12 @@ def _noise(
     """The variance from the samples' scatter, if that is known to hold their noise alone."""
     if mean.variance is None or variation is None:
         return None
-    size = abs(mean.values[mean.used])
-    if not np.any(mean.variance[mean.used] * samples > (_NEGLIGIBLE_SCATTER * size) ** 2):
+    size = np.sqrt(np.mean(mean.values[mean.used] ** 2))
+    if np.median(mean.variance[mean.used]) * samples <= (_NEGLIGIBLE_SCATTER * size) ** 2:
         return None
-    is_trusted = variation.resolved and (samples >= _ENOUGH_SAMPLES or groups == 1)
+    # Components that are learnt from few cycles take up more than their share of the noise.
+    is_learnt = variation.resolved and variation.cycles >= 8 * variation.power.size
+    is_trusted = is_learnt and (samples >= _ENOUGH_SAMPLES or groups == 1)
     if not is_trusted and mean.used.sum() >= _ENOUGH_CHANNELS:
         return None
     return mean.variance / variation.share_of_noise(total)
