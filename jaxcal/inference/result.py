@@ -125,11 +125,11 @@ class Result:
     map_correction: MapCorrection | None = None
     group_depths: dict[str, dict[str, float]] = field(default_factory=dict)
     hypotheses: tuple[HypothesisResult, ...] = ()
-    season: Season | None = None
     sky_error: np.ndarray | None = None
     sky_error_draws: np.ndarray | None = None
     foreground_draws: np.ndarray | None = None
     predicted_without_signal: dict[str, np.ndarray] = field(default_factory=dict)
+    season: Season | None = None
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
