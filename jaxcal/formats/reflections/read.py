@@ -40,9 +40,9 @@ _STATED_QUANTITY = re.compile(
 _NOT_REFLECTIONS = ("q", "variance", "sigma", "temperature", "temperature²", "power", "other")
 # What else a field solver or a VNA exports in two columns: Y11, Z21, fields, gains and so on.
 _OTHER_RESULTS = re.compile(
-    r"(?i)(?<![a-z])(?:y[(\[_ ]*\d,? ?\d|y_?in|z[(\[_ ]*(\d),? ?(?!\1)\d|[eh][-_ ]?(?:theta|phi)"
-    r"|[eh]field|[eh][-_ ]field|gain|directivity|efficiency|beam|balance|energy|eps|epsilon"
-    r"|coupling|isolation)(?![a-z])"
+    r"(?i)(?<![a-z])(?:[yf][(\[_ ]*\d(?:\(\d\))?,? ?\d|z[(\[_ ]*(\d)(?:\(\d\))?,? ?(?!\1)\d|y_?in"
+    r"|[eh][-_ ]?(?:theta|phi|field)|probe \(|gain|directivity|efficiency|beam|balance|energy"
+    r"|eps|epsilon|coupling|isolation|/ ?[va](?:/m)? \[.*|v?swr\d? \[(?:re|im))(?![a-z])"
 )
 
 

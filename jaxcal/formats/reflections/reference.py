@@ -13,19 +13,20 @@ from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import spelled_out
 
 _NAMES = (
-    r"z[ _]?[0o]|z[ _]?ref(?:erence)?|z[ _]?port|port[ _]?z|r[ _]?ref"
+    r"z[ _]?[0o]|z[ _]?ref(?:erence)?|z[ _]?port|port[ _]?z|r[ _]?(?:ref|0)|ref(?:erence)?[ _]ohms?"
     r"|(?:ref(?:erence)?|system|port|(?:re)?normali[sz](?:ing|ation))[ ._]{0,2}(?:\d )?"
     r"(?:imp(?:edance)?s?|resistance|z)"
 )
-_HEADING = re.compile(rf"(?i)(?<![a-z])(?:{_NAMES})(?![a-z])")
+_HEADING = re.compile(rf"(?i)(?<![a-z])(?:{_NAMES})(?:re|im|real|imag)?(?![a-z])")
 _NUMBER = r"(\d{1,9}(?:[.,]\d{1,20}|\.)?(?:e[-+]?\d{1,2})?)(?![\d.]|e\d)"
 _STATEMENT = re.compile(
     rf"(?i)(?:(?<![a-z])(?:{_NAMES})\.?(?:[(\[]\d[)\]])?+(?:\W*ohm)?(?: is| of)?[^\w.]+"
     r"|hz\s+s\s+(?:db|ma|ri)\s+r\s*"
     r"|^\W*impedance(?:\W*ohm)?[^\w.]+(?=[\d.,e+]+\W*(?:ohm|$))"
     r"|(?:^\W*reference|(?:normali[sz]ed|refer\w+|relative) to)[^\w.]+(?=[\d.,e+]+\W*ohm))"
-    rf"{_NUMBER}\s*(k(?=ohm))?"
+    rf"{_NUMBER}\s*(k(?=ohm))?(?:([-+]) ?(?=[\d.]+ ?[ij]\b|j)j?{_NUMBER})?"
 )
+_MENTION = re.compile(r"(?i)\bref(?:erence)?[ ._]{0,2}imp|^\W*characteristic impedance")
 # CST lists a model's variables, of which one may be a length called z0.
 _VARIABLES = re.compile(r"\W*Parameters = \{")
 _IN_A_HEADING = re.compile(rf"(?i)(?:[(\[@]|ref\w*\W) ?{_NUMBER}\s*(k?)ohm(?! ?[a-z])")
@@ -45,12 +46,12 @@ def reference_columns(table: Table) -> list[int]:
 
 def stated_references(
     table: Table, used: list[int], port: int | None = None
-) -> list[np.ndarray | float]:
+) -> list[np.ndarray | complex]:
     """Every reference impedance that is stated for the `used` columns, in ohms.
 
     One from a column has a value for each row. With `port`, other ports' columns are passed over.
     """
-    found: list[np.ndarray | float] = []
+    found: list[np.ndarray | complex] = []
     references = reference_columns(table)
     lines = [line for line in table.comments if not (references and _VARIABLES.match(line))]
     lines += [name for index, name in enumerate(table.names) if index not in references]
@@ -58,7 +59,9 @@ def stated_references(
     # "S11 (75 ohm)" states a reference, but "S11 of the 75 ohm load" names a device.
     matches += [_IN_A_HEADING.search(spelled_out(table.heading(i)[:200])) for i in used]
     for match in filter(None, matches):
-        ohms = float(match[1].replace(",", ".")) * (1e3 if match[2] else 1)
+        ohms: complex = float(match[1].replace(",", ".")) * (1e3 if match[2] else 1)
+        if match.re is _STATEMENT and match[4]:
+            ohms += 1j * float(match[3] + match[4].replace(",", "."))
         found += [ohms] if ohms else []
     by_port: dict[str, list[int]] = {}
     for index in references:
@@ -94,6 +97,7 @@ def reference_ohms(
             )
         return np.full(rows.size, given)
     if not stated:
+        _doubt_50_ohms(table, used)
         return np.full(rows.size, REFERENCE_OHMS)
     ohms = stated[-1]
     if not np.all(np.isfinite(ohms) & (ohms.real > 0)):
@@ -110,6 +114,23 @@ def reference_ohms(
             "export the reflection against 50 Ω",
         )
     return ohms
+
+
+def _doubt_50_ohms(table: Table, used: list[int]) -> None:
+    """Warn of a comment, or a column of constant ohms, that may give another reference."""
+    hints = [line.strip() for line in table.comments if _MENTION.search(line[:200])]
+    hints = [line for line in hints if not re.search(r"(?<![\d.])50(?!\d)", line)]
+    for index, heading in enumerate(table.headings):
+        values = set(table.values[:, index].tolist())
+        is_ohms = heading.quantity == "resistance" and part_in(table, index) is None
+        if is_ohms and index not in used and len(values) == 1 and REFERENCE_OHMS not in values:
+            hints.append(heading.text)
+    if hints:
+        doubt(
+            table.path,
+            f"its reference impedance is taken as 50 Ω, but {hints[0][:80]!r} may say otherwise; "
+            "give `impedance`",
+        )
 
 
 def renormalised(s11: np.ndarray, ohms: np.ndarray, path: object) -> np.ndarray:

@@ -21,7 +21,7 @@ def _headings(line: str, widths: range, delimiter: str) -> tuple[str, ...]:
         line = re.sub(r"^DATA (?=Freq)", "", _LEAD.sub("", line))  # DATA is a FieldFox's
     ways = [splitter(mark)(line) for mark in (delimiter, ",", ";", "\t") if mark != " "]
     ways.append(re.findall(r"[^\s,;(\[]+(?:\s*(?:\(.*?\)|\[.*?\]))*|\(.*?\)|\[.*?\]", line))
-    ways += [re.split(r"\s{2,}", line), _joined(ways[-1])]
+    ways += [re.split(r"\s{2,}", line), _joined(ways[-1]), re.findall(r'"([^"]*)"', line)]
     for way in ways:
         names = [name.strip().strip("\"'#").strip() for name in way]
         while len(names) > widths.start and not names[-1]:

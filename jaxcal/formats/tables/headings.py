@@ -12,6 +12,8 @@ _BRACKETED = re.compile(r"\((.*?)\)|\[(.*?)\]|\{(.*?)\}|<(.*?)>")
 _PORT = re.compile(
     r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag))s[_(\[{]*([1-4]),?([1-4])(?!\d)"
 )
+# CST numbers each port's mode too, as in S2(1),1(1).
+_WITH_MODES = re.compile(r"(\d)\(\d\), ?(\d)\(\d\)")
 _MIXED_CASE = re.compile(r"dB(?:m|W|FS|uV)?|[kMG]?Hz|(?<![a-z])(?:[mu]K|mC|[munpf]W|[mu]V|mU|kOhm)")
 _RUN_TOGETHER = re.compile(r"^(f|nu|freqs?|frequency)([kmg]?hz)$|^(temp|temperature)([kcf])$")
 # Outside brackets these are more often names than units, as in p_ns and t_min.
@@ -76,6 +78,7 @@ def parse_heading(text: str, unit: str | None = None) -> Heading:
     """Understand one heading. `unit` is one stated beside it, as by an attribute."""
     plain = _MIXED_CASE.sub(lambda match: f" {match[0].lower()} ", spelled_out(text[:200]))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()
+    plain = _WITH_MODES.sub(r"\1,\2", plain)
     port = "".join(sorted({f"s{a}{b}" for a, b in _PORT.findall(plain)})) or None
     squared = re.search(r"(\^|\*\*|\|)\s*2|squared", plain) is not None
     if squared and port in ("s12", "s21") and "|" not in plain:

@@ -46,7 +46,17 @@ def test_a_complex_reference_is_read_with_a_warning(save):
 
 @pytest.mark.parametrize(
     "name",
-    ["Z0", "z0_ohm", "Zref (Ω)", "Reference impedance [Ohm]", "re(Zo(1)) []", "ref_imp", "PortZ"],
+    [
+        "Z0",
+        "z0_ohm",
+        "Zref (Ω)",
+        "Reference impedance [Ohm]",
+        "re(Zo(1)) []",
+        "ref_imp",
+        "R0",
+        "reference_ohms",
+        "PortZ",
+    ],
 )
 def test_one_column_of_reference_impedance(save, name):
     text = table(f"freq_mhz,real,imag,{name}", *parts(against(75)), 75)
@@ -81,6 +91,27 @@ def test_a_reference_in_words(save, header, reference):
     np.testing.assert_allclose(read_reflection(save(text)).s11, against(50))
 
 
+def test_a_complex_reference_in_words(save):
+    text = table("# Z0 = 100-20j\nfreq,re,im", *parts(against(100 - 20j)))
+    with pytest.warns(InputWarning, match="reference impedance is complex"):
+        np.testing.assert_allclose(read_reflection(save(text)).s11, against(50))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "freq,re,im,impedance",
+        "# Characteristic impedance: 75\nfreq,re,im,other",
+        "# Frequency / MHz S1,1 [Re] S1,1 [Im] Ref.Imp. [Re]",
+    ],
+)
+def test_what_may_be_a_reference_gets_a_warning(save, header):
+    path = save(table(header, *parts(against(75)), 75))
+    with pytest.warns(InputWarning, match="taken as 50 Ω"):
+        read_reflection(path, columns=[1, 2])
+    np.testing.assert_allclose(read_reflection(path, columns=[1, 2], impedance=75).s11, against(50))
+
+
 def test_references_that_conflict(save):
     path = save(table("# Z0 = 50\nfreq,re,im,Zref", *parts(against(75)), 75))
     with pytest.raises(InputError, match=r"two reference impedances.*`impedance`"):
@@ -109,7 +140,20 @@ def test_an_impedance_needs_no_reference(save):
 
 
 @pytest.mark.parametrize(
-    "name", ["Y1,1", "Y(1,1)", "Z2,1", "S2,1", "Yin", "E-field", "Realized Gain", "Tot. Efficiency"]
+    "name",
+    [
+        "Y1,1",
+        "Y(1,1)",
+        "Z2,1",
+        "S2,1",
+        "Yin",
+        "S2(1),1(1)",
+        "Y1(1),1(1)",
+        "F1,1",
+        "E-field",
+        "Realized Gain",
+        "Tot. Efficiency",
+    ],
 )
 @pytest.mark.parametrize("header", [CST, '"Freq [MHz]"\t"re({0}) []"\t"im({0}) []"\ta\tb'])
 def test_other_quantities_are_refused(save, name, header):
