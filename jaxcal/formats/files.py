@@ -10,7 +10,7 @@ from typing import TypeVar
 from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES
 from jaxcal.errors import InputError
 from jaxcal.formats.input_file import InputFile
-from jaxcal.formats.registry import find_format, known_formats
+from jaxcal.formats.registry import find_format
 from jaxcal.formats.text import check_file
 
 _Parsed = TypeVar("_Parsed")
@@ -33,8 +33,13 @@ class Files:
     def __init__(self, folder: Path | str = ".") -> None:
         self.folder = Path(folder)
         self.paths: dict[str, Path] = {}
-        self.hashes: dict[str, str] = {}
+        self._hashes: dict[str, str] = {}
         self._opened: dict[Path, InputFile] = {}
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file that was used."""
+        return {name: self._hashes.get(name) or sha256(path) for name, path in self.paths.items()}
 
     def path(self, name: str) -> Path:
         """The file that a name means, which exists, is not empty and is within the size limit."""
@@ -44,10 +49,10 @@ class Files:
             if path != from_windows and "\\" in name and from_windows.is_file():
                 path = from_windows
             check_file(path, MAX_BINARY_BYTES)
-            if path.stat().st_size > MAX_TEXT_BYTES:
-                check_file(path, _size_limit(InputFile(path)))
             self.paths[name] = path
-            self.hashes[name] = sha256(path)
+            # A larger file may yet be refused for its size, which should not wait for a hash.
+            if path.stat().st_size <= MAX_TEXT_BYTES:
+                self._hashes[name] = sha256(path)
         return self.paths[name]
 
     def matching(self, pattern: str) -> list[str]:
@@ -67,8 +72,3 @@ class Files:
     def parse(self, name: str, reader: Callable[[Path], _Parsed]) -> _Parsed:
         """`reader(path)`, remembered."""
         return self.open(name).parse(reader)
-
-
-def _size_limit(file: InputFile) -> int:
-    larger = (each for each in known_formats() if each.max_bytes > MAX_TEXT_BYTES)
-    return max((each.max_bytes for each in larger if each.recognises(file)), default=MAX_TEXT_BYTES)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from jaxcal.data.limits import MAX_TEXT_BYTES
+from jaxcal.data.limits import MAX_TEXT_BYTES, check_limit
 from jaxcal.formats.input_file import InputFile
 
 
@@ -57,4 +57,7 @@ def find_format(gives: str, file: InputFile) -> Format | None:
     If there is none, readers take the file as a plain table of text.
     """
     candidates = (each for each in known_formats() if each.gives == gives)
-    return next((each for each in candidates if each.recognises(file)), None)
+    found = next((each for each in candidates if each.recognises(file)), None)
+    if found:
+        check_limit(file.path.stat().st_size, found.max_bytes, "bytes", str(file.path))
+    return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
+from jaxcal.data.limits import MAX_BINARY_BYTES, MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import (
     ArrayFile,
@@ -124,4 +124,4 @@ def _impedance(file: ArrayFile) -> tuple[str, ...]:
     return (f"Z0 = {ohms[0].real} ohm",)
 
 
-FORMATS = [Format("named arrays", "table", has_arrays, read_array_table)]
+FORMATS = [Format("named arrays", "table", has_arrays, read_array_table, MAX_BINARY_BYTES)]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import has_arrays, open_arrays
 from jaxcal.formats.arrays.array_times import array_times
@@ -89,4 +90,4 @@ def _read(file: InputFile, keys: TemperatureFile) -> tuple[np.ndarray, Unit, Cal
     return readings, unit, lambda: _reading_times(file.path, keys, readings.size)
 
 
-FORMATS = [Format("named arrays", "log", has_arrays, _read)]
+FORMATS = [Format("named arrays", "log", has_arrays, _read, MAX_BINARY_BYTES)]

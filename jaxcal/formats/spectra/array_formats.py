@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.formats.arrays.array_files import ArrayFile, has_arrays, open_arrays
 from jaxcal.formats.arrays.array_pieces import long_axes
 from jaxcal.formats.arrays.array_tables import read_array_table
@@ -36,4 +37,4 @@ def _read(file: InputFile, keys: SpectrumFile) -> RawSpectrum | Series:
     return spectrum_in_table(read_array_table(file, keys), keys)
 
 
-FORMATS = [Format("named arrays", "spectrum", has_arrays, _read)]
+FORMATS = [Format("named arrays", "spectrum", has_arrays, _read, MAX_BINARY_BYTES)]
