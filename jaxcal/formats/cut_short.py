@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal.formats.understanding import doubt
+from jaxcal.formats.notes import warn_about
 
 _NUMBER = re.compile(r"[-+]?(\d{0,40})(?:[.,](\d{0,40}))?(?:[eEdD][-+]?(\d{0,3}))?")
 _COMPARED = 50
@@ -91,7 +91,7 @@ def without_cut_row(text: str, path: Path) -> str:
     column = [row[-1] for row in rows if len(row) == len(rows[-1])]
     if not ends_inside_a_number(text, column):
         return text
-    doubt(
+    warn_about(
         path,
         f"it seems to be cut short inside its last number, {column[-1]!r}, so its last row is left "
         "out; if the number is whole, add a line end after it",

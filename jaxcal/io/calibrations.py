@@ -12,10 +12,10 @@ from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CalibrationFile, validate
+from jaxcal.formats.notes import note, show
 from jaxcal.formats.tables.by_frequency import open_table, unflagged_rows
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.curves import curve_at
-from jaxcal.formats.understanding import note, show
 from jaxcal.model.bases import legendre
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves

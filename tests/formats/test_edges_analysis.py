@@ -12,8 +12,8 @@ from jaxcal import Sky, apply
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
+from jaxcal.formats.notes import recording
 from jaxcal.formats.reflections.cables import read_two_port
-from jaxcal.formats.understanding import recording
 from jaxcal.io import read_calibration, read_reflection, read_run, read_spectrum
 from jaxcal.physics import calibrate
 from jaxcal.workflow import load_calibration

@@ -8,9 +8,9 @@ import numpy as np
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import ArrayFile, leaf, member, parent
 from jaxcal.formats.arrays.array_pieces import Layout, long_axes, pieces_of, suits
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.columns import Column
 from jaxcal.formats.tables.headings import parse_heading
-from jaxcal.formats.understanding import doubt, note
 
 _SENSES = ("weight", "count", "good", "flag", "mask")
 _ABOUT_DATA = (*_SENSES, "frequency", "time", "variance", "sigma", "precision")
@@ -51,7 +51,7 @@ def find_marks(
             if is_plain or sense in ("weight", "count") or _is_whole(file, name, layout):
                 senses[name] = _mask_sense(file, name, layout) if sense == "mask" else sense
         elif parent(name) == parent(used[0]):
-            doubt(file.path, f"{name} is not used: its shape is not the spectrum's")
+            warn_about(file.path, f"{name} is not used: its shape is not the spectrum's")
     return [
         Mark(name, sense, along_time=not _OF_TIME.isdisjoint(file.heading(name).words[:1]))
         for name, sense in senses.items()
@@ -106,7 +106,9 @@ def _sense_as_weights(file: ArrayFile, name: str, layout: Layout) -> str:
     if _share_set(file, name, layout) <= 0.5:
         note(file.path, f"{name} is given as `weights`, but holds flags")
         return "flag"
-    doubt(file.path, f"{name} is given as `weights`, so its zeros are flagged; else give `flags`")
+    warn_about(
+        file.path, f"{name} is given as `weights`, so its zeros are flagged; else give `flags`"
+    )
     return "weight"
 
 
@@ -118,7 +120,7 @@ def _mask_sense(file: ArrayFile, name: str, layout: Layout) -> str:
     cure = f'give flags = "{name}" if zero is good, or weights = "{name}" if zero is bad'
     if share >= 0.5:
         raise InputError(f"{file.path}: cannot tell which samples {name!r} flags; {cure}")
-    doubt(file.path, f"the samples where {name!r} is not zero are flagged; to confirm, {cure}")
+    warn_about(file.path, f"the samples where {name!r} is not zero are flagged; to confirm, {cure}")
     return "flag"
 
 

@@ -15,9 +15,9 @@ from jaxcal.formats.arrays.array_files import (
 from jaxcal.formats.arrays.stored import as_texts
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import AgainstFrequency
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.understanding import note
 
 _CALIBRATOR = {"Tsca": "t_ns", "Toff": "t_load", "Tunc": "t_unc", "Tcos": "t_cos", "Tsin": "t_sin"}
 _IMPEDANCES = (

@@ -12,10 +12,10 @@ from jaxcal.formats.arrays.array_times import array_times
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_units import temperature_unit
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import rising, to_mhz, unit_in
 from jaxcal.formats.tables.headings import parse_heading
-from jaxcal.formats.understanding import note
 from jaxcal.formats.units import Unit
 
 _ALIKE_KELVIN = 2.0

@@ -12,6 +12,7 @@ from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, MAX_SAMPLES, check_lim
 from jaxcal.errors import InputError
 from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.cell_forms import with_cell_units
 from jaxcal.formats.tables.cells import (
@@ -24,7 +25,6 @@ from jaxcal.formats.tables.cells import (
 )
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.timestamps import parse_times
-from jaxcal.formats.understanding import note
 
 _SIGNATURE = re.compile(
     r'^[ \t"]*LabVIEW Measurement\W*\n(?s:.*?)_Version"? *([\t,;|])', re.I | re.M

@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import TemperatureFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.cells import is_time
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.flags import flag_columns
-from jaxcal.formats.understanding import doubt, note
 
 _SENSOR_NAMES = re.compile(
     r"(sensor|probe|channel|chan|ch|input|device|thermistor|)(id|name|code|no|number|)"
@@ -109,7 +109,7 @@ def temperature_column(table: Table, keys: TemperatureFile, taken: list[int]) ->
             "temperature; give `columns`"
         )
     if table.headings[choices[0]].quantity == "setting":
-        doubt(table.path, f"{table.label(choices[0])} is a set point, not a measurement")
+        warn_about(table.path, f"{table.label(choices[0])} is a set point, not a measurement")
     return choices[0]
 
 

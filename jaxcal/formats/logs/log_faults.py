@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcal.errors import InputError
-from jaxcal.formats.understanding import doubt, note
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.units import CELSIUS, KELVIN, Unit
 
 # What a DS18B20 gives when it is unplugged, and what loggers and meters give for "no value".
@@ -42,7 +42,7 @@ def without_faults(readings: np.ndarray, unit: Unit, path: Path) -> np.ndarray:
             f"{unit.symbol}, are error codes or spikes, and are left out"
         )
         note(path, finding)
-        doubt(path, finding)
+        warn_about(path, finding)
     return np.where(faulty, np.nan, kelvin)
 
 

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.tables.cells import COMMENT, is_error, is_number, with_unit
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.tables.delimited import table_in
 from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.text import read_text
 from jaxcal.formats.timestamps import CLOCK
-from jaxcal.formats.understanding import doubt
 
 _NAMED_READING = re.compile(
     r"([^\W\d][^:=,;\t\d]{0,40}?\d{0,3}[^:=,;\t\d]{0,40}?)[ ]*[:=,;\t ]\s*([-+]?\d.{0,40})"
@@ -77,4 +77,6 @@ def _spellings(text: str) -> list[str]:
 def warn_of_errors(table: Table, index: int) -> None:
     """Say how many of a column's cells are words such as OPEN, in place of readings."""
     if errors := [cell for cell in table.cells.get(index, ()) if is_error(cell)]:
-        doubt(table.path, f"{len(errors)} readings such as {errors[0]!r} are errors, and left out")
+        warn_about(
+            table.path, f"{len(errors)} readings such as {errors[0]!r} are errors, and left out"
+        )

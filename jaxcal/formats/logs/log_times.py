@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import TemperatureFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.timestamps import (
     CLOCK,
@@ -17,7 +18,6 @@ from jaxcal.formats.timestamps import (
     parse_zone,
     zone_in,
 )
-from jaxcal.formats.understanding import doubt, note
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _BEFORE_HOURS = re.compile(r" (?=[-+]\d\d$)")
@@ -32,7 +32,9 @@ def row_times(table: Table, lines: list[str], keys: TemperatureFile) -> list[dat
     about_zones = [line for line in table.preamble if re.search(r"(?i)zone|\btz\b|times\b", line)]
     zone = _given_zone(keys, table.path) or zone_in(" ".join([stated, *about_zones]))
     if zone is None and (unknown := re.search(r"\b(?!LST)[A-Z]{1,2}[SD]T\b", stated)):
-        doubt(table.path, f"the zone {unknown[0]} is not known, and is ignored; give time_zone")
+        warn_about(
+            table.path, f"the zone {unknown[0]} is not known, and is ignored; give time_zone"
+        )
     places = [f"{table.path}, line {number}" for number in table.lines]
     names = [re.sub(r"[^a-z]", "", name.casefold()) for name in table.names]
     if set(_PARTS[:5]) <= set(names):
@@ -131,9 +133,11 @@ def in_window(times: list[datetime], keys: TemperatureFile, path: Path) -> np.nd
             f"to {times[seconds.argmax()]}" + f"; {cure}" * bool(local.any())
         )
     if local.any() and np.any(local != chosen):
-        doubt(path, cure)
+        warn_about(path, cure)
     if times[0].tzinfo is None and any(end and end.utcoffset() for end in (start, stop)):
-        doubt(path, "its times name no zone that is known, and are taken as UTC; give time_zone")
+        warn_about(
+            path, "its times name no zone that is known, and are taken as UTC; give time_zone"
+        )
     kept = np.flatnonzero(chosen)
     note(path, f"{kept.size} of {chosen.size} rows, from {times[kept[0]]} to {times[kept[-1]]}")
     return chosen

@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import TemperatureFile
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.tables.headings import Heading, parse_heading
 from jaxcal.formats.tables.preamble import stated_unit
-from jaxcal.formats.understanding import doubt
 from jaxcal.formats.units import CELSIUS, KELVIN, Unit, parse_unit
 
 _ELECTRICAL = {"r", "res", "rt", "rth", "rntc", "v", "vout", "vin"}
@@ -20,7 +20,9 @@ def column_unit(table: Table, index: int, keys: TemperatureFile, is_coded: bool)
     """The unit of a log's column. `is_coded` says that its sensors are numbered as EDGES-3's."""
     heading = table.headings[index]
     if not (heading.unit or keys.unit) and (label := table.units.get(index)):
-        doubt(table.path, f"the unit of {table.label(index)}, {label!r}, is not known; give `unit`")
+        warn_about(
+            table.path, f"the unit of {table.label(index)}, {label!r}, is not known; give `unit`"
+        )
     above = table.preamble[-1] if table.preamble and not table.names else ""
     if (
         not heading.unit
@@ -59,7 +61,7 @@ def temperature_unit(
         )
     if given:
         if stated and stated != given and not heading.lone_letter:
-            doubt(
+            warn_about(
                 what, f"it is headed {stated.symbol}, but is read in {given.symbol}, as `unit` says"
             )
         return given
@@ -69,7 +71,7 @@ def temperature_unit(
         raise InputError(f"{what} ends in a letter that may be a channel or a unit; give `unit`")
     is_raw = not _RAW.isdisjoint(heading.words) and not 250 < level < 450
     if not stated and (90 < level < 200 or level > 2e4 or is_raw):
-        doubt(what, f"it states no unit, and {level:g} is taken as kelvin; give `unit`")
+        warn_about(what, f"it states no unit, and {level:g} is taken as kelvin; give `unit`")
     return stated or KELVIN
 
 

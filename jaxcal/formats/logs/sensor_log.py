@@ -13,10 +13,10 @@ from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_times import in_seconds, in_window
 from jaxcal.formats.logs.log_units import temperature_unit
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.columns import Column
 from jaxcal.formats.tables.headings import parse_heading
-from jaxcal.formats.understanding import note
 from jaxcal.formats.units import CELSIUS, Unit
 
 _HEADING = re.compile(r"^[ \t]*(\d{4})_(\d{3})_\d\d[ \t]*\n.*?(\d\d):(\d\d):(\d\d).*$", re.M)

@@ -18,13 +18,13 @@ from jaxcal.formats.logs.log_faults import without_faults
 from jaxcal.formats.logs.log_tables import read_log, warn_of_errors
 from jaxcal.formats.logs.log_times import in_seconds, in_window, row_times
 from jaxcal.formats.logs.log_units import column_unit
+from jaxcal.formats.notes import note, show, warn_about
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.tables.by_frequency import unflagged_rows
 from jaxcal.formats.tables.columns import Table, to_mhz
 from jaxcal.formats.tables.curves import curve_at
 from jaxcal.formats.tables.flags import row_weights
 from jaxcal.formats.tables.long_rows import is_frequency, long_rows, rows_as_table
-from jaxcal.formats.understanding import doubt, note, show
 from jaxcal.formats.units import Unit
 
 _STEADY_KELVIN = 2.0
@@ -56,7 +56,7 @@ def mean_temperature(keys: TemperatureFile, files: Files) -> float:
     path = files.path(keys.file)
     kelvin, unit, _ = _sound_readings(keys, files, timed=False)
     if kelvin.std() > _STEADY_KELVIN or np.ptp(kelvin) > 10 * _STEADY_KELVIN:
-        doubt(
+        warn_about(
             path,
             f"the temperature runs from {kelvin.min():.1f} to {kelvin.max():.1f} K, and its mean "
             "is used; `skip`, or `start` and `stop`, choose a part",
@@ -161,7 +161,7 @@ def _table_curve(
         table = replace(_log_table(file, keys), freq_column=keys.freq_column)
     if keys.freq_column is None and keys.freq_unit is None and not _has_frequencies(table):
         if not table.names and not keys.columns and _might_be_frequencies(table, band):
-            doubt(
+            warn_about(
                 table.path,
                 "it has no header, and is averaged as a log; if its first column is the frequency "
                 "give freq_column = 0, and if not, columns = [1]",

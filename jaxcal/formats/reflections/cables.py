@@ -10,8 +10,8 @@ from jaxcal.data.reflection import MeasuredReflection
 from jaxcal.data.traces import Trace
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
+from jaxcal.formats.notes import show
 from jaxcal.formats.reflections.two_ports import two_port_parameters
-from jaxcal.formats.understanding import show
 from jaxcal.physics.two_port import available_gain, de_embed
 
 # The measured transmission of a short cable can pass 1 by the analyser's own error.

@@ -13,10 +13,10 @@ import numpy as np
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.cells import COMMENT, plain_numbers, to_numbers
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.understanding import doubt, note
 
 _SIGNATURE = re.compile(r'^[ \t"]*CITIFILE\W+A\.\d', re.IGNORECASE | re.MULTILINE)
 _PARTS = {
@@ -81,9 +81,13 @@ def _measurement(packages: list[_Package], path: Path) -> _Package:
     if name in ("CAL_SET", "CAL_KIT", "DELAY_TABLE"):
         raise InputError(f"{path}: this CITIfile holds a {name}, not a measurement")
     if name == "RAW_DATA":
-        doubt(path, "this CITIfile holds RAW_DATA, to which the VNA's calibration was not applied")
+        warn_about(
+            path, "this CITIfile holds RAW_DATA, to which the VNA's calibration was not applied"
+        )
     if name == "FORMATTED":
-        doubt(path, "this CITIfile holds FORMATTED data, which are right only from a polar display")
+        warn_about(
+            path, "this CITIfile holds FORMATTED data, which are right only from a polar display"
+        )
     return chosen[0]
 
 

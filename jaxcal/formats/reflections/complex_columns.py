@@ -9,10 +9,10 @@ import numpy as np
 from jaxcal.data.reflection import REFERENCE_OHMS
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import ComplexFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.tables.headings import Heading
 from jaxcal.formats.tables.preamble import stated_form, stated_unit
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import DEGREES, RADIANS, Unit, parse_unit
 
 # In order of preference, where a file gives the same number in several forms.
@@ -40,10 +40,10 @@ def is_transmission(heading: Heading) -> bool:
     return is_named or is_across or heading.form == "insertion loss"
 
 
-def doubt_without_phase(values: np.ndarray, path: Path) -> None:
+def warn_if_no_phase(values: np.ndarray, path: Path) -> None:
     """An analyser that shows a magnitude saves zeros beside it."""
     if values.size > 1 and not values.imag.any() and np.all(values.real > 0):
-        doubt(path, "every phase is zero, so this may be a magnitude saved without its phase")
+        warn_about(path, "every phase is zero, so this may be a magnitude saved without its phase")
 
 
 def best_pair(table: Table, columns: Sequence[int]) -> list[int]:
@@ -87,7 +87,7 @@ def complex_column(table: Table, pair: Sequence[int], keys: ComplexFile, what: s
     """Two columns as an S-parameter. `what` it is, such as S11, is for the record."""
     values, words = complex_values(table, pair, keys)
     if what == "reflection" and not words.endswith("parts"):
-        doubt_without_phase(values, table.path)
+        warn_if_no_phase(values, table.path)
     if is_impedance(table, pair):
         with np.errstate(all="ignore"):
             values = (values - REFERENCE_OHMS) / (values + REFERENCE_OHMS)
@@ -105,7 +105,7 @@ def _form(table: Table, first: int, second: int, keys: ComplexFile) -> str:
         if parts in _PAIRS and parts[0] != given:
             if parts[0] not in _FORMATS.values():
                 return str(parts[0])
-            doubt(table.path, f'format = "{keys.format}" is used, but the headings are {both}')
+            warn_about(table.path, f'format = "{keys.format}" is used, but the headings are {both}')
         return given
     if parts in _PAIRS:
         form = str(parts[0])
@@ -133,7 +133,7 @@ def _check_parts(table: Table, first: int, second: int, both: str) -> None:
             f"{table.path}: {both} are too large for real and imaginary parts; {_GIVE_FORMAT}"
         )
     if not table[second].any() and table[first].any():
-        doubt(
+        warn_about(
             table.path,
             f"{table.label(second)} is all zero, so this may be a magnitude saved without its "
             'phase; if the value is real, give format = "ri"',
@@ -172,7 +172,7 @@ def _angle_unit(table: Table, index: int, keys: ComplexFile) -> Unit:
     # Unwrapping starts within one turn, and leaves no step of over π.
     is_unwrapped = within_a_turn[[0, -1]].any() or "unwrap" in table.headings[index].name
     if within_a_turn.all() or (is_unwrapped and np.all(steps <= np.pi)):
-        doubt(
+        warn_about(
             table.path,
             f"{table.label(index)} gives no unit and is read as degrees, but its angles, from "
             f"{angles[0]:.3g} to {angles[-1]:.3g}, may be radians; "

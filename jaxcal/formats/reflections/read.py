@@ -11,13 +11,14 @@ from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import ReflectionFile, validate
+from jaxcal.formats.notes import note, show, warn_about
 from jaxcal.formats.reflections.complex_columns import (
     best_pair,
     complex_column,
-    doubt_without_phase,
     is_impedance,
     is_transmission,
     part_in,
+    warn_if_no_phase,
 )
 from jaxcal.formats.reflections.networks import (
     is_network,
@@ -31,7 +32,6 @@ from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_colu
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.headings import Heading, parse_heading
 from jaxcal.formats.text import read_text
-from jaxcal.formats.understanding import doubt, note, show
 
 _REFLECTIONS = ("s11", "s22", "s33", "s44")
 _STATED_QUANTITY = re.compile(
@@ -86,16 +86,16 @@ def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
         freq, matrices, stated = load_matrices(keys, files)
         port = _measured_port(stated, keys.port, path) - 1
         if stated.shape[-1] == 1:
-            _doubt_a_transmission(files.parse(keys.file, read_text)[:20_000].split("\n"), path)
+            _warn_if_transmission(files.parse(keys.file, read_text)[:20_000].split("\n"), path)
             if load_network(keys, files).format != "ri":
-                doubt_without_phase(stated, path)
+                warn_if_no_phase(stated, path)
         return MeasuredReflection(freq, matrices[:, port, port], str(path))
     table = open_table(keys.file, keys, files)
     pair = _pair(table, keys)
     s11 = complex_column(table, pair, keys, "reflection")
     if not keys.columns and not any(heading.port for heading in table.headings):
-        _doubt_a_transmission(table.preamble, path)
-        _doubt_another_quantity(table, pair)
+        _warn_if_transmission(table.preamble, path)
+        _warn_if_another_quantity(table, pair)
     if keys.port and len({h.port for h in table.headings} - {None}) > 1 and is_placeholder(s11):
         raise InputError(
             f"{path}: port {keys.port} was not measured: every value is {s11[0].real:g}"
@@ -110,21 +110,25 @@ def _read(keys: ReflectionFile, files: Files) -> MeasuredReflection:
     return MeasuredReflection(*without_repeats(freq, s11, path), name)
 
 
-def _doubt_a_transmission(lines: Sequence[str], path: Path) -> None:
+def _warn_if_transmission(lines: Sequence[str], path: Path) -> None:
     """An analyser saves whichever trace it shows, and says which only in a comment."""
     named = set(re.findall(r"(?i)(?<![a-z])s([1-4])([1-4])(?!\d)", " ".join(lines)))
     if named and all(out != into for out, into in named):
-        doubt(path, f"its comments name S{''.join(max(named))}, a transmission, and no reflection")
+        warn_about(
+            path, f"its comments name S{''.join(max(named))}, a transmission, and no reflection"
+        )
 
 
-def _doubt_another_quantity(table: Table, pair: list[int]) -> None:
+def _warn_if_another_quantity(table: Table, pair: list[int]) -> None:
     """A comment such as "Parameter: Z11" may be all that says what the columns are."""
     for line in () if is_impedance(table, pair) else table.comments:
         if (stated := _STATED_QUANTITY.match(line[:200])) and "S11" not in line.upper():
             heading = parse_heading(stated[1])
             is_ohms = heading.quantity == "resistance" or re.search(r"(?i)r ?\+ ?jx", stated[1])
             if is_ohms or _is_another_quantity(heading):
-                doubt(table.path, f"it says {line.strip()[:60]!r}, but is read as a reflection")
+                warn_about(
+                    table.path, f"it says {line.strip()[:60]!r}, but is read as a reflection"
+                )
 
 
 def _measured_port(matrices: np.ndarray, port: int | None, path: Path) -> int:
@@ -168,7 +172,7 @@ def _pair(table: Table, keys: ReflectionFile) -> list[int]:
             finding = f"{heading.text!r} is {'a transmission, ' * passes}not a reflection"
             if not keys.columns:
                 raise InputError(f"{table.path}: {finding}; to use it anyway, name it in `columns`")
-            doubt(table.path, f"by its heading, {finding}")
+            warn_about(table.path, f"by its heading, {finding}")
             break
     return pair
 

@@ -7,9 +7,9 @@ import numpy as np
 from jaxcal.data.reflection import REFERENCE_OHMS
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import ComplexFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.reflections.complex_columns import best_pair, complex_values, part_in
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import spelled_out
 
 _NAMES = (
@@ -90,14 +90,14 @@ def reference_ohms(
     stated = [np.broadcast_to(each, size)[rows] for each in stated_references(table, used, port)]
     if given is not None:
         if other := [each for each in stated if not np.allclose(each, given)]:
-            doubt(
+            warn_about(
                 table.path,
                 f"it states a reference impedance of {other[0][0].real:g} Ω, but `impedance` "
                 f"says {given:g} Ω, which is used",
             )
         return np.full(rows.size, given)
     if not stated:
-        _doubt_50_ohms(table, used)
+        _warn_if_not_50_ohms(table, used)
         return np.full(rows.size, REFERENCE_OHMS)
     ohms = stated[-1]
     if not np.all(np.isfinite(ohms) & (ohms.real > 0)):
@@ -108,7 +108,7 @@ def reference_ohms(
             f"{ohms[0].real:g} Ω; give `impedance`"
         )
     if np.any(abs(ohms.imag) > _NEARLY_REAL * ohms.real):
-        doubt(
+        warn_about(
             table.path,
             "its reference impedance is complex, and is taken to define power waves; to be sure, "
             "export the reflection against 50 Ω",
@@ -116,7 +116,7 @@ def reference_ohms(
     return ohms
 
 
-def _doubt_50_ohms(table: Table, used: list[int]) -> None:
+def _warn_if_not_50_ohms(table: Table, used: list[int]) -> None:
     """Warn of a comment, or a column of constant ohms, that may give another reference."""
     hints = [line.strip() for line in table.comments if _MENTION.search(line[:200])]
     hints = [line for line in hints if not re.search(r"(?<![\d.])50(?!\d)", line)]
@@ -126,7 +126,7 @@ def _doubt_50_ohms(table: Table, used: list[int]) -> None:
         if is_ohms and index not in used and len(values) == 1 and REFERENCE_OHMS not in values:
             hints.append(heading.text)
     if hints:
-        doubt(
+        warn_about(
             table.path,
             f"its reference impedance is taken as 50 Ω, but {hints[0][:80]!r} may say otherwise; "
             "give `impedance`",

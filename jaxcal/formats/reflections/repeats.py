@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.columns import rising
-from jaxcal.formats.understanding import doubt, note
 
 # Far more than an analyser's noise and drift.
 _LARGEST_SCATTER = 0.02
@@ -31,7 +31,7 @@ def without_repeats(
             if scatter.max() > _LARGEST_SCATTER:
                 raise InputError(f"{path}: {finding}; save each device in a file of its own")
         elif scatter.max() > _LARGEST_SCATTER:
-            doubt(path, f"{finding}, which are averaged")
+            warn_about(path, f"{finding}, which are averaged")
         note(path, f"{np.sum(count > 1)} frequencies come more than once, and are averaged")
         freq, values = distinct, mean
     order = rising(freq, path)

@@ -16,13 +16,13 @@ from jaxcal.errors import InputError
 from jaxcal.formats.compression import plain_suffix
 from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.reflections.touchstone_options import find_options, has_touchstone_content
 from jaxcal.formats.registry import Format
 from jaxcal.formats.tables.cells import is_number, plain_numbers, to_numbers
 from jaxcal.formats.tables.delimited import between_marks, read_table
 from jaxcal.formats.tables.preamble import stated_form
 from jaxcal.formats.text import read_text
-from jaxcal.formats.understanding import note
 
 # Field solvers state each frequency's reference impedance in a comment.
 _PORT_IMPEDANCE = re.compile(r"!\s*port impedance\s*([-+\d].*)", re.I)

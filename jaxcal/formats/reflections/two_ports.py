@@ -8,6 +8,7 @@ from jaxcal.data.reflection import REFERENCE_OHMS
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.reflections.complex_columns import best_pair, complex_column
 from jaxcal.formats.reflections.networks import (
     is_network,
@@ -19,7 +20,6 @@ from jaxcal.formats.reflections.reference import reference_columns, stated_refer
 from jaxcal.formats.reflections.repeats import without_repeats
 from jaxcal.formats.tables.by_frequency import open_table, unflagged, value_columns
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.understanding import note
 
 _BY_POSITION = {2: ["s21"], 6: ["s11", "s12s21", "s22"], 8: ["s11", "s21", "s12", "s22"]}
 _Parameters = dict[str, np.ndarray]

@@ -14,12 +14,12 @@ from jaxcal.errors import InputError, some_of, suggestion
 from jaxcal.formats.arrays.array_files import open_arrays
 from jaxcal.formats.files import holds_arrays
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note, show, warn_about
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.sky.beam_formats.far_fields import Pattern
 from jaxcal.formats.sky.beam_formats.file_names import frequency_in_name
 from jaxcal.formats.sky.beam_formats.table import read_gain_table
 from jaxcal.formats.text import check_file
-from jaxcal.formats.understanding import doubt, note, show
 from jaxcal.formats.units import parse_unit
 
 _ARRAYS = {"freq_mhz": "MHz", "azimuth_deg": "deg", "elevation_deg": "deg", "gain": ""}
@@ -52,7 +52,7 @@ def read_beam(
     if len(paths) == 1 and holds_arrays(paths[0]):
         parts = _arrays(paths[0])
         if freq_mhz is not None or request is not None:
-            doubt(paths[0], "freq_mhz and request have no effect on a file of arrays")
+            warn_about(paths[0], "freq_mhz and request have no effect on a file of arrays")
     else:
         given = [None] * len(paths) if freq_mhz is None else list(freq_mhz)
         pairs = zip(paths, given, strict=True)
@@ -108,7 +108,7 @@ def _patterns(path: Path, freq: float | None, request: str | None) -> list[Patte
         return patterns
     stated = patterns[0].freq
     if freq is not None and stated is not None and not np.isclose(freq, stated, rtol=1e-4):
-        doubt(path, f"it states {stated:g} MHz, but is taken to be at freq_mhz, {freq:g}")
+        warn_about(path, f"it states {stated:g} MHz, but is taken to be at freq_mhz, {freq:g}")
     if freq is None and (freq := frequency_in_name(path) if stated is None else stated) is None:
         raise InputError(
             f"{path} does not state its frequency: give freq_mhz, or a name such as beam_75MHz.txt"
@@ -136,7 +136,9 @@ def _requested(patterns: list[Pattern], request: str | None, path: Path) -> list
             "choose one with the beam's key request"
         )
     if any(used) and all(np.ptp(one.azimuth) == 0 for one in kept):
-        doubt(path, "it holds a single cut in φ, so the beam is taken to be the same all round")
+        warn_about(
+            path, "it holds a single cut in φ, so the beam is taken to be the same all round"
+        )
     if len(names) > 1:
         note(path, f"of {len(names)} far-field requests, it uses {some_of(used)}")
     return kept

@@ -12,8 +12,8 @@ import numpy as np
 from jaxcal.data.limits import MAX_TEXT_BYTES
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import open_arrays
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.text import check_file, read_text
-from jaxcal.formats.understanding import doubt
 from jaxcal.physics.emulator import ACTIVATIONS, LINE_MHZ, Emulator
 
 _NAMES = ("f_star", "v_c", "f_x", "tau", "alpha", "nu_min", "r_mfp")
@@ -113,7 +113,9 @@ def _as_saved(folder: Path, *options: bool) -> list[bool]:
             elif opcode.name in ("NEWTRUE", "NEWFALSE"):
                 saved[key] = opcode.name == "NEWTRUE"
     except ValueError:
-        doubt(path, "it is damaged, so baseline, scaled and resampled are taken as they are given")
+        warn_about(
+            path, "it is damaged, so baseline, scaled and resampled are taken as they are given"
+        )
         return list(options)
     pairs = list(zip(_SETTINGS, options, strict=True))
     for setting, option in pairs:
@@ -129,7 +131,7 @@ def _default_logs(
         return [int(index) for index in re.findall(r"\d+", arguments["logs"])]
     if low.size == len(_NAMES) and np.allclose([low[:3], high[:3]], _RELEASED_RANGE, atol=0.02):
         return [0, 1, 2]
-    doubt(
+    warn_about(
         folder,
         "globalemu does not save which parameters it takes the log10 of, so none is assumed, as "
         "since its version 1.9; before that it was [0, 1, 2]. Give logs, even if it is []",

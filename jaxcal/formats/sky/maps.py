@@ -10,6 +10,7 @@ from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError, suggestion
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note, show, warn_about
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.sky.map_formats.pixels import MapOptions, frame_of
 from jaxcal.formats.sky.map_formats.table import read_pixel_table
@@ -17,7 +18,6 @@ from jaxcal.formats.tables.angles import angle_column
 from jaxcal.formats.tables.columns import Column
 from jaxcal.formats.tables.delimited import read_table
 from jaxcal.formats.text import check_file
-from jaxcal.formats.understanding import doubt, note, show
 from jaxcal.physics.convolution import Horizon
 from jaxcal.physics.sphere import FRAMES, to_equatorial
 
@@ -50,12 +50,12 @@ def read_map(
     found = find_format("map", opened)
     pixels = found.read(opened, options) if found else read_pixel_table(path, options)
     if ordering and (found is None or np.ndim(pixels.area)):
-        doubt(path, "ordering has no effect, since this is not a HEALPix map")
+        warn_about(path, "ordering has no effect, since this is not a HEALPix map")
     frame = frame_of(pixels.frames, frame, path)
     missing = 1 - observed(pixels.temperature).mean()
     note(path, f"{frame}; {missing:.1%} is unobserved, and takes the nearest value")
     if 0.25 < missing < 1:
-        doubt(path, f"{missing:.0%} of the map is unobserved, and takes the nearest value")
+        warn_about(path, f"{missing:.0%} of the map is unobserved, and takes the nearest value")
     try:
         if not np.all(abs(pixels.latitude) <= 90) or not np.all(abs(pixels.longitude) <= 360):
             raise InputError("a pixel's longitude is beyond 360°, or its latitude beyond 90°")

@@ -19,11 +19,11 @@ from jaxcal.formats.arrays import array_pieces
 from jaxcal.formats.compression import open_unpacked, unpacked_size
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import COLUMN_KEYS, SpectrumFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.raw_spectrum import power_ratio
 from jaxcal.formats.spectra.series import Piece, Series
 from jaxcal.formats.timestamps import parse_times
-from jaxcal.formats.understanding import note
 
 # Three switch positions, of four characters each.
 _BYTES_PER_SAMPLE = 12

@@ -11,8 +11,8 @@ from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.arrays.array_files import ArrayFile, open_arrays
 from jaxcal.formats.files import holds_arrays
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
-from jaxcal.formats.understanding import note
 
 _COLUMNS = ("freq_mhz", "temperature", "noise_sd")
 _OF_BINS = ("bin_shares", "bin_offsets_mhz")

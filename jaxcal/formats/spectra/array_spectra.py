@@ -14,13 +14,13 @@ from jaxcal.formats.arrays.array_files import ArrayFile, open_arrays
 from jaxcal.formats.arrays.array_flags import find_marks, is_about_another, sizing, weights_of
 from jaxcal.formats.arrays.array_pieces import Layout, long_axes, pieces_of, suits
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.array_values import SpectrumUnits
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import array_clock, if_readable
 from jaxcal.formats.spectra.series import Piece, Series, with_variance_of_mean
 from jaxcal.formats.tables.columns import to_mhz, unit_by_size
-from jaxcal.formats.understanding import doubt, note
 
 _FREQ_NAMES = tuple(
     stem + unit
@@ -155,7 +155,9 @@ def _spread(file: ArrayFile, chosen: list[str], layout: Layout) -> str | None:
         if not is_about_another(file, name, chosen)
     ]
     if len(found) > 1:
-        doubt(file.path, f"none of {', '.join(found)} is used as the noise; name one in `columns`")
+        warn_about(
+            file.path, f"none of {', '.join(found)} is used as the noise; name one in `columns`"
+        )
     return found[0] if len(found) == 1 else None
 
 
@@ -171,7 +173,7 @@ def _divisor(file: ArrayFile, spread: str, keys: SpectrumFile) -> str | None:
         count = others[0]
     is_scatter = set(file.heading(spread).words) & {"sd", "std", "stdev", "stddev", "rms"}
     if count is None and others and keys.variance_of is None and is_scatter:
-        doubt(
+        warn_about(
             file.path,
             f"{spread} is taken as the noise of the mean, not divided by {others[0]}; "
             'give variance_of = "mean" or "sample"',

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_files import ArrayFile, leaf, member, parent
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.tables.columns import bare
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import Unit, parse_unit
 
 _KINDS = ("temperature", "power", "decibel", "ratio")
@@ -74,7 +74,7 @@ class SpectrumUnits:
             raw.require_linear(linear[1], self._name)
             raw.require_noise_source_on(linear[1], linear[2], self._name)
             if not any(self._units):
-                raw.doubt_decibels(linear[1], linear[2], self._name)
+                raw.warn_if_decibels(linear[1], linear[2], self._name)
         return raw.power_ratio(*linear)
 
     def variance(self, spread: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ def _stated(file: ArrayFile, name: str) -> Unit | None:
     heading, text = file.heading(name), file.unit(name)
     if text and parse_unit(text) is None and not bare(text).startswith(("arb", "uncal")):
         if bare(text) not in _NO_UNIT:
-            doubt(file.path, f"the unit of {name}, {text!r}, is not understood; give `unit`")
+            warn_about(file.path, f"the unit of {name}, {text!r}, is not understood; give `unit`")
     elif not text and heading.lone_letter and heading.unit and heading.unit.offset:
         return None  # "antenna_c" is the third antenna: spectra are not kept in Celsius
     if heading.unit or text or heading.name in raw.Q_NAMES:

@@ -17,10 +17,10 @@ from jaxcal.formats.arrays.array_flags import Mark, weights_of
 from jaxcal.formats.arrays.array_pieces import Layout, pieces_of
 from jaxcal.formats.arrays.array_times import in_unix_seconds, plausible
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.array_spectra import frequencies
 from jaxcal.formats.spectra.series import Piece, Series
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import parse_unit
 
 _AXES = ("load", "pol", "time", "freq")
@@ -161,9 +161,9 @@ def _unit(file: ArrayFile, place: Place, keys: SpectrumFile) -> raw.Unit:
     if stated not in _UNITS:
         raise InputError(f"{file.path}: its data_unit, {stated!r}, is not understood; give `unit`")
     if stated == "uncalibrated_temp" and keys.t_ns is None:
-        doubt(file.path, "its temperatures are not calibrated; give their t_load and t_ns")
+        warn_about(file.path, "its temperatures are not calibrated; give their t_load and t_ns")
     if stated == "temperature" and keys.t_ns is not None:
-        doubt(file.path, "its temperatures are calibrated, so need calibrated_with, not t_ns")
+        warn_about(file.path, "its temperatures are calibrated, so need calibrated_with, not t_ns")
     note(file.path, f"its data_unit is {stated!r}, so it holds {_UNITS[stated]}")
     return _UNITS[stated]
 

@@ -10,9 +10,9 @@ from jaxcal.data.grids import Band, describe_grid, in_band
 from jaxcal.data.limits import MAX_CHANNELS, check_limit
 from jaxcal.data.season.outliers import dead_positions, row_medians
 from jaxcal.errors import InputError, InputWarning
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.spectra.series import Piece, Series, Unit
 from jaxcal.formats.tables.columns import rising
-from jaxcal.formats.understanding import doubt
 from jaxcal.physics import three_position_ratio
 
 # Kelvin, at about 1 MHz.
@@ -204,7 +204,7 @@ def require_linear(power: np.ndarray, name: str) -> None:
         raise InputError(f'{name}: its powers are negative; if they are in dB, give unit = "dBm"')
 
 
-def doubt_decibels(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:
+def warn_if_decibels(load: np.ndarray, noise_source: np.ndarray, name: str) -> None:
     """Warn of positive powers that state no unit, and behave like decibels.
 
     The receiver's gain multiplies linear powers, so their ratio is smooth. In dB their difference
@@ -220,7 +220,7 @@ def doubt_decibels(load: np.ndarray, noise_source: np.ndarray, name: str) -> Non
         of_ratio = np.std(np.log(step / abs(load)))
     is_weak = np.median(load) > 2 * np.median(step) and of_difference < 2 * of_ratio + 0.1
     if is_weak or of_ratio > 2 * of_difference + 0.01 or np.mean(load < 0) > 0.05:
-        doubt(
+        warn_about(
             name,
             f"its powers state no unit and are taken as linear, but at {np.median(load):.3g} for "
             f"the load and {np.median(load + step):.3g} with the noise source they may be in dB; "

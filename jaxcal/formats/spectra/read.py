@@ -11,6 +11,7 @@ from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import SpectrumFile, listed, validate
+from jaxcal.formats.notes import note, show
 from jaxcal.formats.registry import find_format
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, in_rising_order, kelvin_as_q
 from jaxcal.formats.spectra.series import Piece, Series, joined
@@ -21,7 +22,6 @@ from jaxcal.formats.tables.by_frequency import open_table
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.long_rows import long_rows, rows_as_table
 from jaxcal.formats.text import read_text
-from jaxcal.formats.understanding import note, show
 
 
 def read_spectrum(

@@ -13,10 +13,10 @@ from jaxcal.formats.arrays.array_files import ArrayFile
 from jaxcal.formats.arrays.array_times import array_lst, array_times
 from jaxcal.formats.keys import TemperatureFile
 from jaxcal.formats.logs.log_times import row_times
+from jaxcal.formats.notes import note
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.text import read_text
 from jaxcal.formats.timestamps import from_number, parse_times
-from jaxcal.formats.understanding import note
 
 _LST_NAMES = ("lsthours", "lsthour", "lsth", "lst")
 _IN_COMMENT = re.compile(r"(?i)\W*(?:time ?stamp|date ?time|time|date|mjd|utc)\s*[:=]\s*(.+)")

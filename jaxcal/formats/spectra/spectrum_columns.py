@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.tables.by_frequency import value_columns
 from jaxcal.formats.tables.columns import Table, bare
 from jaxcal.formats.tables.flag_senses import looks_like_flags
 from jaxcal.formats.tables.flags import is_about_another
-from jaxcal.formats.understanding import doubt, note
 
 _SPREADS = ("variance", "sigma", "precision")
 _POSITIONS = (
@@ -58,7 +58,7 @@ def _report_unused(table: Table, keys: SpectrumFile, unused: list[int], lacks_no
         note(table.path, f"not used: {', '.join(map(table.label, unused[:12]))}")
     for index in () if keys.columns else unused:
         if looks_like_flags(table.values[:, index]):
-            doubt(
+            warn_about(
                 table.path,
                 f"{table.label(index)} is not used, but looks like flags; give it as `flags` if "
                 "zero is good, or as `weights` if zero is bad",
@@ -68,7 +68,7 @@ def _report_unused(table: Table, keys: SpectrumFile, unused: list[int], lacks_no
             bare(table.heading(index)), ["variance", "sigma", "weight"], 1, 0.7
         )
         if like or (table.headings[index].quantity in _SPREADS and not keys.columns):
-            doubt(
+            warn_about(
                 table.path,
                 f"the column {table.label(index)} is not used; if it holds variances or weights, "
                 "name it in `columns` or `weights`",

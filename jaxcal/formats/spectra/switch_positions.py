@@ -32,7 +32,7 @@ def from_positions(
     used = source.used & load.used & noise.used
     raw.require_noise_source_on(load.values[used], noise.values[used], noise.name)
     if load.unit is None:
-        raw.doubt_decibels(load.values[used], noise.values[used], load.name)
+        raw.warn_if_decibels(load.values[used], noise.values[used], load.name)
     if used.any() and np.array_equal(load.values, noise.values):
         raise InputError(f"{load.name} and {noise.name} hold the same powers")
     cycles = [part.series for part in parts if part.series is not None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra import raw_spectrum as raw
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import if_readable, table_clock
@@ -17,7 +18,6 @@ from jaxcal.formats.spectra.time_samples import from_repeated_rows
 from jaxcal.formats.tables.columns import Table, bare
 from jaxcal.formats.tables.flags import flag_columns, row_weights
 from jaxcal.formats.tables.preamble import stated_decibels, stated_unit
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.formats.units import Unit, parse_unit
 
 _KINDS = ("temperature", "power", "decibel", "ratio")
@@ -73,7 +73,7 @@ def _without_fill_values(
         return weights
     finding = f"{filled.sum()} rows are flagged, where {values[filled].min():g} stands for no value"
     note(table.path, finding)
-    doubt(table.path, finding)
+    warn_about(table.path, finding)
     return np.where(filled, 0.0, ~np.isnan(values).any(axis=1) if weights is None else weights)
 
 
@@ -148,7 +148,9 @@ def _ratio(table: Table, chosen: list[int], keys: SpectrumFile) -> np.ndarray:
     if len(set(units)) > 1 and (None in units or any(u and u.kind not in _KINDS for u in units)):
         raise InputError(f"{table.path}: {labels} do not all state a unit of power; give `unit`")
     if units[0] and units[0].kind not in _KINDS:
-        doubt(table.path, f"{labels} are in {units[0].symbol}, and are taken as linear in power")
+        warn_about(
+            table.path, f"{labels} are in {units[0].symbol}, and are taken as linear in power"
+        )
     source, load, noise_source = (
         unit.convert(table[index]) if unit else table[index]
         for index, unit in zip(chosen, units, strict=True)
@@ -156,7 +158,7 @@ def _ratio(table: Table, chosen: list[int], keys: SpectrumFile) -> np.ndarray:
     raw.require_linear(load, str(table.path))
     raw.require_noise_source_on(load, noise_source, str(table.path))
     if not any(units):
-        raw.doubt_decibels(load, noise_source, str(table.path))
+        raw.warn_if_decibels(load, noise_source, str(table.path))
     symbols = " and ".join(dict.fromkeys(unit.symbol for unit in units if unit)) or "linear units"
     note(table.path, f"q from source, load and noise source: {labels}, in {symbols}")
     return raw.power_ratio(source, load, noise_source)
@@ -205,7 +207,7 @@ def _of_the_mean(table: Table, index: int, variance: np.ndarray, keys: SpectrumF
     if counts and keys.variance_of is None and "mean" not in words:
         is_scatter = words & {"sd", "std", "stdev", "stddev", "deviation", "rms", "sample"}
         if is_scatter or table.headings[counts[0]].name == "nintegrations":
-            doubt(
+            warn_about(
                 table.path,
                 f"{table.label(index)} is taken as the noise of the mean, not divided by "
                 f'{table.label(counts[0])}; give variance_of = "mean" or "sample"',

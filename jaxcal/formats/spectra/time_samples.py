@@ -11,10 +11,10 @@ from jaxcal.data.season.outliers import dead_cycles, thumbnail_channels
 from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_pieces import Layout
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.sample_times import if_readable
 from jaxcal.formats.spectra.series import Piece, Series
-from jaxcal.formats.understanding import doubt, note
 
 # A variance from fewer samples than this is too noisy to weight a fit with.
 _ENOUGH_SAMPLES = 100
@@ -34,7 +34,7 @@ def averaged(series: Series) -> RawSpectrum:
         excerpts.add(piece)
     dead = dead_cycles(excerpts.thumbnails(), series.unit == "q")
     if dead.any():
-        doubt(
+        warn_about(
             series.name,
             f"{dead.sum()} of {dead.size} time samples are dead cycles, and are left out; the "
             f"first is sample {dead.argmax()}",

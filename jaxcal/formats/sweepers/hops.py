@@ -11,9 +11,9 @@ from jaxcal.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.keys import COLUMN_KEYS, SpectrumFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.spectra.sample_times import times_in_texts
 from jaxcal.formats.spectra.series import Piece, Series
-from jaxcal.formats.understanding import note
 from jaxcal.formats.units import Unit, parse_unit
 
 # No radio reads between 0 and 0.1 dB in every channel.

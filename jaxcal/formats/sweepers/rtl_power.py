@@ -13,11 +13,11 @@ from jaxcal.errors import InputError
 from jaxcal.formats.cut_short import ends_inside_a_number
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.series import Series
 from jaxcal.formats.sweepers.hops import Hop, sweeps_of
 from jaxcal.formats.tables.cells import COMMENT, is_time, plain_numbers, to_numbers
-from jaxcal.formats.understanding import doubt
 
 _NAME = "rtl_power or hackrf_sweep"
 # Microsoft's C library spells infinity and NaN as -1.#J, -1.#INF or -nan(ind).
@@ -72,7 +72,7 @@ def _rows(text: str, path: Path) -> Iterator[tuple[str, np.ndarray]]:
             continue
         stamp, cells = row
         if number == last and (not _is_hop(cells) or ends_inside_a_number(text, cells[4:])):
-            doubt(path, f"line {number} is cut short, and is left out")
+            warn_about(path, f"line {number} is cut short, and is left out")
             return
         if not _is_hop(cells):
             raise InputError(

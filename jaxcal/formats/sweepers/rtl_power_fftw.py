@@ -13,11 +13,11 @@ from jaxcal.errors import InputError
 from jaxcal.formats.cut_short import without_cut_row
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.series import Series
 from jaxcal.formats.sweepers.hops import Hop, sweeps_of
 from jaxcal.formats.tables.cells import COMMENT, plain_numbers, to_numbers
-from jaxcal.formats.understanding import doubt
 
 _NAME = "rtl_power_fftw or soapy_power"
 _TITLE = re.compile(r'^[ \t"]*# *(?:rtl[-_]power[-_]fftw|soapy_power) output', re.I | re.M)
@@ -31,7 +31,7 @@ def _hops(text: str, path: Path) -> Iterator[Hop]:
     for index, block in enumerate(blocks, 1):
         values = _channels(block, line, path)
         if index == len(blocks) and len(values) < max(size, 1):
-            doubt(path, f"the hop from line {line} is cut short, and is left out")
+            warn_about(path, f"the hop from line {line} is cut short, and is left out")
         elif len(values) == 0:
             raise InputError(f"{path}, line {line}: this hop has no channels")
         else:

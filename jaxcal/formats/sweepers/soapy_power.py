@@ -10,10 +10,10 @@ from jaxcal.errors import InputError
 from jaxcal.formats.compression import open_unpacked, unpacked_size
 from jaxcal.formats.input_file import InputFile
 from jaxcal.formats.keys import SpectrumFile
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.registry import Format
 from jaxcal.formats.spectra.series import Series
 from jaxcal.formats.sweepers.hops import Hop, sweeps_of
-from jaxcal.formats.understanding import doubt
 
 _SIGNATURE = b"SDRFF"
 # Signature, version, first and last Unix time, first Hz, end Hz, step, samples, bytes of power.
@@ -37,7 +37,7 @@ def _hops(file: InputFile) -> Iterator[Hop]:
             freq = (low + step * np.arange(size // 4)).round(3)
             yield Hop(freq, np.frombuffer(data, "<f4"), repr((start + stop) / 2))
     if header:
-        doubt(file.path, "its last hop is cut short, and is left out")
+        warn_about(file.path, "its last hop is cut short, and is left out")
 
 
 def _read(file: InputFile, keys: SpectrumFile) -> Series:

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError, suggestion
+from jaxcal.formats.notes import note
 from jaxcal.formats.tables.frequency_column import frequency_index
 from jaxcal.formats.tables.headings import Heading, parse_heading, parse_headings
 from jaxcal.formats.tables.preamble import stated_unit, unit_of
-from jaxcal.formats.understanding import note
 from jaxcal.formats.units import parse_unit
 
 Column = str | int

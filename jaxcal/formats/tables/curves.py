@@ -11,10 +11,10 @@ from jaxcal.data.traces import Trace
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CurveFile
+from jaxcal.formats.notes import note, show, warn_about
 from jaxcal.formats.tables.by_frequency import open_table, unflagged_rows, value_columns
 from jaxcal.formats.tables.columns import Table
 from jaxcal.formats.tables.preamble import stated_unit
-from jaxcal.formats.understanding import doubt, note, show
 
 
 def curve_at(
@@ -67,7 +67,7 @@ def _linear(table: Table, index: int, values: np.ndarray, what: str) -> np.ndarr
             "or give S-parameters as `cable`"
         )
     if heading.form == "insertion loss" and not unit:
-        doubt(
+        warn_about(
             table.path,
             f"{table.label(index)} states no unit, and is taken as the fraction passed; if it is "
             "in decibels, add (dB) to its heading",

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.cells import is_missing, is_number
 from jaxcal.formats.tables.columns import Column, Table
 from jaxcal.formats.tables.flag_senses import SENSES, sense_of
-from jaxcal.formats.understanding import doubt, note
 
 _ANSWERS = dict.fromkeys(("yes", "y", "t", "true", "x", "*", "ja", "wahr", "oui", "vrai"), 1.0)
 _ANSWERS |= dict.fromkeys(("no", "n", "f", "false", "nein", "falsch", "non", "faux"), 0.0)
@@ -78,7 +78,7 @@ def _sense_as_weights(table: Table, index: int) -> str:
     if 2 * marked <= len(table.values):
         note(table.path, f"{table.label(index)} is given as `weights`, but holds flags")
         return "flag"
-    doubt(
+    warn_about(
         table.path,
         f"{table.label(index)} is given as `weights`, so its rows of zero are flagged; "
         "if it is the others that are bad, give it as `flags`",
@@ -115,12 +115,12 @@ def _from_mask(table: Table, index: int, is_zero: np.ndarray) -> np.ndarray:
     name = table.heading(index)
     if not is_zero.any() or is_zero.all():
         if np.ptp(np.nan_to_num(table[index])) > 0:
-            doubt(table.path, f"{name!r} varies, but is never zero, so it flags nothing")
+            warn_about(table.path, f"{name!r} varies, but is never zero, so it flags nothing")
         return np.ones(is_zero.size)
     cure = f'give flags = "{name}" if zero is good, or weights = "{name}" if zero is bad'
     if is_zero.mean() <= 0.5:
         raise InputError(f"{table.path}: cannot tell which rows {name!r} flags; {cure}")
-    doubt(table.path, f"the rows where {name!r} is not zero are flagged; to confirm, {cure}")
+    warn_about(table.path, f"the rows where {name!r} is not zero are flagged; to confirm, {cure}")
     return is_zero
 
 
@@ -144,6 +144,6 @@ def _marks(table: Table, index: int, sound: float) -> np.ndarray:
                     f"{table.path}, line {table.lines[row]}: {cell[:40]!r} is neither yes nor no"
                 )
             elif len(set(table.cells[index])) > 1:
-                doubt(table.path, f"{table.label(index)} holds words that are not understood")
+                warn_about(table.path, f"{table.label(index)} holds words that are not understood")
                 break
     return marks

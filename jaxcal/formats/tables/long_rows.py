@@ -9,6 +9,7 @@ import numpy as np
 from jaxcal.data.limits import MAX_CHANNELS, MAX_COLUMNS, check_limit
 from jaxcal.errors import InputError
 from jaxcal.formats.cut_short import ends_inside_a_number
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.tables.cells import (
     COMMENT,
     is_missing,
@@ -24,7 +25,6 @@ from jaxcal.formats.tables.headings import parse_heading
 from jaxcal.formats.tables.preamble import stated_unit
 from jaxcal.formats.tables.vocabulary import REMARKS
 from jaxcal.formats.timestamps import from_number
-from jaxcal.formats.understanding import doubt, note
 
 _FEWEST_CHANNELS = 8
 _LABEL = re.compile(r"[#!%/\s\"]*([^\W\d][^:=,;\t]{0,60}?)\"?\s*[:=](?!\d\d:)")
@@ -131,7 +131,7 @@ def long_rows(text: str, path: Path) -> tuple[Row | None, list[Row], list[str]] 
             rows.append(row)
     rows += [column._replace(line=axis.line + 1)] if axis and column.cells else []
     if rows and axis and ends_inside_a_number(text, rows[-1].cells):
-        doubt(path, f"it seems to be cut short inside its last number, {rows[-1].cells[-1]!r}")
+        warn_about(path, f"it seems to be cut short inside its last number, {rows[-1].cells[-1]!r}")
         rows[-1].cells[-1] = "nan"
     has_header = any(parse_heading(line[:12]).quantity == "frequency" for line in others[-2:])
     return (axis, rows, others) if rows and (axis or not has_header) else None

@@ -15,9 +15,9 @@ from jaxcal.data.smoothed_reflection import smooth_reflection
 from jaxcal.errors import InputError
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import listed
+from jaxcal.formats.notes import note
 from jaxcal.formats.reflections.read import load_reflection
 from jaxcal.formats.reflections.two_ports import two_port_parameters
-from jaxcal.formats.understanding import note
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.sweep_keys import BenchKeys, KitKeys, SweepKeys, TwoPortKeys
 from jaxcal.physics import Kit, Line, TwoPort

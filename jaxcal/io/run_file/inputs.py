@@ -18,7 +18,7 @@ from jaxcal.data.season.record import Season
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
 from jaxcal.formats.files import sha256
-from jaxcal.formats.understanding import recording, tracing
+from jaxcal.formats.notes import recording, tracing
 from jaxcal.io.calibrations import existing_calibration
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, require_noise

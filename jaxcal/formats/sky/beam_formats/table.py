@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import note
 from jaxcal.formats.sky.beam_formats.far_fields import FLOAT, Pattern, as_float, spherical
 from jaxcal.formats.tables.angles import angle_column, read_angle_table
 from jaxcal.formats.tables.columns import Table, to_mhz
-from jaxcal.formats.understanding import note
 
 _AZIMUTH = ("azimuth", "az")
 _ELEVATION = ("elevation", "el", "altitude", "alt")

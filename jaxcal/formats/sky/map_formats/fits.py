@@ -12,12 +12,12 @@ from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.errors import InputError, import_extra, suggestion
 from jaxcal.formats.compression import unpacked_size
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import note
 from jaxcal.formats.registry import Format
 from jaxcal.formats.sky.map_formats.fits_images import is_projected, projected_pixels
 from jaxcal.formats.sky.map_formats.healpix import averaged
 from jaxcal.formats.sky.map_formats.pixels import MapOptions, Pixels, kelvin_per
 from jaxcal.formats.tables.columns import Column
-from jaxcal.formats.understanding import note
 
 _FRAME_KEYS = ("COORDSYS", "SKYCOORD", "COORDTYP", "COORD", "FRAME")
 _ORDERINGS = {"RING": "ring", "NESTED": "nested", "NEST": "nested"}

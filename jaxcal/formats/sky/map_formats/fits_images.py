@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcal.data.limits import MAX_IMAGE_PIXELS, check_limit
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import note
 from jaxcal.formats.sky.map_formats.pixels import Pixels
 from jaxcal.formats.sky.map_formats.repeats import shares_of_repeats
-from jaxcal.formats.understanding import note
 from jaxcal.physics.sphere import unit_vectors
 
 _CYLINDRICAL = ("CAR", "CEA", "MER", "CYP")

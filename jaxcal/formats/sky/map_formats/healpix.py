@@ -8,8 +8,8 @@ import numpy as np
 from jaxcal.data.drift_scan.sky_map import observed
 from jaxcal.data.limits import MAX_NSIDE, check_limit
 from jaxcal.errors import InputError, import_extra
+from jaxcal.formats.notes import note, warn_about
 from jaxcal.formats.sky.map_formats.pixels import Pixels
-from jaxcal.formats.understanding import doubt, note
 from jaxcal.physics.sphere import even_directions
 
 NSIDE = 32
@@ -115,7 +115,7 @@ def _centres(pixel: np.ndarray, nside: int, ordering: str) -> tuple[np.ndarray, 
 def _doubt_ordering(path: Path, values: np.ndarray, nside: int, ordering: str) -> None:
     other = "nested" if ordering == "ring" else "ring"
     if _roughness(values, nside, other) < _SMOOTHER * _roughness(values, nside, ordering):
-        doubt(
+        warn_about(
             path,
             f"the map is far smoother as {other.upper()} than as {ordering.upper()}, in which it "
             f'was read; if it is {other.upper()}, set the map\'s ordering to "{other}"',

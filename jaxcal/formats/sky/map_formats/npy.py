@@ -9,10 +9,10 @@ from jaxcal.data.limits import MAX_BINARY_BYTES
 from jaxcal.errors import InputError
 from jaxcal.formats.compression import is_compressed
 from jaxcal.formats.input_file import InputFile
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.registry import Format
 from jaxcal.formats.sky.map_formats.healpix import averaged
 from jaxcal.formats.sky.map_formats.pixels import MapOptions, Pixels
-from jaxcal.formats.understanding import doubt
 
 
 def _read(file: InputFile, options: MapOptions) -> Pixels:
@@ -33,7 +33,7 @@ def _read(file: InputFile, options: MapOptions) -> Pixels:
             "if it holds several maps, choose one with column, from 0"
         )
     if options.ordering is None and nside & (nside - 1) == 0:
-        doubt(
+        warn_about(
             path,
             "a .npy file states no ordering, so it is taken as RING, as healpy takes it; "
             'set the map\'s ordering to "ring" or "nested"',

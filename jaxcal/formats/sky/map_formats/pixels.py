@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import warn_about
 from jaxcal.formats.tables.columns import Column
-from jaxcal.formats.understanding import doubt
 from jaxcal.formats.units import parse_unit
 
 _FRAMES = {
@@ -75,7 +75,7 @@ def frame_of(statements: Mapping[str, str], given: str | None, path: Path) -> st
             'set the map\'s frame to "galactic", "equatorial" or "ecliptic"'
         )
     if said:
-        doubt(path, f"its {fault} ({listed}); it is taken as {given}, as the key frame says")
+        warn_about(path, f"its {fault} ({listed}); it is taken as {given}, as the key frame says")
     return given
 
 

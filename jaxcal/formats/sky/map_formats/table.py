@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxcal.errors import InputError
+from jaxcal.formats.notes import note
 from jaxcal.formats.sky.map_formats.pixels import MapOptions, Pixels, kelvin_per
 from jaxcal.formats.sky.map_formats.repeats import shares_of_repeats
 from jaxcal.formats.tables.angles import angle_column, read_angle_table
 from jaxcal.formats.tables.columns import Table
-from jaxcal.formats.understanding import note
 
 _COORDINATES = {
     "equatorial": (("ra", "rightascension", "raj2000"), ("dec", "declination", "dej2000")),

@@ -14,11 +14,11 @@ from jaxcal.data.limits import MAX_SKIES, check_limit
 from jaxcal.data.observation import SKY, AnySky
 from jaxcal.data.season.record import USED, CycleLog, Season, counted, listed
 from jaxcal.errors import InputError, InputWarning, some_of
+from jaxcal.formats.notes import note
 from jaxcal.formats.spectra.applied import Applied, read_applied
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.read import file_names, load_samples, show_spectrum
 from jaxcal.formats.spectra.series import Series
-from jaxcal.formats.understanding import note
 from jaxcal.io.run_file.bench import Bench
 from jaxcal.io.run_file.checks import blamed_on, shortfall
 from jaxcal.io.run_file.schema import RunKeys, SkyKeys

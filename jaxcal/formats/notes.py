@@ -11,7 +11,7 @@ import numpy as np
 from jaxcal.data.traces import Trace
 from jaxcal.errors import InputWarning
 
-_record: ContextVar[dict[Path, list[str]] | None] = ContextVar("understanding", default=None)
+_record: ContextVar[dict[Path, list[str]] | None] = ContextVar("notes", default=None)
 _traces: ContextVar[dict[Path, list[Trace]] | None] = ContextVar("traces", default=None)
 
 
@@ -56,6 +56,6 @@ def note(path: Path | str, line: str) -> None:
             lines.append(line)
 
 
-def doubt(path: Path | str, finding: str) -> None:
+def warn_about(path: Path | str, finding: str) -> None:
     """Warn that a file may not mean what it was taken to."""
     warnings.warn(f"{path}: {finding}", InputWarning, stacklevel=3)
