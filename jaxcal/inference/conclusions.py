@@ -1,7 +1,7 @@
 """What a fit concludes about the signal and the sky's error, as numbers and in words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,6 +90,24 @@ class HypothesisResult:
     def error_rms_k(self) -> float:
         """The rms over frequency of the median inferred error."""
         return float(np.sqrt(np.nanmean(self.error_k[1] ** 2)))
+
+
+def depth_text(detection: Detection) -> str:
+    """The depth in kelvin with its error, or its limit, for a cell of a table."""
+    if not detection.found:
+        return f"< {detection.upper_limit:.3g}" + " (the prior's)" * detection.prior_limited
+    low, median, high = detection.depth
+    error = (high - low) / 2
+    return f"{to_precision(median, error)} ± {to_precision(error, error)}"
+
+
+def detection_table(fits: Iterable[tuple[str, Detection]]) -> Table:
+    """A row for each named fit."""
+    rows = [
+        [name, with_error(each.log_bayes_factor, each.log_bayes_factor_error, 1), depth_text(each)]
+        for name, each in fits
+    ]
+    return Table(("Fit", "ln B", "Depth [K]"), rows)
 
 
 def verdict_sentences(

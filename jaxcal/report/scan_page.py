@@ -8,6 +8,7 @@ from urllib.parse import quote
 from markupsafe import Markup
 
 from jaxcal._display import with_error
+from jaxcal.inference.conclusions import Detection, detection_table
 from jaxcal.report import plot, svg, templating
 from jaxcal.report.plot.posterior.comparison import Rows, has_evidence
 
@@ -23,13 +24,17 @@ _SAME_DATA = (
     "model.variance",
     "model.noise",
     "model.cable_variance_factor",
+    "model.sky_errors",
+    "model.drift",
 )
-_SAME_DATA_TABLES = ("priors.", "systematics.", "sampler.")
+_SAME_DATA_TABLES = ("priors", "systematics", "sampler", "sky_errors")
 # An isolated fit's ln Z is that of the sky alone, at a calibration that only these leave as it is.
 _SKY_ONLY = (
     "model.foreground",
     "model.signal",
     "model.likelihood",
+    "model.sky_errors",
+    "sky_errors",
     "sampler.",
     *(f"priors.{name}" for name in ("A", "nu0", "w", "tau", "foreground")),
 )
@@ -41,18 +46,25 @@ def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None
     """One self-contained HTML page that compares the fits of a scan.
 
     Each row holds the varied keys, `log_evidence` and `log_evidence_error`. It may hold a list of
-    `warnings`, and the `folder`, relative to the page, that holds its `report.html`. Fits are
-    ranked only against those that are known to have the same data. `fixed` holds the settings that
-    all share, of which `model.sky` and `model.convention` bear on that.
+    `warnings`, a `detection` as in `summary.json`, a digest of its `calibration`, and the `folder`,
+    relative to the page, that holds its `report.html`. Fits are ranked only against those that
+    are known to have the same data. `fixed` holds the settings that all share, of which
+    `model.sky` and `model.convention` bear on that.
     """
     keys = list(varied_keys)
+    rows = [{**(fixed or {}), **row} for row in rows]
     scored = [row for row in rows if has_evidence(row)]
+    # Whether a key reaches the laboratory, as a systematic may, shows in the calibration.
+    calibrations = {row.get("calibration") for row in scored if row.get("model.sky") == "isolated"}
+    one_calibration = len(calibrations) == 1 and None not in calibrations
     apart = [key for key in keys if _may_change_data(key, scored)]
     varying = [key for key in keys if len({templating.setting(row[key]) for row in scored}) > 1]
 
+    def barring(row: Row) -> list[str]:
+        return [key for key in varying if _bars_comparison(key, row, one_calibration)]
+
     def group_of(row: Row) -> str:
-        settings = {**(fixed or {}), **row}
-        return _name(row, [k for k in varying if k in apart or _bars_comparison(k, settings)])
+        return _name(row, [key for key in varying if key in apart or key in barring(row)])
 
     groups: dict[str, list[Row]] = {}
     for row in sorted(scored, key=lambda row: -row["log_evidence"]):
@@ -60,9 +72,7 @@ def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None
     contests = {name: ranked for name, ranked in groups.items() if len(ranked) > 1}
     winners = {name: ranked[0] for name, ranked in contests.items()}
     findings = [_finding(name, ranked, keys) for name, ranked in contests.items()]
-    barred = [
-        k for k in varying if any(_bars_comparison(k, {**(fixed or {}), **r}) for r in scored)
-    ]
+    barred = [key for row in scored for key in barring(row)]
     separate = list(dict.fromkeys(apart + barred))
     if len(findings) == 1:
         headline = findings.pop()
@@ -83,13 +93,14 @@ def render_scan(rows: Rows, varied_keys: Sequence[str], fixed: Row | None = None
 
 def _may_change_data(key: str, rows: Rows) -> bool:
     values = {templating.setting(row[key]) for row in rows}
-    if len(values) < 2 or key in _SAME_DATA or key.startswith(_SAME_DATA_TABLES):
+    if len(values) < 2 or key in _SAME_DATA or key.split(".")[0] in _SAME_DATA_TABLES:
         return False
     return key != "model.cables" or "simulated" in values
 
 
-def _bars_comparison(key: str, settings: Row) -> bool:
-    if settings.get("model.sky") == "isolated" and not key.startswith(_SKY_ONLY):
+def _bars_comparison(key: str, settings: Row, one_calibration: bool) -> bool:
+    isolated = settings.get("model.sky") == "isolated"
+    if isolated and not (one_calibration or key.startswith(_SKY_ONLY)):
         return True
     # Flat priors have no normalisation, so each further term shifts ln Z by an arbitrary amount.
     return settings.get("model.convention") == "paper" and key in (*_ORDERS, "model.foreground")
@@ -103,9 +114,13 @@ def _cells(row: Row, keys: list[str], winner: Row | None) -> dict[str, Any]:
         "best": row is winner,
         "evidence": "none",
         "difference": "",
+        "signal": None,
         "warnings": list(row.get("warnings") or ()),
         "link": folder and f"./{quote(PurePath(folder).as_posix(), errors='replace')}/report.html",
     }
+    if row.get("detection"):
+        found = Detection(**row["detection"])
+        cells["signal"] = detection_table([("", found)]).rows[0][1:]
     if has_evidence(row):
         value = row["log_evidence"]
         cells["evidence"] = with_error(value, row.get("log_evidence_error"))

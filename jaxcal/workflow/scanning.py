@@ -1,13 +1,16 @@
 """Fits every combination of some settings, and tabulates the evidence."""
 
 import csv
+import hashlib
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jaxcal.errors import InferenceError, InputError
 from jaxcal.inference import Result
@@ -16,7 +19,7 @@ from jaxcal.io.outputs.atomic import require_replaceable, require_writable, writ
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
 from jaxcal.io.outputs.locks import claimed
 from jaxcal.io.outputs.tables import scan_csv
-from jaxcal.model import Model, Settings
+from jaxcal.model import Calibration, Model
 from jaxcal.workflow import cluster, folder, grid
 from jaxcal.workflow.fitting import PreparedFit, prepare_fit
 
@@ -37,20 +40,30 @@ class _Point:
     checkpoint: FileCheckpoint | None = None  # None once the fit is finished.
     result_row: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None
+    calibration: bytes | None = None
 
     def record(self, result: Result) -> None:
         self.result_row = {
             "log_evidence": result.log_evidence,
             "log_evidence_error": result.log_evidence_error,
             "warnings": list(result.warnings),
+            "signal": {name: result.parameters[name] for name in result.signal_names},
+            "detection": result.detection and asdict(result.detection),
         }
+        if result.calibration is not None:
+            self.calibration = _digest(result.calibration)
 
     def row(self) -> dict[str, Any]:
         empty: dict[str, Any] = {"log_evidence": None, "log_evidence_error": None, "warnings": []}
+        empty |= {"signal": {}, "detection": None}
         row = self.values | empty | self.result_row | {"folder": self.path.name}
         if self.failure is not None:
             row["warnings"] = [f"Failed: {self.failure}", *row["warnings"]]
         return row
+
+
+def _digest(calibration: Calibration) -> bytes:
+    return hashlib.sha256(np.concatenate(calibration.coefficients).tobytes()).digest()
 
 
 def scan(
@@ -79,8 +92,9 @@ def scan(
         fit_reports: Whether each fit has its own `report.html`.
 
     Returns:
-        A row for each fit, with the varied keys, `log_evidence`, `log_evidence_error`, `warnings`
-        and the name of its `folder`.
+        A row for each fit, with the varied keys, `log_evidence`, `log_evidence_error`, `warnings`,
+        the name of its `folder`, the `detection` as in `summary.json`, and under `signal` the
+        quantiles of each of the signal's parameters.
     """
     out, fixed, keys = Path(out), dict(overrides or {}), list(vary)
     if both := [key for key in keys if key in fixed]:
@@ -99,7 +113,7 @@ def scan(
             points.append(point)
         _run(points, out, scheduler, fit_reports, progress)
         rows = [point.row() for point in points]
-        _write(rows, keys, out, points[0].prepared.run.settings)
+        _write(points, keys, out)
     if failed := [f"{grid.label(p.values)}: {p.failure}" for p in points if p.failure is not None]:
         heading = f"{len(failed)} of {len(points)} fits failed; the others are saved in {out}"
         raise InferenceError("\n  ".join([heading, *failed]))
@@ -114,13 +128,14 @@ def _require_free(out: Path, keys: Sequence[str], force: bool) -> None:
         raise InputError(f"{out} holds an assessment; choose another --out")
     table = out / folder.SCAN_TABLE
     earlier = table.read_text("utf-8", "replace") if table.is_file() else ""
-    same_scan = _columns(earlier) == _columns(scan_csv([], keys))
+    same_scan = _varied_keys(earlier) == _varied_keys(scan_csv([], keys))
     for path in (table, out / folder.REPORT):
         require_replaceable(path, force or same_scan)
 
 
-def _columns(table: str) -> set[str]:
-    return set(next(csv.reader(table.splitlines()[:1]), []))
+def _varied_keys(table: str) -> set[str] | None:
+    header = next(csv.reader(table.splitlines()[:1]), [])
+    return set(header[: header.index("log_evidence")]) if "log_evidence" in header else None
 
 
 def _plan(point: _Point, force: bool, keep_model: bool) -> None:
@@ -196,14 +211,15 @@ def _reuse(point: _Point, report: bool) -> None:
         point.failure = str(error)
 
 
-def _write(rows: list[dict[str, Any]], keys: list[str], out: Path, settings: Settings) -> None:
-    out.mkdir(parents=True, exist_ok=True)
-    write_text(out / folder.SCAN_TABLE, scan_csv(rows, keys))
+def _write(points: Sequence[_Point], keys: list[str], out: Path) -> None:
     from jaxcal.report import render_scan
 
-    linked = [
-        row if (out / row["folder"] / folder.REPORT).exists() else row | {"folder": None}
-        for row in rows
-    ]
+    out.mkdir(parents=True, exist_ok=True)
+    write_text(out / folder.SCAN_TABLE, scan_csv([point.row() for point in points], keys))
+    rows = []
+    for point in points:
+        link = point.path.name if (point.path / folder.REPORT).exists() else None
+        rows.append(point.row() | {"folder": link, "calibration": point.calibration})
+    settings = points[0].prepared.run.settings
     fixed = {"model.sky": settings.sky, "model.convention": settings.convention}
-    write_text(out / folder.REPORT, render_scan(linked, keys, fixed))
+    write_text(out / folder.REPORT, render_scan(rows, keys, fixed))

@@ -61,3 +61,14 @@ def test_only_rows_with_a_folder_have_links_and_those_are_relative():
     rows = [row({"priors.A": [0, n]}, 1.0) | {"folder": f} for n, f in enumerate(["a:b #1", None])]
     links = re.findall(r'<a href="(.*?)"', render_scan(rows, ["priors.A"]))
     assert links == ["./a%3Ab%20%231/report.html"]
+
+
+@pytest.mark.parametrize("key", ["systematics", "systematics.echo", "model.sky_errors"])
+def test_systematics_are_ranked_unless_they_change_an_isolated_fits_calibration(key):
+    def page(sky, calibrations):
+        rows = [row({key: n}, 9.0 * n) | {"calibration": c} for n, c in enumerate(calibrations)]
+        return render_scan(rows, [key], {"model.sky": sky})
+
+    assert f"highest ln Z is at {key} = 1, by 9.00" in page("joint", "ab")
+    assert "highest ln Z is" in page("isolated", "aa")
+    assert ("highest ln Z is" in page("isolated", "ab")) == (key == "model.sky_errors")

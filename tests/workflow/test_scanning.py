@@ -4,7 +4,9 @@ import dataclasses
 import pytest
 
 from jaxcal.errors import InferenceError, InputError
+from jaxcal.inference import Detection
 from jaxcal.workflow import fitting, load, scan
+from tests.report import results
 
 
 @pytest.fixture
@@ -41,7 +43,7 @@ def table(tmp_path):
 
 def test_every_combination_has_a_row_and_a_folder(scan_run, fitted, tmp_path):
     rows = scan_run({"model.w_terms": [5, 4], "model.c_terms": [2, 3]}, seed=7, fit_reports=False)
-    assert table(tmp_path) == [
+    assert [row[:4] for row in table(tmp_path)] == [
         ["model.w_terms", "model.c_terms", "log_evidence", "log_evidence_error"],
         ["5", "2", "-25.0", "0.5"],
         ["5", "3", "-35.0", "0.5"],
@@ -88,3 +90,25 @@ def test_one_failure_loses_no_other_fit(scan_run, fitted, tmp_path):
         assert [row[1] for row in table(tmp_path)[1:]] == ["-23.0", "", "-24.0"]
     assert [w_terms for _, w_terms in fitted] == [3, 2, 4, 2]
     assert "no luck" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_the_table_holds_ln_b_and_the_signal_of_each_fit_that_has_them(
+    scan_run, tmp_path, monkeypatch
+):
+    fit = fitting.fit
+
+    def with_a_signal(model, **options):
+        result = fit(model, **options)
+        if model.settings.c_terms == 2:
+            return result
+        posterior = results.posterior({"A": [0.25] * 9 + [0.5] * 9 + [0.75] * 9})
+        found = Detection(7.0, 0.125, 0.75, (0.25, 0.5, 0.75))
+        fields = {"posterior": posterior, "signal_names": ("A",), "detection": found}
+        return dataclasses.replace(result, **fields)
+
+    monkeypatch.setattr(fitting, "fit", with_a_signal)
+    for _ in range(2):
+        scan_run({"model.c_terms": [2, 3]}, fit_reports=False)
+        header, first, second = (",".join(row[3:]) for row in table(tmp_path))
+        assert header.startswith("log_bayes_factor,") and header.endswith("A_q16,A_q50,A_q84")
+        assert (first, second) == (",,,,,,", "7.0,0.125,0.75,false,0.25,0.5,0.75")

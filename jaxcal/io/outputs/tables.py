@@ -11,6 +11,15 @@ from jaxcal.inference.result import Result
 from jaxcal.io.outputs.csv_text import csv_text
 from jaxcal.physics import Curves
 
+_SCAN_COLUMNS = (
+    "log_evidence",
+    "log_evidence_error",
+    "log_bayes_factor",
+    "log_bayes_factor_error",
+    "upper_limit",
+    "prior_limited",
+)
+
 
 def calibration_csv(result: Result) -> str:
     """The posterior mean and sd of each curve, at the first fitted source's frequencies."""
@@ -68,6 +77,13 @@ def spectrum_csv(spectra: CalibratedSpectrum | Mapping[str, CalibratedSpectrum])
 
 
 def scan_csv(rows: Sequence[dict[str, Any]], varied_keys: Sequence[str]) -> str:
-    """One row for each fit of a scan. A fit that failed has no evidence."""
-    header = [*varied_keys, "log_evidence", "log_evidence_error"]
-    return csv_text(header, ([row[name] for name in header] for row in rows))
+    """One row for each fit of a scan. What a fit does not have, or failed to give, is empty."""
+    cells = [row | (row.get("detection") or {}) | _signal_cells(row) for row in rows]
+    quantiles = dict.fromkeys(name for row in rows for name in _signal_cells(row))
+    header = [*varied_keys, *_SCAN_COLUMNS, *quantiles]
+    return csv_text(header, ([row.get(name) for name in header] for row in cells))
+
+
+def _signal_cells(row: dict[str, Any]) -> dict[str, float | None]:
+    signal = row.get("signal", {})
+    return {f"{name}_{level}": signal[name][level] for name in signal for level in signal[name]}

@@ -103,7 +103,7 @@ def test_anesthetic_opens_weighted_samples(tmp_path, size):
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=A1", "\r=A1", "  =A1"])
 def test_text_is_never_a_formula_and_numbers_stay_numbers(text):
     row = {text: text, "n": -3, "log_evidence": -1e-5, "log_evidence_error": None}
-    assert rows(scan_csv([row], [text, "n"])) == [
+    assert [line[:4] for line in rows(scan_csv([row], [text, "n"]))] == [
         [f"'{text}", "n", "log_evidence", "log_evidence_error"],
         [f"'{text}", "-3", "-1e-05", ""],
     ]
