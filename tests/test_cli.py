@@ -104,6 +104,15 @@ def test_apply_gives_back_the_simulated_sky(in_demo, tmp_path):
     np.testing.assert_allclose(sky["noise_sd"], truth.instrument.sky_sigma_k, rtol=0.01)
 
 
+def test_export_tells_a_table_from_a_folder_of_figures(in_demo, tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxcal.report.for_print.figure_files", lambda _: {"signal.pdf": b"%PDF"})
+    for name in ("table.tex", "figures/"):
+        assert jaxcal("export . --out", f"{tmp_path}/{name}")[0] == 0
+    assert r"$\nu_0$ [MHz] & $" in (tmp_path / "table.tex").read_text()
+    assert (tmp_path / "figures" / "signal.pdf").read_bytes() == b"%PDF"
+    assert "end --out with /" in jaxcal("export . --out", tmp_path / "plots")[2]
+
+
 @pytest.mark.parametrize("nominal", ["--t-load 300 --t-ns 1000", "--t-load 290 --t-ns 400"])
 def test_recalibrating_with_the_exported_specal_changes_nothing(in_demo, tmp_path, nominal):
     first, second, specal = (tmp_path / name for name in ("1.csv", "2.csv", "specal.txt"))
@@ -146,7 +155,8 @@ def test_simulate_check_fit_and_scan(tmp_path, monkeypatch):
     assert load("[red]x").calibration.coefficients.t_ns.size == 4
     vary = "--vary model.cables_simulated_with=[6,5],[8,5] --no-fit-reports"
     assert jaxcal(f"scan data/run.toml --out scan {by_hand} {vary}")[0] == 0
-    assert (tmp_path / "scan/scan.csv").read_text().splitlines()[1:] == ['"[6, 5]",,', '"[8, 5]",,']
+    lines = (tmp_path / "scan/scan.csv").read_text().splitlines()
+    assert [line[:11] for line in lines[1:]] == ['"[6, 5]",,,', '"[8, 5]",,,']
 
 
 @pytest.mark.parametrize(
@@ -169,7 +179,7 @@ def test_simulate_check_fit_and_scan(tmp_path, monkeypatch):
         ("apply . data/sky_spectrum.csv --s11 data/sky_s11.csv --out chains.csv", "--force"),
         ("apply . data/sky_spectrum.csv --s11 data/sky_s11.csv --loss 0.9 --out new", "loss_temp"),
         ("export summary.json --out new", "not a jaxcal result"),
-        ("export . --out data --force", "not an ordinary file"),
+        ("export . --out . --force", "holds a fit"),
         ("export . --out new --t-ns 0", "positive"),
     ],
 )

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so `--help` does not wait for JAX."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -136,7 +137,11 @@ def scan(
         if row["log_evidence"] is None:
             print(f"{name}: no evidence from {method}")
         else:
-            print(f"{name}: ln Z = {row['log_evidence']:.2f} ± {row['log_evidence_error']:.2g}")
+            evidence = f"ln Z = {row['log_evidence']:.2f} ± {row['log_evidence_error']:.2g}"
+            odds = (
+                f", ln B = {found['log_bayes_factor']:.1f}" if (found := row["detection"]) else ""
+            )
+            print(f"{name}: {evidence}{odds}")
         _warn(f"{name}: {warning}" for warning in row["warnings"])
     print(f"Saved in {out}")
 
@@ -198,16 +203,28 @@ def export(
     fit: Fitted,
     /,
     *,
-    out: OutFile,
-    t_load: Annotated[float, Parameter(help="Nominal load temperature in kelvin.")] = 300.0,
-    t_ns: Annotated[float, Parameter(help="Nominal noise-source temperature in kelvin.")] = 1000.0,
+    out: Annotated[
+        str, Parameter(help="A .tex file, a folder that ends in /, or else a specal.txt.")
+    ],
+    t_load: Annotated[float, Parameter(help="A specal.txt's nominal load, in kelvin.")] = 300.0,
+    t_ns: Annotated[float, Parameter(help="Its nominal noise source, in kelvin.")] = 1000.0,
     force: Force = False,
 ) -> None:
-    """Write a fit's calibration as an EDGES specal.txt."""
-    from jaxcal.workflow import export_specal, load
+    """Write a fit's LaTeX tables, its figures as PDF and CSV, or its calibration as specal.txt."""
+    from jaxcal.workflow import export_figures, export_specal, export_table, load
 
-    export_specal(load(fit), out, t_load=t_load, t_ns=t_ns, force=force)
-    print(f"Saved {out}, relative to t_load = {t_load:g} K and t_ns = {t_ns:g} K")
+    result = load(fit)
+    if out.endswith(("/", os.sep)) or Path(out).is_dir():
+        files = export_figures(result, out, force=force)
+        print(f"Saved in {out}: {', '.join(path.name for path in files)}")
+    elif Path(out).suffix.lower() == ".tex":
+        export_table(result, out, force=force)
+        print(f"Saved {out}")
+    else:
+        export_specal(result, out, t_load=t_load, t_ns=t_ns, force=force)
+        print(f"Saved {out}, relative to t_load = {t_load:g} K and t_ns = {t_ns:g} K")
+        if not Path(out).suffix:
+            _warn([f"{out} is a specal.txt; for a folder of figures, end --out with /"])
 
 
 def simulate(

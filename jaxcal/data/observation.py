@@ -8,6 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, changed, is_traced, relabelled
+from jaxcal._display import Table, notebook_html
 from jaxcal.data.coerce import as_array, per_channel, require
 from jaxcal.data.flagged import watched, with_scaled_noise
 from jaxcal.data.grids import lies_within, snap_grids
@@ -134,6 +135,24 @@ class Observation(Pytree):
         if len(self._skies) > _SKIES_LISTED:
             lines.append(f"  and {len(self._skies) - _SKIES_LISTED} more skies")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str | None:
+        if is_traced(self) or any(np.ndim(each.freq) != 1 for each in self.spectra.values()):
+            return None
+        listed = list(self.spectra.items())[: len(self.sources) + _SKIES_LISTED]
+        rows = [
+            [
+                name,
+                getattr(spectrum, "role", type(spectrum).__name__),
+                f"{spectrum.freq[0]:.1f} to {spectrum.freq[-1]:.1f}",
+                str(spectrum.freq.size),
+                str(np.sum(~np.asarray(unflagged(spectrum)))),
+            ]
+            for name, spectrum in listed
+        ]
+        table = Table(("Spectrum", "Kind", "MHz", "Channels", "Flagged"), rows, words=2)
+        lines = repr(self).splitlines()
+        return notebook_html([lines[0], table, *lines[-1:] * (len(listed) < len(self.spectra))])
 
 
 def _on_shared_grids(sources: tuple[Source, ...]) -> tuple[Source, ...]:

@@ -11,6 +11,7 @@ _SERIES = {
     "t_sin": r"T_\mathrm{sin}",
 }
 _TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
+_AMPLITUDE = re.compile(r"(t_ns|t_load|t_unc|t_cos_sin|foreground)\.amplitude")
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 _OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
 _OF_SKY_ERRORS = {"amplitude": "K", "length": "MHz", "period": "MHz", "centre": "MHz"}
@@ -29,7 +30,7 @@ def is_of_sky_errors(name: str) -> bool:
 
 def unit_of(name: str) -> str:
     """The unit of a built-in parameter, or nothing."""
-    if _TERM.fullmatch(name):
+    if _TERM.fullmatch(name) or _AMPLITUDE.fullmatch(name):
         return "K"
     owner, _, own_name = name.rpartition(".")
     if is_of_sky_errors(name):
@@ -37,16 +38,21 @@ def unit_of(name: str) -> str:
     return (_OF_SYSTEMATICS if owner else _UNITS).get(own_name, "")
 
 
-def name_and_unit(name: str) -> str:
-    """Such as "A [K]"."""
-    return f"{name} [{unit}]" if (unit := unit_of(name)) else name
+def name_and_unit(name: str, hypothesis: str | None = None) -> str:
+    """Such as "A [K]". A hypothesis's own parameter goes by its short name."""
+    unit = unit_of(name) if hypothesis is None else _OF_SKY_ERRORS.get(name, "")
+    return f"{name} [{unit}]" if unit else name
+
+
+def tex_symbol(name: str) -> str | None:
+    """The symbol of a parameter that has one, without dollar signs."""
+    if term := _TERM.fullmatch(name):
+        return f"{_SERIES[term[1]]}^{{({term[2]})}}"
+    return _SYMBOLS.get(name)
 
 
 def tex_label(name: str) -> str:
     """A parameter's symbol and unit, without dollar signs. One with no symbol is spelt out."""
-    if term := _TERM.fullmatch(name):
-        symbol = f"{_SERIES[term[1]]}^{{({term[2]})}}"
-    else:
-        letters = (_ESCAPES.get(each, each) if each.isprintable() else r"\ " for each in name)
-        symbol = _SYMBOLS.get(name, rf"\mathrm{{{''.join(letters)}}}")
+    letters = (_ESCAPES.get(each, each) if each.isprintable() else r"\ " for each in name)
+    symbol = tex_symbol(name) or rf"\mathrm{{{''.join(letters)}}}"
     return symbol + (rf"\;[\mathrm{{{unit}}}]" if (unit := unit_of(name)) else "")

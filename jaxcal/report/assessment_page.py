@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from jaxcal._display import to_precision
 from jaxcal.inference.assessment.findings import Assessment, Variant
+from jaxcal.inference.conclusions import depth_text
 from jaxcal.report import svg, templating
 from jaxcal.report.plot.posterior import assessment as figures
 
@@ -63,7 +64,7 @@ def _cells(variant: Variant, names: tuple[str, ...]) -> dict[str, Any]:
     found = variant.detection
     return {
         "variant": variant,
-        "depth": _interval(*found.depth) if found.found else f"< {found.upper_limit:.3g}",
+        "depth": depth_text(found),
         "parameters": [
             _interval(*variant.parameters[name].values()) if found.found else "" for name in names
         ],

@@ -1,6 +1,7 @@
 """Draws a sky's time samples, with those that were dropped and why."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from markupsafe import Markup
@@ -14,6 +15,8 @@ from jaxcal.data.traces import FREQUENCY
 from jaxcal.report import svg
 from jaxcal.report.plot.shared import canvas, lettering
 
+Draw = Callable[[Axes, CycleLog], None]
+
 _MOST_TABLES = 12
 # One for each reason, and last, for `USED`, a light grey.
 _COLOURS = to_rgba_array([canvas.COLOURS[i] for i in (6, 4, 5, 2, 1, 3, 0)] + ["#dfe3e6"])
@@ -24,21 +27,43 @@ _CELLS_A_DAY = 288
 def cycle_sections(season: Season | None) -> list[tuple[str, list[str], list[Markup]]]:
     """For each table that has time samples: its name, what became of them, and the panels."""
     sections = []
-    for index, (name, log) in enumerate(() if season is None else season.logs.items()):
-        lines = [f"{np.sum(log.reason == USED)} of {log.reason.size} time samples are used."]
-        if dropped := counted(log.reason):
-            lines.append(f"Dropped: {listed(dropped)}.")
-        sections.append((name, lines, _panels(name, log) if index < _MOST_TABLES else []))
+    for name, lines in fates(season).items():
+        panels = []
+        for draw, log in drawings(season).get(name, []):
+            draw(ax := svg.panel(4.8, 3.2, right=1.35), log)
+            panels.append(svg.inline(ax, f"{name}: {ax.get_title('left')}"))
+        sections.append((name, lines, panels))
     return sections
 
 
-def _panels(name: str, log: CycleLog) -> list[Markup]:
-    waterfall(ax := svg.panel(4.8, 3.2, right=1.35), log)
-    panels = [svg.inline(ax, f"{name}: waterfall of the time samples, with those dropped")]
-    if log.time is not None and np.ptp(log.time) > DAY_SECONDS:
-        calendar(ax := svg.panel(4.8, 3.2, right=1.35), log)
-        panels.append(svg.inline(ax, f"{name}: the samples of each day, with those dropped"))
-    return panels
+def fates(season: Season | None) -> dict[str, list[str]]:
+    """What became of each table's time samples, in sentences."""
+    table = {}
+    for name, log in () if season is None else season.logs.items():
+        table[name] = [f"{np.sum(log.reason == USED)} of {log.reason.size} time samples are used."]
+        if dropped := counted(log.reason):
+            table[name].append(f"Dropped: {listed(dropped)}.")
+    return table
+
+
+def drawings(season: Season | None) -> dict[str, list[tuple[Draw, CycleLog]]]:
+    """What draws each panel of the first few tables."""
+    table: dict[str, list[tuple[Draw, CycleLog]]] = {}
+    for name, log in [] if season is None else list(season.logs.items())[:_MOST_TABLES]:
+        table[name] = [(waterfall, log)]
+        if log.time is not None and np.ptp(log.time) > DAY_SECONDS:
+            table[name].append((calendar, log))
+    return table
+
+
+def draw_all(season: Season | None, axes: list[Axes]) -> None:
+    """Every panel of `drawings`. Those of several tables are told apart by name."""
+    table = drawings(season)
+    panels = [(name, *each) for name in table for each in table[name]]
+    for ax, (name, draw, log) in zip(axes, panels, strict=True):
+        draw(ax, log)
+        if len(table) > 1:
+            lettering.title(ax, f"{lettering.shortened(name, 12)}: {ax.get_title('left')}")
 
 
 def waterfall(ax: Axes, log: CycleLog) -> None:

@@ -5,7 +5,7 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import matplotlib
 import numpy as np
@@ -37,11 +37,12 @@ _SETTINGS = threading.Lock()
 
 
 @contextlib.contextmanager
-def page_style() -> Iterator[None]:
+def page_style(changes: Mapping[str, object] | None = None) -> Iterator[None]:
     """Draw the same page whatever the user's matplotlib settings are, and then restore them."""
     defaults = matplotlib.rcParamsDefault
     settings = {key: defaults[key] for key in defaults if not key.startswith("backend")} | _STYLE
-    style = matplotlib.rc_context(settings | {"interactive": False})  # type: ignore[arg-type]
+    settings |= {"interactive": False, **(changes or {})}
+    style = matplotlib.rc_context(settings)  # type: ignore[arg-type]
     with _SETTINGS, style, warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")

@@ -1,5 +1,6 @@
 """Fills the pages' templates, escaping every value."""
 
+import functools
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -7,15 +8,19 @@ from typing import Any
 import jinja2
 
 
-def fill(template: str, values: Mapping[str, Any]) -> str:
-    environment = jinja2.Environment(
+@functools.cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcal.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template(template).render(values)
+
+
+def fill(template: str, values: Mapping[str, Any]) -> str:
+    page = _environment().get_template(template).render(values)
     # A file name that was not valid UTF-8 holds surrogates, which could not be written out.
     return page.encode("utf-8", "replace").decode("utf-8")
 

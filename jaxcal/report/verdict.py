@@ -1,6 +1,7 @@
 """What a fit shows, in words, and what it does not."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,17 +15,19 @@ from jaxcal.inference.analysis.verdict import (
     LOW,
     UNEVEN,
     Judged,
+    judge,
 )
+from jaxcal.inference.conclusions import Detection
 from jaxcal.inference.labels import unit_of
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report.plot.posterior.comparison import rms_by_input
 from jaxcal.report.templating import flattened
 
-# For each fault, in order of gravity: the headline, and what it means.
+# For each fault, in order of gravity: the headline, and what it means unless the result says so.
 _FAULTS = {
     LOUD: (
         "The model does not fit {} to within the stated noise.",
-        "The residuals of {} agree with the noise only because the noise was raised to meet them.",
+        "",
     ),
     HIGH: (
         "The model does not fit {} to within the noise.",
@@ -73,12 +76,22 @@ class Verdict(NamedTuple):
     caveats: list[str]
 
 
+_JUDGED: WeakKeyDictionary[Result, list[Judged]] = WeakKeyDictionary()
+
+
+def judged(result: Result) -> list[Judged]:
+    """`judge`, worked out once for all the parts of a page."""
+    if result not in _JUDGED:
+        _JUDGED[result] = judge(result)
+    return _JUDGED[result]
+
+
 def verdict(result: Result, table: list[Judged]) -> Verdict:
     headlines, findings = [], []
     for fault, (heading, meaning) in _FAULTS.items():
         if failed := [fit for fit in table if fit.judgement == fault]:
             headlines.append(heading.format(_count(failed, table)))
-            findings.append(meaning.format(_named(failed)))
+            findings += [meaning.format(_named(failed))] if meaning else []
     headline = headlines[0] if headlines else "The residuals are consistent with the noise."
     if explained := [fit for fit in table if fit.judgement == EXPLAINED]:
         findings.append(
@@ -135,7 +148,7 @@ def _caveats(result: Result) -> list[str]:
             "detection: compare ln Z with a fit that has none, and with other foregrounds."
         )
     if result.budget is not None:
-        caveats += _unfitted_errors(result.budget)
+        caveats += _unfitted_errors(result.budget, result.detection)
     if result.log_evidence is not None and settings.get("model.convention") == "paper":
         caveats.append(
             "The paper's convention has flat, unnormalised priors, so this ln Z cannot choose the "
@@ -144,13 +157,15 @@ def _caveats(result: Result) -> list[str]:
     return caveats
 
 
-def _unfitted_errors(budget: ErrorBudget) -> list[str]:
+def _unfitted_errors(budget: ErrorBudget, detection: Detection | None) -> list[str]:
     """Names the input that was taken as exact and matters most, if it outweighs the fit's error."""
     part = "signal" if rms_by_input(budget, "signal").any() else "spectrum"
     sizes, assumed = rms_by_input(budget, part), np.asarray(budget.assumed, dtype=bool)
     largest, fitted = int(np.argmax(sizes * assumed)), float(np.linalg.norm(sizes[~assumed]))
     if not assumed[largest] or not sizes[largest] > fitted > 0:
         return []
+    if part == "signal" and detection is not None and not detection.found:
+        part = "signal at the limit"
     return [
         f"Some inputs were taken as exact. One such error, “{budget.inputs[largest]}”, would add "
         f"{kelvin(sizes[largest])} rms to the {part}, more than the {kelvin(fitted)} in this fit: "

@@ -5,6 +5,7 @@ from jaxcal.workflow.assessing import assess
 from jaxcal.workflow.checking import RunCheck, check
 from jaxcal.workflow.demonstration import demo
 from jaxcal.workflow.existing import load_calibration
+from jaxcal.workflow.exporting import export_figures, export_table
 from jaxcal.workflow.fitting import fit_run
 from jaxcal.workflow.folder import load, save
 from jaxcal.workflow.scanning import scan
@@ -15,7 +16,9 @@ __all__ = [
     "assess",
     "check",
     "demo",
+    "export_figures",
     "export_specal",
+    "export_table",
     "fit_run",
     "load",
     "load_calibration",

@@ -57,11 +57,12 @@ def test_the_fits_page_is_in_order_and_keeps_text_as_text(browser, folder):
     page = visit(browser, folder / "fit #1" / "report.html")
     assert page.locator("h2").all_text_contents() == [
         "Verdict",
+        "Signal",
         "Warnings",
+        "The sky and its residuals",
         "Calibration curves",
         "Residuals by source",
         "Held-out sources",
-        "Signal",
         "Corner plot",
         "Error budget",
         "Parameters",
@@ -82,7 +83,7 @@ def test_the_fits_page_is_in_order_and_keeps_text_as_text(browser, folder):
 def test_figures_have_size_and_fit_the_screen(browser, folder, width):
     page = visit(browser, folder / "fit #1" / "report.html", width)
     boxes = [figure.bounding_box() for figure in page.locator("svg").all()]
-    assert len(boxes) == 13
+    assert len(boxes) == 15
     assert all(box["width"] > 280 and box["height"] > 150 for box in boxes)
     # Only the corner plot may scroll sideways, in its own frame.
     assert all(box["x"] + box["width"] <= width for box in boxes[:-1])
@@ -95,6 +96,12 @@ def test_a_figure_says_so_when_it_scrolls(browser, folder, width):
     hint = figure.evaluate("each => getComputedStyle(each, '::before').content")
     scrolls = figure.evaluate("each => each.scrollWidth > each.clientWidth")
     assert ("Scroll sideways" in hint) == scrolls == (width == 360)
+
+
+def test_the_first_screen_holds_the_verdict_and_the_signal(browser, folder):
+    page = visit(browser, folder / "fit #1" / "report.html")
+    boxes = [page.locator(each).bounding_box() for each in ("#verdict", "#signal svg")]
+    assert all(box["y"] + box["height"] < 700 for box in boxes)
 
 
 def test_the_scans_page_keeps_text_as_text_and_leads_to_each_fit(browser, folder):

@@ -41,16 +41,16 @@ def page(joint):
 
 
 def test_a_joint_fit_has_every_section(page):
-    figures = ["calibration", "residuals", "held_out", "signal", "corner"]
+    figures = ["signal", "caveats", "sky", "calibration", "residuals", "held_out", "corner"]
     assert list(sections(page)) == ["verdict", *figures, "budget", *ENDING]
-    assert [sections(page)[name].count("<svg") for name in figures] == [5, 6, 0, 1, 1]
+    assert [sections(page)[name].count("<svg") for name in figures] == [1, 0, 2, 5, 6, 0, 1]
     assert not re.search(r"\b(nan|inf|None)\b", page)
 
 
 def test_tables_hold_the_results_numbers(page):
     found = sections(page)
     cable = rows(found["residuals"])[3]
-    assert (cable[0], *cable[-3:]) == ("open", "cable", "236", "20")
+    assert (*cable[:2], *cable[-2:]) == ("open", "cable", "236", "20")
     amplitude = rows(found["parameters"])[1]
     assert amplitude[0] == "A [K]"
     assert list(map(float, amplitude[1:])) == pytest.approx([0.5, 0.48, 0.52, 0.5], abs=0.002)
@@ -62,17 +62,21 @@ def test_the_budgets_total_leaves_out_assumed_inputs(page):
     assert table[1][:3] == ["antenna_simulator noise", "5.0", "0.50"]
     assert table[-2][:2] == ["Total in the fit", f"{np.sqrt(1 + 4 + 9 + 16 + 25):.1f}"]
     assert table[-1][:3] == ["antenna reflection, 1e-4 assumed", "300", "30"]
-    assert "“antenna reflection, 1e-4”, would add 30 mK" in sections(page)["verdict"]
+    assert "“antenna reflection, 1e-4”, would add 30 mK" in sections(page)["caveats"]
 
 
 @pytest.mark.parametrize(
     ("kind", "expected", "caveat"),
     [
-        (results.iterative, ["calibration", "residuals", "held_out"], "point estimate"),
-        (results.in_kelvin, ["residuals", "signal", "corner"], "no calibration error"),
+        (results.iterative, ["caveats", "calibration", "residuals", "held_out"], "point estimate"),
+        (
+            results.in_kelvin,
+            ["signal", "caveats", "sky", "residuals", "corner"],
+            "no calibration error",
+        ),
         (
             results.without_signal,
-            ["calibration", "residuals", "held_out", "corner", "budget"],
+            ["caveats", "sky", "calibration", "residuals", "held_out", "corner", "budget"],
             "ln Z = 1234",
         ),
     ],
@@ -80,14 +84,14 @@ def test_the_budgets_total_leaves_out_assumed_inputs(page):
 def test_other_kinds_of_result_show_what_they_have(joint, kind, expected, caveat):
     found = sections(render(kind(joint)))
     assert list(found) == ["verdict", *expected, *ENDING]
-    assert caveat in found["verdict"]
+    assert caveat in found["verdict"] + found["caveats"]
 
 
 def test_a_real_fit_reports_the_known_cable_residuals(real_data):
     run = read_run(real_data / "edges-2015" / "calibration.toml")
     found = sections(render(fit(run.model(), method="iterative")))
     table = {row[0]: row for row in rows(found["residuals"])}
-    rms = [float(table[name][1]) ** 0.5 for name in ("open", "short")]
+    rms = [float(table[name][3]) ** 0.5 for name in ("open", "short")]
     assert rms == pytest.approx([2.4, 2.8], abs=0.1)
     assert [table[name][2] for name in ("ambient", "open")] == ["consistent", "above the noise"]
     assert "does not fit 2 of the 4 spectra" in found["verdict"]

@@ -71,10 +71,10 @@ def test_residuals_in_kelvin_recover_an_injected_temperature(joint):
 
 def test_flagged_channels_are_gaps_and_lone_channels_are_dots(joint):
     ax = plot.residuals(results.flagged(joint, "ambient", [3, 5]), "sigma", signal=False)[0]
-    line, dots = ax.lines
+    (line,) = ax.lines
     assert np.flatnonzero(np.isnan(line.get_ydata())).tolist() == [3, 5]
     assert np.nanstd(line.get_ydata()) == pytest.approx(1, abs=0.15)
-    assert list(dots.get_xdata()) == [joint.observation["ambient"].freq[4]]
+    assert np.flatnonzero(line.get_markevery()).tolist() == [4] and line.get_marker() == "."
 
 
 def test_overlaid_results_need_not_share_their_spectra(joint):
@@ -169,7 +169,7 @@ def test_corner_draws_references_and_point_estimates_as_cross_hairs(joint):
     vertical, horizontal = axes[1, 0].lines
     assert (vertical.get_xdata()[0], horizontal.get_ydata()[0]) == (0.9, 78.0)
     assert axes[1, 0].get_xlim()[1] > 0.9
-    assert axes[3, 0].get_xlabel() == "A [K]"
+    assert axes[3, 0].get_xlabel() == "$A$ [K]"
     point = plot.corner(results.iterative(joint), ["t_ns_0", "t_ns_1"])[1, 0]
     assert point.lines[0].get_xdata()[0] == 1480 and not point.collections
 

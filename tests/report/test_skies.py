@@ -77,5 +77,5 @@ def test_the_names_of_skies_stay_text(joint):
     row = {"depth_k": 0.5, "difference_k": 0.0, "error_k": 0.1}
     named = results.days(joint, names=results.HOSTILE)
     page = render(replace(named, group_depths=dict.fromkeys(results.HOSTILE, row)))
-    assert sections(page)["signal"].count("<svg") == 2
+    assert sections(page)["skies"].count("<svg") == 5
     assert "<script" not in page and "<img" not in page and "&lt;script" in page

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxcal._display import notebook_html
 from jaxcal.errors import some_of
 from jaxcal.inference.analysis.verdict import FAULTS, judge
-from jaxcal.inference.result import Detection, Result
+from jaxcal.inference.conclusions import Detection, detection_table
+from jaxcal.inference.result import Result
 
 # The chance under which groups are said to differ, and over which a detection is in doubt.
 _DIFFERENT, _COMMON = 0.01, 0.05
@@ -208,9 +210,15 @@ class Assessment:
         return lines
 
     def __repr__(self) -> str:
-        lines = self.verdict()
-        lines += [f"No result for “{name}”: {why}" for name, why in self.not_fitted.items()]
-        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+        return "\n".join(self.verdict() + self._troubles())
+
+    def _repr_html_(self) -> str:
+        fits = [(each.name, each.detection) for each in (self.fit, *self.variants)]
+        return notebook_html([*self.verdict(), detection_table(fits), *self._troubles()])
+
+    def _troubles(self) -> list[str]:
+        lines = [f"No result for “{name}”: {why}" for name, why in self.not_fitted.items()]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
 
 
 def _wording(warning: str) -> str:

@@ -10,7 +10,9 @@ from jaxcal.report.plot.posterior.gradients import input_gradients
 from jaxcal.report.plot.posterior.marginals import corner
 from jaxcal.report.plot.sky.signal_band import signal, signal_panels
 from jaxcal.report.plot.sky.skies import group_depths, sky_noise, waterfall
+from jaxcal.report.plot.sky.sky_errors import hypotheses, sky_error
 from jaxcal.report.plot.sky.sky_map import map_correction
+from jaxcal.report.plot.sky.spectrum import sky_residuals
 
 __all__ = [
     "budget",
@@ -20,6 +22,7 @@ __all__ = [
     "gain_and_offset",
     "gaussianity",
     "group_depths",
+    "hypotheses",
     "input_gradients",
     "losses",
     "map_correction",
@@ -28,7 +31,9 @@ __all__ = [
     "residuals",
     "signal",
     "signal_panels",
+    "sky_error",
     "sky_noise",
+    "sky_residuals",
     "variants",
     "waterfall",
 ]

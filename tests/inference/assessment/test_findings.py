@@ -43,3 +43,9 @@ def test_the_false_alarm_probability_errs_on_the_high_side():
     assert assessed(null_log_bayes_factors=null).false_alarm_probability == 2 / 10
     lower = assessed(null_log_bayes_factors=null, linearised_log_bayes_factor=14.0)
     assert lower.false_alarm_probability == 3 / 10 and lower.is_in_doubt
+
+
+def test_a_notebook_shows_each_variant_in_a_table():
+    shown = assessed(variant("<weak>", odds=1.0))._repr_html_()
+    assert "0.500 ± 0.050" in shown and "&lt; 0.58" in shown
+    assert "&lt;weak&gt;" in shown and "<weak>" not in shown

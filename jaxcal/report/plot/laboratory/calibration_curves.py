@@ -19,11 +19,11 @@ from jaxcal.report.plot.shared.canvas import Panels
 Reference: TypeAlias = Result | Calibration
 
 _CURVES = (
-    ("T_NS", "Noise source"),
-    ("T_L", "Internal load"),
-    ("T_unc", "Uncorrelated noise wave"),
-    ("T_cos", "Cosine noise wave"),
-    ("T_sin", "Sine noise wave"),
+    (r"$T_\mathrm{NS}$", "Noise source"),
+    (r"$T_\mathrm{L}$", "Internal load"),
+    (r"$T_\mathrm{unc}$", "Uncorrelated noise wave"),
+    (r"$T_\mathrm{cos}$", "Cosine noise wave"),
+    (r"$T_\mathrm{sin}$", "Sine noise wave"),
 )
 _POINTS = 128
 
@@ -113,7 +113,7 @@ def gain_and_offset(
             shown = None if edges is None else difference(edges, origin, percent)
             handle = canvas.band(ax, each, freq, difference(best[i], origin, percent), shown)
         entries.append((handle, each.label))
-    labels = ("T₀ [K]", "T₁ [K]") if base is None else ("ΔT₀ [%]", "ΔT₁ [K]")
+    labels = ("$T_0$ [K]", "$T_1$ [K]") if base is None else ("Δ$T_0$ [%]", "Δ$T_1$ [K]")
     for ax, name, label in zip(axes, ("Antenna gain", "Antenna offset"), labels, strict=True):
         lettering.title(ax, name)
         canvas.label_values(ax, label)

@@ -53,7 +53,8 @@ def recalibrated_sky(
         entries.append((handle, each.label))
     if reference is not None:
         canvas.zero_line(ax)
-    canvas.label_values(ax, f"{'' if reference is None else 'Δ'}T_sky [{'%' if percent else 'K'}]")
+    symbol = ("" if reference is None else "Δ") + r"$T_\mathrm{sky}$"
+    canvas.label_values(ax, f"{symbol} [{'%' if percent else 'K'}]")
     canvas.label_frequency([ax])
     lettering.legend(ax, entries)
     return ax

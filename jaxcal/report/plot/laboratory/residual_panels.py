@@ -1,6 +1,6 @@
 """What the best fit leaves in each spectrum."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +17,7 @@ from jaxcal.report.plot.shared.in_kelvin import (
     FEW_SKIES,
     fitted_names,
     fitted_skies,
-    mean_residual,
-    noise_in_kelvin,
+    residual_curves,
     rms,
 )
 from jaxcal.report.plot.sky import signal_band
@@ -70,27 +69,14 @@ def panel_names(result: Result) -> list[str]:
     return [*names[: -len(skies)], MEAN_OF_SKIES]
 
 
-def _curves(result: Result, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if name not in result.predicted:
-        return mean_residual(result)
-    freq = np.asarray(result.observation[name].freq)
-    return freq, result.residuals(name), noise_in_kelvin(result, name)
-
-
 def _draw(ax: Axes, name: str, overlaid: list[Layer], unit: str) -> None:
     entries = []
     for each in overlaid:
-        freq, sigmas, noise = _curves(each.item, name)
+        freq, sigmas, noise = residual_curves(each.item, name)
         scale = noise if unit == "K" else noise / noise
         if each is overlaid[0]:
-            ax.fill_between(freq, -scale, scale, color="#dddddd", linewidth=0)
-        style: dict[str, Any] = each.style | {"linewidth": 0.8}
-        (line,) = ax.plot(freq, sigmas * scale, **style)
-        # A line does not show a channel whose neighbours are both flagged.
-        used = np.pad(np.isfinite(sigmas), 1)
-        alone = used[1:-1] & ~used[:-2] & ~used[2:]
-        if alone.any():
-            ax.plot(freq[alone], (sigmas * scale)[alone], ".", color=each.colour, markersize=2)
+            canvas.noise_band(ax, freq, scale)
+        line = canvas.flagged_curve(ax, freq, sigmas * scale, label="residual", **each.style)
         size = f"rms {kelvin(rms(sigmas * noise))}, {rms(sigmas):.2f}σ"
         entries.append((line, f"{each.label}: {size}" if each.label else size))
     low, high = ax.get_ylim()

@@ -18,6 +18,7 @@ Rows = Sequence[Mapping[str, Any]]
 # Differences in ln Z beyond this are decisive, and are drawn on a logarithmic scale.
 _LINEAR_RANGE = 10
 _MOST_TICKS = 16
+_PARTS = {"spectrum": "Calibrated spectrum", "signal": "Signal"}
 
 
 def evidence(
@@ -89,8 +90,7 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
     """
     overlaid = canvas.having(canvas.layers(results), "budget", "an error budget")
     budgets = [each.item.budget for each in overlaid]
-    titles = {"spectrum": "Calibrated spectrum", "signal": "Signal"}
-    parts = [part for part in titles if any(rms_by_input(b, part).any() for b in budgets)]
+    parts = budget_parts(budgets)
     if not parts:
         raise InputError("there is nothing to plot: every entry of the error budget is zero")
     largest: dict[str, float] = {}
@@ -112,21 +112,29 @@ def budget(results: Results, *, most: int = 20, axes: Panels | None = None) -> n
             )
             sizes = np.where((sizes > 0) & np.isfinite(rows), sizes, np.nan)
             assumed = np.asarray(table.assumed, dtype=bool)
-            (dots,) = ax.plot(sizes[~assumed], rows[~assumed], "o", color=each.colour)
-            (rings,) = ax.plot(sizes[assumed], rows[assumed], "o", color=each.colour, mfc="none")
+            (dots,) = ax.plot(
+                sizes[~assumed], rows[~assumed], "o", color=each.colour, label="fitted"
+            )
+            (rings,) = ax.plot(
+                sizes[assumed], rows[assumed], "o", color=each.colour, mfc="none", label="assumed"
+            )
             entries.append((dots, each.label))
         if any(table.assumed.any() for table in budgets):
             entries.append((rings, "assumed"))
-        ax.set(xscale="log", xlabel="rms error [mK]", ylim=(len(names) - 0.5, -0.5))
+        ax.set(xscale="log", xlabel="rms error [mK]")
         canvas.label_logarithmic(ax.xaxis)
-        labels = [lettering.shortened(name, 44) if ax is axes[0] else "" for name in names]
-        ax.set_yticks(range(len(names)), labels)
-        for text in ax.get_yticklabels():
-            lettering.literal(text)
+        lettering.name_rows(ax, [lettering.shortened(name, 44) for name in names])
+        # Axes side by side share the names.
+        ax.tick_params(labelleft=ax.get_position().x0 <= axes[0].get_position().x0)
         ax.grid(color="#e6e6e6", linewidth=0.6)
-        lettering.title(ax, titles[part])
+        lettering.title(ax, _PARTS[part])
     lettering.legend(axes[-1], entries, "lower right")
     return axes
+
+
+def budget_parts(budgets: Sequence[ErrorBudget]) -> list[str]:
+    """Those of "spectrum" and "signal" that have any error."""
+    return [part for part in _PARTS if any(rms_by_input(each, part).any() for each in budgets)]
 
 
 def rms_by_input(table: ErrorBudget, part: str) -> np.ndarray:

@@ -3,6 +3,8 @@
 import numpy as np
 
 _BINS = 64
+# The kernel's widths, over that of Scott's rule, from the peak to the tails.
+_WIDTHS = (1.3, 1.8, 2.4)
 
 
 def quantiles(values: np.ndarray, weights: np.ndarray, levels: object) -> np.ndarray:
@@ -32,8 +34,7 @@ def density(samples: np.ndarray, weights: np.ndarray) -> tuple[list[np.ndarray],
     effective = weights.sum() ** 2 / (weights**2).sum()
     scott = shrink * effective ** (-1 / (dimensions + 4))
     kernel = covariance * np.outer(scott, scott) + 0.3 * np.eye(dimensions)
-    # Dividing by the kernel's weight inside the grid keeps the height at a prior's edge.
-    smooth = _blurred(counts, kernel) / _blurred(np.ones_like(counts), kernel)
+    smooth = _adaptively_blurred(counts, kernel)
     grids = [np.concatenate([e[:1], (e[1:] + e[:-1]) / 2, e[-1:]]) for e in edges]
     return grids, np.pad(np.maximum(smooth, 0) / smooth.max(), 1, mode="edge")
 
@@ -53,10 +54,28 @@ def enclosing(
     return quantiles(below + (y - j) * (above - below), weights, (0.05, 0.32))
 
 
+def _adaptively_blurred(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Sparse samples get a wider kernel, so that the outer contour does not follow their noise."""
+    pilot = _blurred(counts, covariance)
+    # The width grows as a power of the density falls (Abramson 1982).
+    wanted = _WIDTHS[0] * np.maximum(pilot / pilot.max(), 1e-6) ** -0.22
+    smooth = np.zeros_like(counts)
+    for width, choice in zip(_WIDTHS, np.eye(len(_WIDTHS)), strict=True):
+        smooth += _blurred(counts * np.interp(wanted, _WIDTHS, choice), width**2 * covariance)
+    return smooth
+
+
 def _blurred(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    shape, axes = [2 * _BINS] * counts.ndim, range(counts.ndim)
+    shape = [2 * _BINS] * counts.ndim
+    axes = range(counts.ndim)
     steps = np.fft.fftfreq(2 * _BINS, 1 / (2 * _BINS))
     offsets = np.stack(np.meshgrid(*[steps] * counts.ndim, indexing="ij"), axis=-1)
-    kernel = np.exp(-0.5 * ((offsets @ np.linalg.inv(covariance)) * offsets).sum(axis=-1))
-    product = np.fft.rfftn(counts, shape, axes) * np.fft.rfftn(kernel)
-    return np.fft.irfftn(product, shape, axes)[(slice(_BINS),) * counts.ndim]
+    exponent = -0.5 * ((offsets @ np.linalg.inv(covariance)) * offsets).sum(axis=-1)
+    kernel = np.fft.rfftn(np.exp(exponent))
+
+    def convolved(values: np.ndarray) -> np.ndarray:
+        product = np.fft.rfftn(values, shape, axes) * kernel
+        return np.fft.irfftn(product, shape, axes)[(slice(_BINS),) * counts.ndim]
+
+    # Dividing by the kernel's weight inside the grid keeps the height at a prior's edge.
+    return convolved(counts) / convolved(np.ones_like(counts))

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from jaxcal.errors import InputError, suggestion
-from jaxcal.inference.labels import unit_of
+from jaxcal.inference.labels import is_of_sky_errors, tex_symbol, unit_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.report.plot.posterior import density
@@ -69,6 +69,22 @@ def varies(posterior: Posterior, name: str) -> bool:
     return bool(high - low > 1e-12 * abs(high))
 
 
+def telling_names(result: Result) -> list[str]:
+    """The signal's parameters and those most correlated with them, or else the first few."""
+    posterior = result.posterior
+    names = [n for n in posterior.names if not is_of_sky_errors(n) and varies(posterior, n)]
+    signal = [name for name in result.signal_names if name in names]
+    others = [name for name in names if name not in signal]
+    if signal and others:
+        values = np.array([posterior[name] for name in signal + others])
+        values -= np.average(values, axis=1, weights=posterior.weights)[:, None]
+        values *= np.sqrt(posterior.weights)
+        values /= np.linalg.norm(values, axis=1, keepdims=True)
+        strongest = np.abs(values[len(signal) :] @ values[: len(signal)].T).max(axis=1)
+        others = [others[i] for i in np.argsort(-strongest)]
+    return (signal + others)[:_MOST]
+
+
 def _chosen(results: list[Result], names: Sequence[str] | str | None) -> list[str]:
     known = list(dict.fromkeys(name for result in results for name in result.posterior.names))
     groups = {
@@ -76,7 +92,7 @@ def _chosen(results: list[Result], names: Sequence[str] | str | None) -> list[st
         "t_ns": [name for name in known if name.startswith("t_ns_")],
     }
     if names is None:
-        names = groups["signal"] or known[:_MOST]
+        names = groups["signal"] or [name for name in known if not is_of_sky_errors(name)][:_MOST]
     elif isinstance(names, str):
         names = groups.get(names, [names])
     if len(names) == 0:
@@ -98,7 +114,7 @@ def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
     columns = {names.index(n): posterior[n][kept] for n in present if n not in fixed}
     for i, values in columns.items():
         (x,), heights = density.density(values[:, None], weights)
-        grid[i, i].plot(x, heights, **each.style)
+        grid[i, i].plot(x, heights, label="density", **each.style)
     for (j, across), (i, up) in itertools.combinations(columns.items(), 2):
         pairs = np.column_stack([across, up])
         (x, y), heights = density.density(pairs, weights)
@@ -106,6 +122,9 @@ def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
         levels = [min(outer, inner * (1 - 1e-9)), inner, 2]
         shades = [to_rgba(each.colour, alpha) for alpha in (0.25, 0.6)]
         grid[i, j].contourf(x, y, heights.T, levels, colors=shades)
+        for level, name in zip(levels, ("95% contour", "68% contour"), strict=False):
+            line = grid[i, j].contour(x, y, heights.T, [level], colors=each.colour, linewidths=0.6)
+            line.set_label(name)
 
 
 def _cross_hairs(grid: np.ndarray, names: list[str], values: Mapping, colour: str) -> None:
@@ -137,7 +156,10 @@ def _finish(grid: np.ndarray, names: list[str]) -> None:
             axis.set_major_formatter(FuncFormatter(canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""
-            lettering.literal(axis.set_label_text(_in_lines(name) + unit))
+            if symbol := tex_symbol(name):
+                axis.set_label_text(f"${symbol}${unit}")
+            else:
+                lettering.literal(axis.set_label_text(_in_lines(name) + unit))
 
 
 def _in_lines(name: str) -> str:

@@ -124,18 +124,39 @@ def zero_line(ax: Axes) -> None:
 
 
 def band(
-    ax: Axes, each: Layer, freq: Any, best: Any, edges: np.ndarray | None, hatched: bool = False
+    ax: Axes,
+    each: Layer,
+    freq: Any,
+    best: Any,
+    edges: np.ndarray | None,
+    hatched: bool = False,
+    line_name: str = "best fit",
 ) -> tuple[Artist, ...]:
     """A curve with its 1σ and 2σ bands, whose edges are at `SIGMA_LEVELS`. Returns its handle."""
-    (line,) = ax.plot(freq, best, **each.style)
+    (line,) = ax.plot(freq, best, label=line_name, **each.style)
     if edges is None:
         return (line,)
-    for low, high, alpha, hatch in ((0, 3, 0.16, "///"), (1, 2, 0.3, "\\\\\\")):
+    for name, low, high, alpha, hatch in (("2σ", 0, 3, 0.16, "///"), ("1σ", 1, 2, 0.3, "\\\\\\")):
         look: dict[str, Any] = {"facecolor": each.colour, "alpha": alpha}
         if hatched:
             look = {"facecolor": "none", "edgecolor": each.colour, "hatch": hatch, "alpha": 0.6}
-        fill = ax.fill_between(freq, edges[low], edges[high], linewidth=0, **look)
+        fill = ax.fill_between(freq, edges[low], edges[high], linewidth=0, label=name, **look)
     return fill, line
+
+
+def noise_band(ax: Axes, freq: np.ndarray, noise: np.ndarray, label: str = "noise") -> None:
+    """±1σ about zero, in grey."""
+    ax.fill_between(freq, -noise, noise, color="#dddddd", linewidth=0, label=label)
+
+
+def flagged_curve(ax: Axes, freq: np.ndarray, values: np.ndarray, **style: Any) -> Artist:
+    """A thin line with gaps at NaN, and a dot for a channel whose neighbours are both NaN."""
+    used = np.pad(np.isfinite(values), 1)
+    alone = used[1:-1] & ~used[:-2] & ~used[2:]
+    style["linewidth"] = 0.8
+    if alone.any():
+        style |= {"marker": ".", "markersize": 2, "markevery": alone}
+    return ax.plot(freq, values, **style)[0]
 
 
 def edges_of(draws: Any) -> np.ndarray | None:

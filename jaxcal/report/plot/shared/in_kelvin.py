@@ -1,11 +1,14 @@
 """A result's residuals and noise as temperatures, spectrum by spectrum or over all its skies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from jaxcal import physics
 from jaxcal.data.measurements import CalibratedSky, Sky, unflagged
+from jaxcal.errors import InputError
+from jaxcal.inference import apply
 from jaxcal.inference.result import Result
 
 #: With more skies than this, a figure shows them together and not one by one.
@@ -15,6 +18,15 @@ FEW_SKIES = 4
 def fitted_skies(result: Result) -> list[str]:
     """The skies that have a prediction, in order."""
     return [name for name in result.observation.skies if name in result.predicted]
+
+
+def required_skies(result: Result) -> list[str]:
+    """`fitted_skies`, for a figure that needs some."""
+    if not isinstance(result, Result):
+        raise InputError(f"this figure needs one Result, not {type(result).__name__}")
+    if not (names := fitted_skies(result)):
+        raise InputError("there is nothing to plot: the result has no fitted sky")
+    return names
 
 
 def fitted_names(result: Result) -> list[str]:
@@ -37,6 +49,15 @@ def noise_in_kelvin(result: Result, name: str) -> np.ndarray:
     return noise
 
 
+def sky_temperature(result: Result, name: str) -> np.ndarray:
+    """One sky as the best fit calibrates it; NaN where flagged."""
+    sky = result.observation[name]
+    if isinstance(sky, CalibratedSky):
+        return np.where(unflagged(sky), sky.temperature, np.nan)
+    best = replace(result, calibration_draws=None, receiver_draws=None)
+    return np.asarray(apply(best, sky).temperature)
+
+
 def rms(values: np.ndarray) -> float:
     """Over the channels that are not NaN."""
     return float(np.sqrt(np.nanmean(values**2)))
@@ -56,6 +77,14 @@ def on_one_grid(result: Result, rows: Mapping[str, np.ndarray]) -> tuple[np.ndar
         inside = abs(grid[nearest] - freq) <= 0.75 * width
         line[inside] = values[nearest[inside]]
     return freq, image
+
+
+def residual_curves(result: Result, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frequencies, residuals in units of the noise, and that noise. `MEAN_OF_SKIES` is a name."""
+    if name not in result.predicted:
+        return mean_residual(result)
+    freq = np.asarray(result.observation[name].freq)
+    return freq, result.residuals(name), noise_in_kelvin(result, name)
 
 
 def mean_residual(result: Result) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

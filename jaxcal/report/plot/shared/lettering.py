@@ -92,3 +92,11 @@ def legend(
     )
     for text in box.get_texts():
         literal(text)
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """Name the whole numbers of the vertical axis, from the top down."""
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.set_yticks(range(len(names)), names)
+    for text in ax.get_yticklabels():
+        literal(text)

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxcal._display import with_error
 from jaxcal.errors import InputError
 from jaxcal.report.plot.shared import canvas, lettering
 from jaxcal.report.plot.shared.canvas import Layer, Panels, Results
 
-LABEL = "T₂₁ [K]"
+LABEL = "$T_{21}$ [K]"
 _COLUMNS = 4
 
 
 def signal(results: Results, *, ax: Axes | None = None) -> Axes:
     """The best signal with its 1σ and 2σ bands, and ln Z. An isolated fit's bands are hatched.
 
-    A signal that is not detected has only its bands.
+    A lone result shows its ln B instead. A signal that is not detected has only its bands.
     """
     overlaid = canvas.having(canvas.layers(results), "signal", "a signal")
     ax = canvas.single(ax)
@@ -45,7 +46,7 @@ def signal_panels(panels: Mapping[Any, Results], *, axes: Panels | None = None) 
         axes = grid[: len(panels)]
     axes = canvas.column(axes, len(panels))
     for ax, name, overlaid in zip(axes, panels, contents, strict=True):
-        _draw(ax, overlaid)
+        _draw(ax, overlaid, ranked=True)
         lettering.title(ax, lettering.shortened(name, 32))
         canvas.label_values(ax, LABEL)
     limits = np.array([ax.get_ylim() for ax in axes])
@@ -55,7 +56,7 @@ def signal_panels(panels: Mapping[Any, Results], *, axes: Panels | None = None) 
     return axes
 
 
-def _draw(ax: Axes, overlaid: list[Layer]) -> None:
+def _draw(ax: Axes, overlaid: list[Layer], ranked: bool = False) -> None:
     entries = []
     for each in overlaid:
         result = each.item
@@ -67,6 +68,8 @@ def _draw(ax: Axes, overlaid: list[Layer]) -> None:
         best = np.nan * result.signal if unfounded else result.signal
         handle = canvas.band(ax, each, freq, best, edges, isolated and len(overlaid) > 1)
         evidence = "" if result.log_evidence is None else f"ln Z = {result.log_evidence:.1f}"
+        if len(overlaid) == 1 and result.detection is not None and not ranked:
+            evidence = f"ln B = {with_error(result.detection.log_bayes_factor, None, decimals=1)}"
         entries.append((handle, ", ".join(filter(None, [each.label, evidence]))))
     canvas.zero_line(ax)
     low, high = ax.get_ylim()

@@ -1,7 +1,6 @@
 """Many skies at once: each is a row of an image, against frequency."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,12 +9,15 @@ from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from jaxcal.data.measurements import measured, unflagged
 from jaxcal.errors import InputError, suggestion
-from jaxcal.inference import apply
 from jaxcal.inference.result import Result
 from jaxcal.report.plot.shared import canvas, lettering
-from jaxcal.report.plot.shared.in_kelvin import fitted_skies, noise_in_kelvin, on_one_grid
+from jaxcal.report.plot.shared.in_kelvin import (
+    noise_in_kelvin,
+    on_one_grid,
+    required_skies,
+    sky_temperature,
+)
 
 _TITLES = {
     "data": ("Data", "K"),
@@ -39,7 +41,7 @@ def waterfall(
     """
     if what not in _TITLES:
         raise InputError(f"there is no picture {what!r}; {suggestion(str(what), _TITLES)}")
-    names = _names(result)
+    names = required_skies(result)
     freq, image = on_one_grid(result, {name: _row(result, name, what) for name in names})
     step = -(-freq.size // _MOST_COLUMNS)
     freq, image = freq[::step], image[:, ::step]
@@ -69,13 +71,13 @@ def waterfall(
 
 def sky_noise(result: Result, *, ax: Axes | None = None) -> Axes:
     """The rms residual of each sky, and the rms of its noise as the fit has it, in kelvin."""
-    names = _names(result)
+    names = required_skies(result)
     noise = [noise_in_kelvin(result, name) for name in names]
     left = [result.residuals(name) * each for name, each in zip(names, noise, strict=True)]
     ax = canvas.single(ax)
     rms = [[np.sqrt(np.nanmean(row**2)) for row in rows] for rows in (noise, left)]
-    (steps,) = ax.plot(rms[0], drawstyle="steps-mid", color="#aaaaaa", linewidth=1)
-    (dots,) = ax.plot(rms[1], ".", color=canvas.COLOURS[0], markersize=4)
+    (steps,) = ax.plot(rms[0], drawstyle="steps-mid", color="#aaaaaa", linewidth=1, label="noise")
+    (dots,) = ax.plot(rms[1], ".", color=canvas.COLOURS[0], markersize=4, label="residuals")
     ax.set_ylim(0, 1.35 * np.max(rms))
     _label_skies(ax.xaxis, names, 5)
     canvas.label_values(ax, "rms [K]")
@@ -93,18 +95,17 @@ def group_depths(result: Result, *, ax: Axes | None = None) -> Axes:
 
     Each bar is the 1σ of a group's difference from that depth.
     """
-    _names(result)
+    required_skies(result)
     if not (table := result.group_depths):
         raise InputError("there is nothing to plot: this needs several skies, a signal and errors")
     depths, errors = (np.array([row[k] for row in table.values()]) for k in ("depth_k", "error_k"))
     ax, places = canvas.single(ax), np.arange(len(table))
-    ax.errorbar(depths, places, xerr=errors, fmt="o", color=canvas.COLOURS[0], markersize=4)
+    ax.errorbar(
+        depths, places, xerr=errors, fmt="o", label="depth", color=canvas.COLOURS[0], markersize=4
+    )
     shared = depths[0] - next(iter(table.values()))["difference_k"]
     ax.axvline(shared, color=canvas.GREY, linewidth=0.8, zorder=1.5)
-    ax.set_ylim(len(table) - 0.5, -0.5)
-    ax.set_yticks(places, [lettering.shortened(label, 20) for label in table])
-    for text in ax.get_yticklabels():
-        lettering.literal(text)
+    lettering.name_rows(ax, [lettering.shortened(label, 20) for label in table])
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(canvas.plain_number))
     ax.set_xlabel("Depth [K]")
@@ -112,29 +113,12 @@ def group_depths(result: Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _names(result: Result) -> list[str]:
-    if not isinstance(result, Result):
-        raise InputError(f"this figure needs one Result, not {type(result).__name__}")
-    if not (names := fitted_skies(result)):
-        raise InputError("there is nothing to plot: the result has no fitted sky")
-    return names
-
-
 def _row(result: Result, name: str, what: str) -> np.ndarray:
     if what == "sigma":
         return result.residuals(name)
-    left = result.residuals(name) * noise_in_kelvin(result, name)
     if what == "residuals":
-        return left
-    sky = result.observation[name]
-    if result.calibration is None:
-        return np.where(unflagged(sky), measured(sky), np.nan)
-    return _calibrated(result, name)
-
-
-def _calibrated(result: Result, name: str) -> np.ndarray:
-    best = replace(result, calibration_draws=None, receiver_draws=None)
-    return apply(best, result.observation[name]).temperature
+        return result.residuals(name) * noise_in_kelvin(result, name)
+    return sky_temperature(result, name)
 
 
 def _label_skies(axis: Axis, names: Sequence[str], most: int = _MOST_LABELS) -> None:
