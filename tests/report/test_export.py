@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from jaxcal import plot
 from jaxcal.errors import InputError
 from jaxcal.inference import Detection
+from jaxcal.report import cycles
 from jaxcal.report.drawn_data import drawn_csv
 from jaxcal.report.latex import latex_tables
 from jaxcal.report.latex_text import escaped
 from jaxcal.workflow import export_figures, export_table
+from tests.io.results import made_up_result
 from tests.report import results
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -162,3 +164,10 @@ def test_an_export_replaces_nothing_unasked(joint, tmp_path, monkeypatch):
     (tmp_path / "result.h5").touch()
     with pytest.raises(InputError, match="holds a fit"):
         export_figures(joint, tmp_path, force=True)
+
+
+def test_a_csv_says_what_each_colour_of_the_time_samples_means():
+    ax = Figure().add_subplot()
+    cycles.draw_all(made_up_result().season, [ax])
+    (cells,) = series(drawn_csv([ax])).values()
+    assert cells[2, -3:].tolist() == ["used", "sun", "used"]
