@@ -23,14 +23,10 @@ from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.report.plot.posterior.comparison import rms_by_input
 from jaxcal.report.templating import flattened
 
-# For each fault, in order of gravity: the headline, and what it means unless the result says so.
+# For each fault, in order of gravity: the headline, and what it means.
 _FAULTS = {
-    LOUD: (
-        "The model does not fit {} to within the stated noise.",
-        "",
-    ),
     HIGH: (
-        "The model does not fit {} to within the noise.",
+        "The model does not fit {} to within the stated noise.",
         "χ² per bin is too high for {}. Either the model misses something or the noise is "
         "understated, so the values below may be biased and their errors too small.",
     ),
@@ -89,9 +85,13 @@ def judged(result: Result) -> list[Judged]:
 def verdict(result: Result, table: list[Judged]) -> Verdict:
     headlines, findings = [], []
     for fault, (heading, meaning) in _FAULTS.items():
-        if failed := [fit for fit in table if fit.judgement == fault]:
-            headlines.append(heading.format(_count(failed, table)))
-            findings += [meaning.format(_named(failed))] if meaning else []
+        failed = [fit for fit in table if fit.judgement == fault]
+        # The result's own sentences say what is wrong with these.
+        loud = [fit for fit in table if fit.judgement == LOUD and fault == HIGH]
+        if failed or loud:
+            headlines.append(heading.format(_count(failed + loud, table)))
+        if failed:
+            findings.append(meaning.format(_named(failed)))
     headline = headlines[0] if headlines else "The residuals are consistent with the noise."
     if explained := [fit for fit in table if fit.judgement == EXPLAINED]:
         findings.append(
@@ -132,7 +132,7 @@ def _caveats(result: Result) -> list[str]:
         caveats.append("The sky spectrum was not fitted.")
     if settings.get("model.noise") == "inferred":
         caveats.append(
-            "The noise was inferred, so χ² is near 1 by construction, and what the model misses "
+            "The noise was inferred, which draws χ² per bin towards 1, and what the model misses "
             "may have been counted as noise: see each spectrum's noise factor."
         )
     if result.detection is not None:

@@ -121,6 +121,9 @@ def test_the_verdict_follows_the_residuals(joint):
     assert "too high for open" in wrong.findings[0]
     loose = replace(joint, observation=joint.observation.replace("short", variance=np.ones(256)))
     assert not judged(loose).good and "too low for short" in judged(loose).findings[0]
+    loud = judged(replace(joint, noise_factor={"sky": 19.0}))
+    assert not loud.good and "does not fit 1 of the 6" in loud.headline
+    assert "19.0 times that stated" in loud.findings[0]
     warned = judged(replace(joint, warnings=("R-hat is 1.3",)))
     assert not warned.good and "1 warning" in warned.headline
 

@@ -52,14 +52,16 @@ def fit_warnings(result: Result) -> list[str]:
     table, warnings = judge(result), []
     for fault in FAULTS:
         failed = [each for each in table if each.judgement == fault]
-        skies = [each for each in failed if each.role == SKY]
-        for group in ([each for each in failed if each.role != SKY], skies):
+        # A held-out source and a sky fail for other reasons than a fitted source does.
+        apart = [[each for each in failed if each.role == role] for role in ("validation", SKY)]
+        others = [each for each in failed if each.role not in ("validation", SKY)]
+        for group in (others, *apart):
             if len(group) <= _MOST_SPELLED_OUT:
                 warnings += [f"{_subject(each)} {each.finding}." for each in group]
                 continue
             worst, *rest = sorted(group, key=lambda each: -abs(each.excess))
-            others = some_of(each.name for each in rest)
-            warnings.append(f"{_subject(worst)} {worst.finding}. Likewise {others}.")
+            names = some_of(each.name for each in rest)
+            warnings.append(f"{_subject(worst)} {worst.finding}. Likewise {names}.")
     return warnings
 
 
