@@ -24,7 +24,7 @@ plugins:
             filters: public
 nav:
   - index.md
-  - Tutorials: [tutorial.md, your-instrument.md]
+  - Tutorials: [tutorial.md, your-instrument.md, season.md]
   - How-to guides: [raw-measurements.md, noise.md, systematics.md, verdict.md, assess.md, export.md, many-skies.md, sky.md, gradients.md, contributing.md]
   - Reference: [model.md, methods.md, command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
   - Results: [real-cables.md, paper.md, validation.md, performance.md]

@@ -67,9 +67,15 @@ def draw_all(season: Season | None, axes: list[Axes]) -> None:
 
 
 def waterfall(ax: Axes, log: CycleLog) -> None:
-    """Each sample over the median one, beside a strip in the colour of the reason to drop it."""
-    values = np.where(np.isfinite(log.waterfall), log.waterfall, np.nan)
-    is_used = log.reason[log.rows] == USED
+    """Each sample less the median one, beside a strip in the colour of the reason to drop it."""
+    # In the order of time, many days would make stripes too fine to read.
+    by_lst = log.time is not None and np.ptp(log.time) > 3 * DAY_SECONDS
+    order = np.arange(log.rows.size)
+    if by_lst := by_lst and log.lst_hours is not None:
+        order = np.argsort(np.asarray(log.lst_hours)[log.rows] % 24)
+    values = np.where(np.isfinite(log.waterfall), log.waterfall, np.nan)[order]
+    reason = log.reason[log.rows[order]]
+    is_used = reason == USED
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         change = values - np.nanmedian(values[is_used] if is_used.any() else values, axis=0)
         change /= np.nanstd(change[is_used], axis=0) + np.finfo(float).tiny ** 0.5
@@ -80,12 +86,12 @@ def waterfall(ax: Axes, log: CycleLog) -> None:
     times = (0, log.reason.size)
     ax.set_facecolor("#c9ced3")
     ax.imshow(change.clip(-4, 4), "RdBu_r", vmin=-4, vmax=4, extent=(low, high, *times), **image)  # type: ignore[arg-type]
-    ax.imshow(_COLOURS[log.reason[log.rows], None], extent=(high, edge, *times), **image)  # type: ignore[arg-type]
+    ax.imshow(_COLOURS[reason, None], extent=(high, edge, *times), **image)  # type: ignore[arg-type]
     ax.axvline(high, color="white", linewidth=2)
     ax.set_xlim(low, edge)
     lettering.title(ax, "Samples less their median, and their fate")
     ax.set_xlabel(FREQUENCY)
-    ax.set_ylabel("Time sample")
+    ax.set_ylabel("Samples, in the order of LST" if by_lst else "Time sample")
     _legend(ax, log)
 
 

@@ -12,6 +12,7 @@ from jaxcal.data.description import describe
 from jaxcal.data.measurements import Source, Spectrum, measured
 from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings
+from jaxcal.data.season.variation import learn_variation
 from jaxcal.errors import InputError
 from jaxcal.inference.analysis.diagnosis import setting_warnings
 from jaxcal.io import read_run
@@ -21,6 +22,8 @@ PAGE = "inputs.html"
 # The tests hold a dozen copies of what they are given.
 _MOST_TESTED = 2**22
 _BURST_SIGMAS = 8
+_ENOUGH_TO_LEARN = 24
+_MOST_LEARNT = 256
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def _noise_tests(
         step = -(-samples[1].size // _MOST_TESTED)
         freq, q = samples[0], samples[1][::step]
         lines += [f"{len(q)} evenly spaced time samples are tested"] * (step > 1)
-        doubts += _bursts(freq, q)
+        doubts += _bursts(freq, q if isinstance(spectrum, Source) else _steadied(q))
     try:
         tests.append(check_spectrum(spectrum.freq, measured(spectrum), spectrum.variance))
         # The sky changes with time, so its samples say nothing of its noise.
@@ -108,6 +111,14 @@ def _noise_tests(
         lines.append(f"the noise was not tested: {error}")
     lines += [line for test in tests for line in test.lines]
     return lines, doubts + [warning for test in tests for warning in test.warnings]
+
+
+def _steadied(q: np.ndarray) -> np.ndarray:
+    """A sky's samples without its turning, which at the band's ends can pass for bursts."""
+    if len(q) < _ENOUGH_TO_LEARN:
+        return q
+    variation = learn_variation(q[:: -(-len(q) // _MOST_LEARNT)])
+    return q - variation.fit(q, np.isfinite(q)) + variation.mean
 
 
 def _bursts(freq: np.ndarray, q: np.ndarray) -> list[str]:

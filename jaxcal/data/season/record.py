@@ -51,7 +51,9 @@ def listed(counts: dict[str, int]) -> str:
 
 
 def rows_to_draw(reason: np.ndarray) -> np.ndarray:
-    """Evenly spaced samples, each giving way to a bad one close by so that it can be seen."""
+    """Evenly spaced samples, of which one in three gives way to a bad one close by."""
     blocks = np.array_split(np.arange(reason.size), min(reason.size, _MOST_ROWS))
     is_bad = reason >= REASONS.index("dead")
-    return np.array([block[np.argmax(is_bad[block])] for block in blocks])
+    return np.array(
+        [block[np.argmax(is_bad[block]) * (i % 3 == 0)] for i, block in enumerate(blocks)]
+    )

@@ -18,16 +18,19 @@ class Screen:
     """The tests of total power and of shape, learnt from `samples[cycle, channel]` at LST `hours`.
 
     A cycle fails when it lies over `sigma` robust standard deviations from its neighbours in LST.
+    `noise` is the stated noise of each cycle, relative to the usual one.
     """
 
-    def __init__(self, samples: np.ndarray, hours: np.ndarray, sigma: float) -> None:
+    def __init__(
+        self, samples: np.ndarray, hours: np.ndarray, noise: np.ndarray, sigma: float
+    ) -> None:
         self._sigma = sigma
         self._variation = learn_variation(samples, hours)
         self._shapes = self._variation.sound_shapes()
         self._hours = hours
         self._limits = np.full(hours.size, np.inf)
         if self._variation.resolved and samples.shape[1] >= 2 * len(self._shapes):
-            misfits = self._misfits(samples, np.isfinite(samples))
+            misfits = self._misfits(samples, np.isfinite(samples)) / noise
             trend, scatter = trend_in_lst(hours, np.log(np.maximum(misfits, 1e-9)))
             margin = np.maximum(np.log(_LEAST_MISFIT_RATIO), sigma * scatter)
             level = np.sqrt(np.mean((self._variation.mean / self._variation.noise) ** 2))
@@ -53,11 +56,11 @@ class Screen:
         return odd
 
     def poor_fit(
-        self, values: np.ndarray, used: np.ndarray | None, hours: np.ndarray
+        self, values: np.ndarray, used: np.ndarray | None, hours: np.ndarray, noise: np.ndarray
     ) -> np.ndarray:
         """True for each cycle that the sky's usual changes and a smooth curve do not fit."""
         limits = np.interp(hours, self._hours, self._limits.clip(max=1e50), period=24)
-        return self._misfits(values, used) > limits
+        return self._misfits(values, used) > limits * noise
 
     def _misfits(self, values: np.ndarray, used: np.ndarray | None) -> np.ndarray:
         """The rms of what the sound shapes leave, in units of the usual noise."""

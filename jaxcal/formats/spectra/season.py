@@ -68,7 +68,7 @@ def sort_samples(series: Series, wanted: np.ndarray, plan_for: Callable[[int], P
     is_averaged = np.unique(plan.group[reason == USED]).size < np.sum(reason == USED)
     if is_averaged and "model" not in series.holds:
         screen, variation = _learnt(series, excerpts, plan, reason)
-    means = _averaged(series, plan, reason, screen, variation)
+    means = _averaged(series, plan, reason, screen, variation, excerpts.relative_noise())
     numbers, samples = excerpts.samples()
     for number, mean in means.items():
         kept = (plan.group[numbers] == number) & (reason[numbers] == USED)
@@ -113,7 +113,8 @@ def _learnt(
     samples = samples[chosen]
     if phase is None or chosen.size < _ENOUGH_SAMPLES:
         return None, learn_variation(samples)
-    screen = Screen(samples, phase[numbers], plan.sigma)
+    noise = excerpts.relative_noise()[numbers]
+    screen = Screen(samples, phase[numbers], noise, plan.sigma)
     thumbnails = excerpts.thumbnails()
     is_q = series.unit == "q"
     _drop(
@@ -121,7 +122,7 @@ def _learnt(
         "power",
         lambda i: screen.odd_power(thumbnails[i], excerpts.channels, phase[i], is_q),
     )
-    is_poor = screen.poor_fit(samples, np.isfinite(samples), phase[numbers])
+    is_poor = screen.poor_fit(samples, np.isfinite(samples), phase[numbers], noise)
     return screen, learn_variation(samples[(reason[numbers] == USED) & ~is_poor])
 
 
@@ -131,6 +132,7 @@ def _averaged(
     reason: np.ndarray,
     screen: Screen | None,
     variation: Variation | None,
+    noise: np.ndarray,
 ) -> dict[int, RawSpectrum]:
     """The second reading, which adds to `reason` the cycles that are flagged or fit poorly."""
     running: dict[int, RunningMean] = {}
@@ -146,7 +148,7 @@ def _averaged(
         shares[rows] = 1.0 if weights is None else weights.max(axis=1)
         used = None if weights is None or weights.all() else weights > 0
         if screen is not None and plan.phase_hours is not None:
-            is_poor = screen.poor_fit(piece.values, used, plan.phase_hours[rows])
+            is_poor = screen.poor_fit(piece.values, used, plan.phase_hours[rows], noise[rows])
             reason[rows[is_poor]] = REASONS.index("poor_fit")
         reason[rows[shares[rows] == 0]] = REASONS.index("flagged")
         if variation is not None and variation.power.size:

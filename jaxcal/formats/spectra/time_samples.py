@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcal.data.reduction.averaging import RunningAverage
 from jaxcal.data.rfi.bursts import FEWEST_TIMES, find_bursts
-from jaxcal.data.season.outliers import dead_cycles, thumbnail_channels
+from jaxcal.data.season.outliers import dead_cycles, row_medians, thumbnail_channels
 from jaxcal.data.times import Clock
 from jaxcal.errors import InputError
 from jaxcal.formats.arrays.array_pieces import Layout
@@ -63,6 +63,7 @@ class Excerpts:
         self._step = -(-series.times * series.freq.size // MOST_KEPT)
         self._kept = np.empty((-(-series.times // self._step), series.freq.size))
         self._thumbnails = np.empty((series.times, channels.size))
+        self._precisions = np.ones(series.times)
         self._times = 0
 
     def add(self, piece: Piece) -> None:
@@ -71,13 +72,26 @@ class Excerpts:
         self._kept[-(-self._times // self._step) :][: len(some)] = np.where(
             np.isinf(some), np.nan, some
         )
-        narrow = piece.part(np.s_[:, self.channels]).flagged_as_nan()
+        few = piece.part(np.s_[:, self.channels])
+        narrow = few.flagged_as_nan()
+        with np.errstate(all="ignore"):
+            stated = few.weights if few.variance is None else 1 / few.variance
+        if stated is not None:
+            precisions = row_medians(np.where(np.isfinite(narrow), stated, np.nan))
+            self._precisions[self._times :][: len(narrow)] = precisions
         self._thumbnails[self._times :][: len(narrow)] = narrow
         self._times += len(narrow)
 
     def thumbnails(self) -> np.ndarray:
         """[sample, one of `channels`], NaN where flagged."""
         return self._thumbnails[: self._times]
+
+    def relative_noise(self) -> np.ndarray:
+        """Each sample's noise over the usual one, as its stated variances or weights have it."""
+        precisions = self._precisions[: self._times]
+        known = np.isfinite(precisions) & (precisions > 0)
+        usual = np.median(precisions[known]) if known.any() else 1.0
+        return np.sqrt(usual / np.where(known, precisions, usual))
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of the samples that are kept whole, and their [sample, channel]."""

@@ -36,9 +36,11 @@ def with_times(
     parts = {}
     for name, spectrum in observation.spectra.items():
         stated = tables[name].time
-        times, weights = spectra[name].times, spectra[name].time_weights
+        times = spectra[name].times
+        weights = spectra[name].time_weights
         if stated is not None and (times is None or getattr(tables[name], "groups", None) is None):
-            times, weights = np.array(stated), None
+            times = np.array(stated)
+            weights = None
         fields: dict[str, Any] = {}
         if times is not None:
             fields["time"] = np.array([times.min(), times.max()])

@@ -136,6 +136,21 @@ def test_bad_cycles_are_dropped_for_their_reason_and_no_others(read, seed):
         read(BY_LST | {"sky.outlier_sigma": "none"}, q=q)
 
 
+def test_a_short_cycle_that_states_its_weight_is_no_outlier(read):
+    exact, noise = turning_sky()
+    weights = np.where(np.arange(TIME.size) % 30, 1.0, 0.05)[:, None] + 0 * exact
+    run = read(BY_LST, q=exact + noise / weights**0.5, weights=weights)
+    assert sum(sky["samples"] for sky in run.season.skies.values()) == TIME.size
+
+
+def test_a_night_with_a_ripple_is_not_learnt_as_the_sky(read):
+    q = sum(turning_sky())
+    q[288:576] += 5 * SIGMA * np.sin(FREQ)
+    with pytest.warns(InputWarning, match="poor_fit"):
+        dropped = read(BY_LST, q=q).season.logs["sky"].reason >= 0
+    assert dropped[288:576].mean() > 0.95 and dropped.sum() == dropped[288:576].sum()
+
+
 def test_a_dead_switch_position_is_not_averaged_into_any_spectrum(tmp_path):
     rng = np.random.default_rng(0)
     powers = np.array([5, 4, 14])[:, None, None] * rng.normal(1, 1e-4, (3, 30, FREQ.size))
