@@ -39,7 +39,7 @@ def unix_seconds(moment: Any, what: str) -> Any:
     if isinstance(moment, date):
         return datetime(moment.year, moment.month, moment.day, tzinfo=UTC).timestamp()
     if isinstance(moment, np.ndarray | np.generic) and moment.dtype.kind == "M":
-        return (moment - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+        return (np.asarray(moment) - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
     return getattr(moment, "unix", moment)
 
 

@@ -190,8 +190,8 @@ def _leading_pattern(whitened: np.ndarray, used: np.ndarray, freedom: int) -> np
         shape = (whitened @ shape) @ whitened
         shape /= np.linalg.norm(shape) or 1.0
     scores = whitened @ shape
-    channels = used.any(axis=0).sum()
-    rest = max(np.sum(whitened**2) - scores @ scores, 0.0) / (freedom * max(channels - 1, 1))
+    channels = int(used.any(axis=0).sum())
+    rest = float(np.sum(whitened**2) - scores @ scores) / (freedom * max(channels - 1, 1))
     # Marchenko and Pastur's edge. Rounding is no noise to stand above, so that is at least 0.1.
     edge = max(rest, 0.1) * (np.sqrt(freedom + 1) + np.sqrt(channels)) ** 2
     return shape if scores @ scores > _SIGNIFICANCE * edge else None

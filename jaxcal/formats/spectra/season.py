@@ -7,7 +7,7 @@ shape of each cycle, and averages the residuals of those that pass.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def sort_samples(series: Series, wanted: np.ndarray, plan_for: Callable[[int], P
 
 def _widened(mean: RawSpectrum, freq: np.ndarray, wanted: np.ndarray) -> RawSpectrum:
     """The spectrum at all of `freq`, flagged where it is not `wanted`."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, fill in (
         ("values", 0.0),
         ("variance", np.inf),

@@ -113,13 +113,15 @@ def _cuts(clock: Clock, keys: SkyKeys, site: SiteKeys | None, count: int) -> np.
     reason = np.full(count, USED, dtype=np.int8)
     if (time := clock.time) is None:
         return reason
+    # A site is given whole, so its latitude counts as used beside its longitude.
+    place = (None, None) if site is None else (site.latitude_deg, site.longitude_deg)
     body: Any
     for body, limit in (("moon", keys.moon_below_deg), ("sun", keys.sun_below_deg)):
         if limit is None:
             continue
-        if site is None or site.longitude_deg is None or site.latitude_deg is None:
+        if place[0] is None or place[1] is None:
             raise InputError(f"{body}_below_deg needs site.latitude_deg and site.longitude_deg")
-        is_up = elevation_deg(body, time, site.latitude_deg, site.longitude_deg) >= limit
+        is_up = elevation_deg(body, time, place[0], place[1]) >= limit
         reason[is_up] = REASONS.index(body)
     if keys.start is not None:
         reason[time < keys.start] = REASONS.index("time")
