@@ -39,7 +39,8 @@ def unix_seconds(moment: Any, what: str) -> Any:
     if isinstance(moment, date):
         return datetime(moment.year, moment.month, moment.day, tzinfo=UTC).timestamp()
     if isinstance(moment, np.ndarray | np.generic) and moment.dtype.kind == "M":
-        return (np.asarray(moment) - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+        dates = np.asarray(moment, dtype="datetime64[us]")
+        return np.where(np.isnat(dates), np.nan, dates.astype(np.int64) / 1e6)
     return getattr(moment, "unix", moment)
 
 

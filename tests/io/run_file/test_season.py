@@ -217,8 +217,9 @@ def test_a_simulated_season_is_seen_through_its_own_lsts_and_epoch(tmp_path):
         q = decalibrate(kelvin, simulation.curves(sky.freq), sky.s11, receiver)
         assert np.mean((sky.q - q) ** 2 / sky.variance) < 2
     result = replace(made_up_result(), season=run.season)
-    assert "those dropped" in render_inputs(run, dict.fromkeys(run.observation.spectra, ()), [])
-    assert "for sun" in render(result)
+    legend = f">sun: {np.sum(reason == 'sun')}<"
+    assert legend in render_inputs(run, dict.fromkeys(run.observation.spectra, ()), [])
+    assert legend in render(result)
 
 
 def test_the_summary_lists_the_skies():
