@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from jaxcal import Sky, apply
+from jaxcal.data import local_sidereal_time
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files
 from jaxcal.formats.keys import CableFile
@@ -153,3 +154,14 @@ def test_a_calibrator_is_applied_with_its_own_receiver(folder, expected):
     sky = Sky(expected["freq"], 0.2, 1e-8, expected["s11"])
     kelvin = apply(load_calibration(folder / "calibrator.h5"), sky).temperature
     np.testing.assert_allclose(kelvin, expected["calibrated"], rtol=1e-8)
+
+
+def test_gsdata_keep_their_times_and_lsts(folder):
+    cycles, mean = (read_spectrum(folder / f"{name}.gsh5") for name in ("raw", "mean"))
+    assert cycles.times[0] == pytest.approx((2459000.5 - 2440587.5) * 86400, abs=1e-3)
+    np.testing.assert_allclose(np.diff(cycles.times), 39, atol=1e-3)
+    # The file's LSTs are astropy's.
+    np.testing.assert_allclose(
+        local_sidereal_time(cycles.times, 116.6055), cycles.lst_hours, atol=1e-3
+    )
+    assert mean.time[0] <= cycles.times[0] + 1e-3 and cycles.times[-1] <= mean.time[1]
