@@ -1,9 +1,13 @@
-"""Compiled functions that the host calls many times, made quick to compile and to call."""
+"""Compiled functions, and the loops that call them.
+
+A fit is a few dozen compiled steps. Outside any transformation each is compiled by itself, so that
+models of different shapes share most of them. Under `jit` they and their loops become one program.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -11,20 +15,19 @@ import numpy as np
 
 from jaxcal._arrays import is_traced, require_64_bits
 
-# A fit is many small kernels that run for a second or two. These halve the time to compile them,
-# and do not slow them down.
-_QUICK: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
-    "xla_llvm_disable_expensive_passes": True,
-}
+State = TypeVar("State")
+
+# Each kernel takes some 20 ms to compile. These halve that, and do not slow it down.
+_QUICK: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
 _QUICKER = {"xla_cpu_use_fusion_emitters": False}
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(optimised: bool = True) -> dict[str, Any]:
     """The options that this version of XLA knows."""
+    level = {"xla_backend_optimization_level": int(optimised)}
     if jax.default_backend() == "cpu":
-        for options in (_QUICK | _QUICKER, _QUICK):
+        for options in (level | _QUICK | _QUICKER, level | _QUICK):
             try:
                 jax.jit(lambda x: x).lower(0.0).compile(options)
             except jax.errors.JaxRuntimeError:
@@ -39,6 +42,9 @@ class Compiled:
     `bind(module)` gives the function of the arrays alone, for loops on the host.
     """
 
+    #: Whether its loops are worth vectorising, which doubles the time to compile them.
+    optimised = True
+
     def __init__(self, function: Callable) -> None:
         self._function = function
         # Compiler options are allowed only outside every other transformation.
@@ -46,7 +52,7 @@ class Compiled:
 
     def __call__(self, module: Any, *arrays: Any) -> Any:
         require_64_bits()
-        if not is_traced(module, arrays):
+        if not (is_traced(module, arrays) or _is_staged()):
             # A tracer can also hide in the closure of a user's function.
             with suppress(jax.errors.UnexpectedTracerError), jax.core.eval_context():
                 return self.bind(module)(*arrays)
@@ -62,15 +68,81 @@ class Compiled:
             return self._function(jax.tree.unflatten(structure, leaves), *arguments)
 
         call.__name__ = self._function.__name__
-        return jax.jit(call, static_argnums=0, compiler_options=_compiler_options())
+        return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(self.optimised))
 
     def bind(self, module: Any) -> Callable:
-        """The function for one module, whose arrays go to the device once."""
+        """The function for one module, which is taken apart only once."""
         require_64_bits()
         leaves, structure = jax.tree.flatten(module)
-        arrays = jax.device_put([leaf if eqx.is_array(leaf) else None for leaf in leaves])
-        others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        is_array = [isinstance(leaf, jax.Array | np.ndarray | np.generic) for leaf in leaves]
+        arrays = [leaf if flag else None for leaf, flag in zip(leaves, is_array, strict=True)]
+        others = tuple(None if flag else leaf for leaf, flag in zip(leaves, is_array, strict=True))
         return partial(self._jitted, (structure, others), arrays)
+
+
+class Brief(Compiled):
+    """A compiled function that runs too briefly, or too much inside BLAS, to repay optimising."""
+
+    optimised = False
+
+
+def _is_staged() -> bool:
+    """Whether operations are being recorded for compilation, as under `jit`."""
+    return is_traced(jax.device_put(0.0))
+
+
+def repeat_while(
+    condition: Callable[[State], Any], step: Callable[[State], State], state: State
+) -> State:
+    """`jax.lax.while_loop` over compiled steps."""
+    if _is_staged():
+        return jax.lax.while_loop(condition, step, state)
+    while condition(state):
+        state = step(state)
+    return state
+
+
+def when(condition: Any, step: Callable[[State], State], state: State) -> State:
+    """`jax.lax.cond` between a compiled step and none."""
+    if _is_staged():
+        return jax.lax.cond(condition, step, lambda same: same, state)
+    return step(state) if condition else state
+
+
+def scan(step: Callable[[State, Any], tuple[State, Any]], state: State, rows: Any) -> tuple:
+    """`jax.lax.scan` over compiled steps, and over the rows of NumPy arrays."""
+    if _is_staged():
+        return jax.lax.scan(step, state, rows)
+    outputs = []
+    for index in range(len(jax.tree.leaves(rows)[0])):
+        state, output = step(state, jax.tree.map(lambda array, i=index: array[i], rows))
+        outputs.append(output)
+    return state, jax.tree.map(lambda *leaves: np.stack(leaves), *outputs)
+
+
+def on_device(module: State) -> State:
+    """The same module, whose arrays need not be sent to the device at each step."""
+    arrays, rest = eqx.partition(module, eqx.is_array)
+    return eqx.combine(jax.device_put(arrays), rest)
+
+
+def held_fixed(function: Callable, module: Any, *arrays: Any) -> Any:
+    """A search, through which no gradient passes, even from tracers that closures hide.
+
+    Under `vmap` a CPU takes the searches in turn, so that each stops when it is done. Batches of
+    factorisations gain nothing there, and jaxlib can deadlock on them.
+    """
+    if not (is_traced(module, arrays) or _is_staged()):
+        return function(module, *arrays)
+    closed, shapes = jax.make_jaxpr(lambda: function(module, *arrays), return_shape=True)()
+
+    def of_constants(constants: list) -> list:
+        return jax.core.eval_jaxpr(closed.jaxpr, constants)
+
+    on_cpu = jax.default_backend() == "cpu"
+    call = jax.custom_batching.sequential_vmap(of_constants) if on_cpu else of_constants
+    leaves = call(jax.lax.stop_gradient(closed.consts))
+    return jax.tree.unflatten(jax.tree.structure(shapes), jax.lax.stop_gradient(leaves))
 
 
 @Compiled

@@ -10,6 +10,14 @@ os.environ.setdefault("PJRT_NPROC", "1")
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")
+# Compiling is most of a small fit, so the tests and the programs that they start share a cache.
+_CACHE = Path(__file__).parents[1] / ".cache" / "jax"
+for _name, _value in {
+    "compilation_cache_dir": _CACHE,
+    "persistent_cache_min_compile_time_secs": 0,
+}.items():
+    _setting = os.environ.setdefault(f"JAX_{_name.upper()}", str(_value))
+    jax.config.update(f"jax_{_name}", _setting if _value else float(_setting))
 
 
 def _fail_if_skipped(report):

@@ -1,6 +1,6 @@
-"""Linear-Gaussian algebra that knows no radiometer: whiten, integrate, condition and draw."""
+"""Linear-Gaussian algebra that knows no radiometer: whiten, add, marginalise and draw."""
 
-from jaxcal.gaussian.integral import FLAT, Integral, integrate, integrate_seen
-from jaxcal.gaussian.whitening import Noise, OwnTerms, Whitening
+from jaxcal.gaussian.noise import Noise
+from jaxcal.gaussian.quadratic import FLAT, Affine, Conditional, Quadratic, integrate
 
-__all__ = ["FLAT", "Integral", "Noise", "OwnTerms", "Whitening", "integrate", "integrate_seen"]
+__all__ = ["FLAT", "Affine", "Conditional", "Noise", "Quadratic", "integrate"]

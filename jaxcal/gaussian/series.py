@@ -1,6 +1,6 @@
 """The Gaussian integral as a power series, which needs no factorisation.
 
-The anchor's whitening makes the precision of the linear terms I + E, where E is linear in the
+Whitening at a solution makes the precision of the linear terms I + E, where E is linear in the
 change of the weights at the nodes. With good data E stays within a few percent of zero, so
 
     ln det(I + E) = tr E − tr E²/2 + tr E³/3        bᵀ(I + E)⁻¹b = Σ (−1)ᵏ bᵀEᵏb

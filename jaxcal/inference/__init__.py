@@ -9,17 +9,22 @@ from jaxcal.inference.analysis.input_gradients import InputGradients, input_grad
 from jaxcal.inference.assessment.assessing import assess
 from jaxcal.inference.assessment.findings import Assessment
 from jaxcal.inference.conclusions import Detection, HypothesisResult
+from jaxcal.inference.estimation.infer import Inference, infer
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many
 from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
+from jaxcal.inference.methods.problem import Mode, Outcome, Problem
+from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.numpyro_support import numpyro_model
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import ErrorBudget, Result
+from jaxcal.inference.running.job import Job
 from jaxcal.inference.sampler import Sampler
 from jaxcal.inference.stacking import stack
 
 __all__ = [
     "METHODS",
+    "SAMPLERS",
     "Assessment",
     "CalibratedSpectrum",
     "CalibrationDesign",
@@ -27,9 +32,14 @@ __all__ = [
     "ErrorBudget",
     "Forecast",
     "HypothesisResult",
+    "Inference",
     "InputGradients",
+    "Job",
+    "Mode",
     "NestedRun",
+    "Outcome",
     "Posterior",
+    "Problem",
     "Result",
     "Sampler",
     "apply",
@@ -39,6 +49,7 @@ __all__ = [
     "fisher_forecast",
     "fit",
     "fit_many",
+    "infer",
     "input_gradients",
     "maximum_likelihood",
     "nested_sampling",

@@ -9,9 +9,9 @@ from jaxcal.inference.analysis.summarise import at_best_fit
 from jaxcal.inference.methods.problem import Outcome
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
+from jaxcal.inference.routes.choosing import find_best
 from jaxcal.inference.running.evaluation import evaluate
 from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.summit import find_summit
 from jaxcal.model import Model, iterative_solution
 from jaxcal.model.calibration import Polynomials
 
@@ -34,16 +34,18 @@ def iterative_result(model: Model, job: Job) -> Result:
     else:
         measured = replace(settings, cables="measured", variance="empirical", sky="joint")
         priors = dict(model.parts.given.priors)
-        sky, point, _ = find_summit(
-            Model(observation, measured, priors=priors, calibration=calibration), job
-        )
-        value = evaluate(sky, point[None, :], job)[0]
-        outcome = Outcome(Posterior(sky.names, point[None, :], np.ones(1), value))
-        result = at_best_fit(sky, point, outcome, "iterative", job)[0]
+        sky = Model(observation, measured, priors=priors, calibration=calibration)
+        point = find_best(sky, job).best
+        only = point.parameters[None, :]
+        outcome = Outcome(Posterior(sky.names, only, np.ones(1), evaluate(sky, only, job)[0]))
+        result = at_best_fit(sky, point, outcome, "iterative", job)
         best |= result.best_fit
         values = np.array([list(best.values())])
         posterior = replace(result.posterior, names=tuple(best), values=values)
         result = replace(result, posterior=posterior, best_fit=best)
     table = record.settings_of(model, job.sampler)
     table["model"] |= {"cables": "measured", "variance": "empirical"}
-    return replace(result, seed=job.seed, settings=table, versions=record.versions())
+    hashes = dict(model.parts.given.input_hashes)
+    return replace(
+        result, input_hashes=hashes, seed=job.seed, settings=table, versions=record.versions()
+    )

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcal.errors import InputError, import_extra
+from jaxcal.inference.importance.weights import effective_size
 from jaxcal.inference.labels import tex_label
-from jaxcal.inference.methods.weights import effective_size, resampled
+from jaxcal.inference.methods.weights import resampled
 from jaxcal.model.priors import Distribution, Prior
 from jaxcal.model.priors.distributions import limits_of
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import namespace, relabelled
+from jaxcal._arrays import Array, namespace, relabelled
+from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
-from jaxcal.model.components.signal import SIGNALS, band_priors
+from jaxcal.model.components.signal import SIGNALS, band_priors, sky_band
 from jaxcal.model.determinacy import check_temperatures
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.layout import hyperpriors
@@ -24,6 +25,8 @@ from jaxcal.model.priors import Distribution, Prior
 from jaxcal.model.priors.defaults import check_prior_names, overridden, t_ns_priors
 from jaxcal.model.priors.distributions import may_be_negative
 from jaxcal.model.settings import AUTO, Settings
+from jaxcal.model.sky_errors.choice import SkyErrors
+from jaxcal.model.sky_errors.standard import USUAL_BRIGHTNESS
 from jaxcal.model.systematics import Systematic
 from jaxcal.model.systematics.cables import cable_errors
 from jaxcal.model.systematics.earlier_calibration import EarlierCalibration, earlier_calibration
@@ -78,7 +81,11 @@ def forward_model(
         raise InputError(f"the systematics have {count} terms, and the limit is {MAX_LINEAR_TERMS}")
     nuisance = replace(nuisance, digest=systematics_digest(nuisance, observation))
     fitted = (*sources, *observation.skies)
-    return Forward.of(observation, receiver, foreground, nuisance, signal, fitted)
+    errors = SkyErrors()
+    if observation.skies:
+        errors = SkyErrors.of(settings.sky_errors, sky_band(observation), observation.sky_freq)
+    components = receiver, foreground, nuisance, signal, fitted
+    return Forward.of(observation, *components, sky_errors=errors)
 
 
 def _foreground_model(settings: Settings) -> ForegroundModel:
@@ -124,9 +131,13 @@ def require_unchanged_code(forward: Forward) -> None:
 
 
 def sampled_prior(
-    forward: Forward, measured: Observation, priors: Mapping[str, Any], paper: bool
+    forward: Forward,
+    measured: Observation,
+    priors: Mapping[str, Any],
+    paper: bool,
+    brightness: Any = USUAL_BRIGHTNESS,
 ) -> Prior:
-    """The prior of T_NS, the signal, the hyperparameters and what the systematics sample."""
+    """The prior of every sampled parameter, for a sky of `brightness` kelvin."""
     level = None
     if paper and (polynomials := forward.receiver.polynomials) is not None:
         if not can_iterate(measured):
@@ -143,11 +154,26 @@ def sampled_prior(
         overridden(hyperpriors(forward.receiver, forward.foreground), priors),
         forward.nuisance.sampled_priors(forward.observation),
     ]
+    if forward.sky_errors.hypotheses:
+        groups.append(forward.sky_errors.priors(sky_band(measured), brightness, priors))
     distributions = {name: prior for group in groups for name, prior in group.items()}
     if len(distributions) < sum(map(len, groups)):
         raise InputError("a parameter of the signal has the name of another parameter; rename it")
     check_prior_names(priors, [*distributions, *(s.name for s in forward.nuisance.slots)], paper)
     return Prior(distributions)
+
+
+def sky_brightness(forward: Forward, linear: Array) -> Any:
+    """The foreground in kelvin at the centre of the skies' band, as a mean over all of them."""
+    centre = sum(sky_band(forward.observation)) / 2
+    total = count = 0.0
+    for name, kelvin in forward.foregrounds(linear, forward.skies).items():
+        sky = forward.observation[name]
+        total = total + (unflagged(sky) * kelvin * (sky.freq / centre) ** 2.5).sum()
+        count = count + unflagged(sky).sum()
+    # A spectrum from which the foreground was taken has the errors of a usual sky.
+    usual = USUAL_BRIGHTNESS * (centre / 75) ** -2.5
+    return namespace(total).where(total / count > usual / 10, total / count, usual)
 
 
 def _signal_priors(

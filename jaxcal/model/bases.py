@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 
+import jax
 import numpy as np
 
 from jaxcal._arrays import Array, is_traced, namespace, to_host
@@ -21,10 +22,18 @@ def scaled(freq: Array, band: Band) -> Array:
 def legendre(freq: Array, band: Band, terms: int) -> Array:
     """Legendre polynomials over the band, one column each, from the constant upwards."""
     xp, x = namespace(freq, band), scaled(freq, band)
-    columns = [xp.ones_like(x), x]
-    for n in range(1, terms - 1):
-        columns.append(((2 * n + 1) * x * columns[n] - n * columns[n - 1]) / (n + 1))
-    return xp.stack(columns, axis=-1)[..., :terms]
+    if xp is np:
+        return np.polynomial.legendre.legvander(x, max(terms - 1, 0)).reshape(
+            *np.shape(x), max(terms, 1)
+        )[..., :terms]
+
+    # As a loop, the recurrence is compiled once and not once for each term.
+    def higher(last: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
+        before, here = last
+        return (here, ((2 * n + 1) * x * here - n * before) / (n + 1)), here
+
+    columns = jax.lax.scan(higher, (0 * x, 1 + 0 * x), np.arange(terms, dtype=float))[1]
+    return xp.moveaxis(columns, 0, -1)
 
 
 @cache

@@ -7,6 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, namespace, require_64_bits, serial_blas, to_host
@@ -18,9 +19,12 @@ from jaxcal.model import assembly
 from jaxcal.model.cables import at_bin_centres, prepared
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.forward.design import Design, dense_design
+from jaxcal.model.forward.noise import fitted_noise
 from jaxcal.model.jittable import jittable
-from jaxcal.model.likelihood.anchor import find_anchor, followed
-from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood, paper_term
+from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood
+from jaxcal.model.likelihood.first_solution import first_solution
+from jaxcal.model.likelihood.linearisation import Linearisation
+from jaxcal.model.likelihood.linearise import paper_term
 from jaxcal.model.parts import Given, Parts
 from jaxcal.model.priors import Prior
 from jaxcal.model.priors.defaults import as_priors
@@ -77,14 +81,16 @@ class Model(eqx.Module):
         self.laboratory, acting = None, list(given.systematics)
         if settings.sky == "isolated" and observation.skies and observation.sources:
             self.laboratory, acting, priors = _split(observation, settings, priors, acting)
-            direct = self.laboratory.parts.direct
-            anchor = followed(direct, self.laboratory.prior)
-            first = direct.forward.receiver.calibration(anchor.parameters, anchor.linear)
-            calibration = calibration or first
+            first = self.laboratory.parts.rows
+            calibration = calibration or first.forward.receiver.calibration(*first.point)
         fitted = prepared(observation, settings)
         forward = assembly.forward_model(fitted, settings, priors, acting, calibration)
         self.prior = assembly.sampled_prior(forward, observation, priors, paper)
-        self.parts = Parts.of(given, find_anchor(forward, self.prior, paper), self.prior, settings)
+        rows = first_solution(forward, self.prior, paper)
+        if forward.sky_errors.hypotheses:
+            brightness = assembly.sky_brightness(forward, rows.point.linear)
+            self.prior = assembly.sampled_prior(forward, observation, priors, paper, brightness)
+        self.parts = Parts.of(given, rows, self.prior, settings)
 
     @property
     def observation(self) -> Observation:
@@ -109,8 +115,7 @@ class Model(eqx.Module):
     @property
     def design(self) -> Design:
         """The design matrices, with any systematics held at their first solution."""
-        anchor = self.parts.direct.anchor
-        return dense_design(self.parts.forward, anchor.parameters, anchor.linear)
+        return dense_design(self.parts.forward, *self.parts.rows.point)
 
     @jittable
     def log_prior(self, parameters: Parameters) -> Array:
@@ -130,14 +135,9 @@ class Model(eqx.Module):
     @jittable
     def full_log_likelihood(self, parameters: Parameters, linear: Array) -> Array:
         """ln L of the sampled and the linear terms, with nothing integrated out or linearised."""
-        forward, vector = self.parts.forward, self.prior.vector(parameters)
-        q, weight = forward.measured(vector, linear)
-        noise = forward.noise(vector, weight)
-        white = noise((q - forward.predict_rows(vector, linear))[:, None])
-        xp, t_ns = namespace(white), forward.t_ns_in_rows(vector, linear)
-        value = xp.sum(noise.log_density) - xp.sum(white**2) / 2
-        value = value + (paper_term(weight, t_ns) if self.parts.direct.paper else 0.0)
-        return xp.where(xp.all(t_ns > 0), value, -np.inf)
+        return _full(
+            self.parts.rows, self.prior.vector(parameters), namespace(linear).asarray(linear)
+        )
 
     @jittable
     def linear_log_prior(self, parameters: Parameters, linear: Array) -> Array:
@@ -183,6 +183,7 @@ class Model(eqx.Module):
     def __repr__(self) -> str:
         forward, path = self.parts.forward, "fast" if self.is_fast else "direct"
         series = (*forward.receiver.t_ns_terms, *forward.receiver.terms, *forward.foreground.terms)
+        series += forward.foreground.departures
         terms = [f"{each.name} {each.size}" for each in series]
         terms += [f"systematics {forward.nuisance.size}"] if forward.nuisance.size else []
         return (
@@ -206,7 +207,7 @@ def _split(
                 'model.sky = "joint"; unless it is of the receiver, you can instead split it in two'
             )
     signal = getattr(settings.signal, "names", ())
-    prefixes = ("foreground.", "map.", *(f"{each.name}." for each in on_sky))
+    prefixes = ("foreground.", "map.", "sky_errors.", *(f"{each.name}." for each in on_sky))
     for_sky = {
         k: v
         for k, v in priors.items()
@@ -225,6 +226,18 @@ def _split(
 @Compiled
 def _evaluate(likelihood: Likelihood, parameters: Array) -> Array:
     return likelihood(parameters)
+
+
+@Compiled
+def _full(rows: Linearisation, parameters: Array, linear: Array) -> Array:
+    forward = rows.forward
+    q, weight = forward.measured(parameters, linear)
+    noise = fitted_noise(forward, parameters, replace(rows.rows, weight=weight), forward.fitted)
+    white = noise((q - forward.predict_rows(parameters, linear))[:, None])
+    t_ns = forward.t_ns_in_rows(parameters, linear)
+    value = noise.log_density - jnp.sum(white**2) / 2
+    value = value + (paper_term(weight, t_ns) if rows.paper else 0.0)
+    return jnp.where(jnp.all(t_ns > 0), value, -np.inf)
 
 
 @Compiled

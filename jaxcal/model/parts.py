@@ -7,9 +7,23 @@ from jaxcal.data.observation import Observation
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood
 from jaxcal.model.likelihood.fast.precompute import fast_likelihood
+from jaxcal.model.likelihood.linearisation import Linearisation
 from jaxcal.model.priors import Prior
 from jaxcal.model.settings import Settings
 from jaxcal.model.systematics import Systematic
+
+
+class InputHashes(dict[str, str]):
+    """The SHA-256 of each file that was read. All are equal, so that any models stack."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InputHashes)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return 0
 
 
 class Given(Pytree):
@@ -18,6 +32,7 @@ class Given(Pytree):
     observation: Observation
     priors: tuple = eqx.field(static=True)
     systematics: tuple[Systematic, ...]
+    input_hashes: InputHashes = eqx.field(static=True, default=InputHashes())
 
 
 class Parts(Pytree):
@@ -28,14 +43,18 @@ class Parts(Pytree):
     likelihood: Likelihood
 
     @classmethod
-    def of(
-        cls, given: Given, direct: DirectLikelihood, prior: Prior, settings: Settings
-    ) -> "Parts":
+    def of(cls, given: Given, rows: Linearisation, prior: Prior, settings: Settings) -> "Parts":
         """With the fastest likelihood that is accurate."""
+        direct = DirectLikelihood(rows)
         wanted = settings.likelihood == "fast" and not is_traced(direct, prior)
         return cls(given, direct, (fast_likelihood(direct, prior) if wanted else None) or direct)
 
     @property
     def forward(self) -> Forward:
         """The forward model."""
-        return self.direct.forward
+        return self.rows.forward
+
+    @property
+    def rows(self) -> Linearisation:
+        """The rows, about the point at which the model is linearised."""
+        return self.direct.rows

@@ -1,5 +1,6 @@
 """The choices that define a model: the `[model]` table of a run file."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal
@@ -15,6 +16,8 @@ from jaxcal.model.components.series_foreground import (
     ForegroundBasis,
 )
 from jaxcal.model.components.signal import SIGNALS, Signal
+from jaxcal.model.sky_errors import Hypothesis
+from jaxcal.model.sky_errors.choice import chosen_hypotheses
 
 AUTO = "auto"
 _ORDERS = ("c_terms", "w_terms", "foreground_terms")
@@ -52,6 +55,8 @@ class Settings(Watched):
         convention: `normalised` has proper priors; `paper` reproduces published numbers.
         likelihood: `fast` wherever that is accurate, or always the `direct` formula.
         noise: As `stated`, or `inferred`: each spectrum's level and trend, and a sky's correlation.
+        sky_errors: `none`; `inferred`, to average over the standard hypotheses about the sky's
+            error; a list of their names and of `Hypothesis` objects; or a mapping of names to odds.
     """
 
     c_terms: int | Literal["auto"] = 6
@@ -69,6 +74,7 @@ class Settings(Watched):
     convention: Literal["normalised", "paper"] = "normalised"
     likelihood: Literal["fast", "direct"] = "fast"
     noise: Literal["stated", "inferred"] = "stated"
+    sky_errors: str | Sequence[str | Hypothesis] | Mapping[str, float] = "none"
 
     def __post_init__(self) -> None:
         cure = "scale the noise with observation.scale_noise, or pass a systematic of that size"
@@ -76,6 +82,10 @@ class Settings(Watched):
         refuse_traced(numbers, "a model's settings", cure)
         for name, choices in _CHOICES.items():
             _check_choice(name, getattr(self, name), choices)
+        hypotheses = chosen_hypotheses(self.sky_errors)
+        if not isinstance(self.sky_errors, str):
+            listed = hypotheses if isinstance(self.sky_errors, Mapping) else self.sky_errors
+            object.__setattr__(self, "sky_errors", tuple(listed))
         if self.foreground == "map":
             raise InputError('in Python, the foreground "map" is a jaxcal.model.MapForeground')
         if not callable(self.foreground) and not isinstance(self.foreground, ForegroundModel):

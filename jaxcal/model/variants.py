@@ -1,17 +1,18 @@
-"""Other models made from one: rebuilt, without its signal, or linearised about another point."""
+"""Other models made from one: rebuilt, with other inputs, or linearised about another point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from jaxcal._arrays import Array, changed
+from jaxcal._arrays import changed, relabelled, to_host
 from jaxcal.data.observation import Observation
 from jaxcal.model.cables import at_bin_centres, prepared
 from jaxcal.model.calibration import Calibration
-from jaxcal.model.likelihood.anchor import anchored, settled
-from jaxcal.model.likelihood.direct import Anchor
-from jaxcal.model.likelihood.linearised import Linearised
+from jaxcal.model.likelihood.direct import DirectLikelihood
+from jaxcal.model.likelihood.linearisation import Linearisation, Point
 from jaxcal.model.model import Model
-from jaxcal.model.parts import Parts
+from jaxcal.model.parts import InputHashes, Parts
+from jaxcal.model.sky_errors import Hypothesis
+from jaxcal.model.sky_errors.choice import PREFIX
 from jaxcal.model.systematics import Systematic
 
 
@@ -22,18 +23,20 @@ def rebuilt(
 ) -> Model:
     """The same model with other systematics, or with the sky at another calibration."""
     given = model.parts.given
-    return Model(
+    other = Model(
         given.observation,
         model.settings,
         priors=dict(given.priors),
         systematics=given.systematics if systematics is None else systematics,
         calibration=calibration or model.parts.forward.receiver.fixed,
     )
+    return with_input_hashes(other, given.input_hashes)
 
 
 def without_signal(model: Model) -> Model:
     """The model that a detection is measured against."""
-    given, forward = model.parts.given, model.parts.forward
+    given = model.parts.given
+    forward = model.parts.forward
     return Model(
         given.observation,
         replace(model.settings, signal="none", likelihood="direct"),
@@ -43,36 +46,49 @@ def without_signal(model: Model) -> Model:
     )
 
 
-def relinearised(model: Model, parameters: Array, linear: Array) -> Model:
-    """The model anchored at the best linear terms and T_NS for these parameters."""
-    direct = model.parts.direct
-    anchor = Anchor(parameters, linear, direct.anchor.conditioner)
-    direct = settled(direct.forward, model.prior, anchor, direct.paper)
-    return changed(model, parts=Parts.of(model.parts.given, direct, model.prior, model.settings))
+def under_hypothesis(model: Model, hypothesis: Hypothesis) -> Model:
+    """The model with only one of its hypotheses about the sky's error."""
+    given = model.parts.given
+    own = f"{PREFIX}{hypothesis.name}."
+    return Model(
+        given.observation,
+        replace(model.settings, sky_errors=(hypothesis,)),
+        priors={k: v for k, v in given.priors if k.startswith(own) or not k.startswith(PREFIX)},
+        systematics=given.systematics,
+        calibration=model.parts.forward.receiver.fixed,
+    )
+
+
+def with_input_hashes(model: Model, hashes: Mapping[str, str]) -> Model:
+    """The same model, whose fits record these hashes of the files that it was read from."""
+    given = relabelled(model.parts.given, input_hashes=InputHashes(hashes))
+    return changed(model, parts=changed(model.parts, given=given))
+
+
+def relinearised(model: Model, point: Point) -> Model:
+    """The model with its systematics, and a T_NS that is integrated out, linear about a point."""
+    rows = to_host(model.parts.rows.moved(point))
+    return changed(model, parts=Parts.of(model.parts.given, rows, model.prior, model.settings))
 
 
 def with_inputs(
     model: Model,
     observation: Observation,
     calibration: Calibration | None = None,
-    columns: Array | None = None,
+    same_columns: bool = False,
 ) -> Model:
-    """The model of other values on the same grids, about the same anchor, so quick to trace."""
-    direct, forward = model.parts.direct, model.parts.forward
-    observation = at_bin_centres(observation) if direct.paper else observation
+    """The model of other values on the same grids, about the same point, so quick to trace.
+
+    With `same_columns`, the systematics' columns are not computed again.
+    """
+    rows = model.parts.rows
+    forward = rows.forward
+    observation = at_bin_centres(observation) if rows.paper else observation
     receiver = changed(forward.receiver, fixed=calibration or forward.receiver.fixed)
     forward = changed(forward, observation=prepared(observation, model.settings), receiver=receiver)
-    direct = anchored(forward, direct.anchor, direct.paper, columns)
+    like = rows if same_columns else None
+    direct = DirectLikelihood(
+        Linearisation.at(forward, rows.point, rows.conditioner, rows.paper, like)
+    )
     given = changed(model.parts.given, observation=observation)
     return changed(model, parts=Parts(given, direct, direct))
-
-
-def linearised(model: Model, parameters: Array, linear: Array | None = None) -> Linearised:
-    """The model as linear in T_NS too, by default about the best linear terms for `parameters`."""
-    direct = model.parts.direct
-    rows, anchor = direct.rows(parameters), direct.anchor
-    about = Anchor(parameters, anchor.linear if linear is None else linear, anchor.conditioner)
-    problem = Linearised(direct.forward, model.prior, rows, about, direct.paper)
-    if linear is not None or not direct.forward.c_terms:
-        return problem
-    return linearised(model, parameters, problem.best(problem.solve(parameters))[1])

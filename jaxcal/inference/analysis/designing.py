@@ -17,7 +17,6 @@ from jaxcal.errors import InferenceError, InputError, suggestion
 from jaxcal.inference.analysis.design_space import DesignSpace, cables_of
 from jaxcal.inference.analysis.estimates import (
     Forecast,
-    best_linear,
     fisher_forecast,
     forecast_at,
     point_of,
@@ -101,15 +100,14 @@ def design_calibration(
         raise InputError("a design needs a sky and a signal, whose error it minimises")
     true = {k: v for k, v in instrument.signal_parameters.items() if k in signal}
     model, point = point_of(model, true if instrument.signal else {})
-    linear = best_linear(model, point)
-    before = forecast_at(model, point, linear)
+    before = forecast_at(model, point)
     if target not in (choices := (SIGNAL, *before.names)):
         raise InputError(f"there is no target {target!r}; {suggestion(str(target), choices)}")
 
     def log_error(_: None, choice: Array) -> Array:
         # With no noise, every design has the same best fit.
         observation = simulate(space.instrument_at(choice), noise=False).observation
-        return jnp.log(_error(forecast_at(with_inputs(model, observation), point, linear), target))
+        return jnp.log(_error(forecast_at(with_inputs(model, observation), point), target))
 
     function = Compiled(jax.value_and_grad(log_error, argnums=1)).bind(None)
     choice = _lowest(function, space.start, space.bounds, starts)

@@ -29,8 +29,11 @@ def prior_warnings(
         prior.names[i]: _HARMFUL_EDGE.get(prior.names[i].rpartition(".")[2])
         for i in forward.having(Role.WIDTH, Role.NOISE)
     }
+    of_errors = set(forward.having(Role.SKY_ERROR))
     units = np.asarray(prior.to_unit(posterior.values[:, : len(prior.names)]))
     for i, (name, kind, unit) in enumerate(zip(prior.names, prior.kinds, units.T, strict=True)):
+        if i in of_errors:  # A hypothesis that does not hold fills its prior.
+            continue
         mean = posterior.weights @ unit
         if kind is Normal:
             warnings += _in_tail(name, mean)
@@ -50,7 +53,7 @@ def prior_warnings(
                     "the result."
                 )
     pulls = (linear - forward.means()) / np.maximum(forward.widths(best), 1e-100)
-    pulls[forward.coefficient_span] = 0.0
+    pulls[forward.error_span.start : forward.coefficient_span.stop] = 0.0
     for name, pull in zip(model.linear_names, pulls, strict=True):
         warnings += _in_tail(name, pull)
     warnings = _once_for_all(warnings, forward.skies)

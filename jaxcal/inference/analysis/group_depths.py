@@ -1,8 +1,11 @@
 """The depth of the signal in each group of consecutive skies."""
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal.inference.analysis.sensitivity import Sensitivity
+from jaxcal._arrays import Array
+from jaxcal._compiled import Brief
+from jaxcal.inference.analysis.sensitivity import Sensitivity, less_own, source_rows
 
 _MOST_GROUPS = 12
 
@@ -18,34 +21,43 @@ def group_depths(sensitivity: Sensitivity, best: np.ndarray) -> dict[str, dict[s
     The weighted mean of the depths stays that of the best fit. So each error is that of a group's
     difference from it, and leaves out whatever moves all the skies alike.
     """
-    problem, solution = sensitivity.problem, sensitivity.solution
-    forward, rows = problem.forward, problem.rows
+    forward = sensitivity.model.forward
     if len(forward.skies) < 2 or not forward.signal_model.names:
         return {}
     depth = float(forward.signal_model.depths(forward.sky_freq, best[None, forward.signal_span])[0])
     if not depth:
         return {}
-    skies = np.arange(len(forward.skies))
-    groups = consecutive_groups(skies.size)
-    of_row = np.repeat(skies, rows.sky_sizes)
-    inside = np.column_stack([np.isin(of_row, group) for group in groups])
-    seen = problem.sky_change(forward.signal(best)[:, None] / depth)
-    white = sensitivity.whitened(np.asarray(rows.on_skies(seen * inside)))
-    weights = np.sum(white**2, axis=0)
+    groups = consecutive_groups(len(forward.skies))
+    weights, slope, curvature = map(
+        np.asarray, _in_groups(sensitivity, forward.signal(best) / depth)
+    )
     # A group whose band misses the signal measures nothing.
     measuring = weights > 1e-6 * weights.max()
     if measuring.sum() < 2:
         return {}
     differences = np.linalg.svd(weights[None, measuring])[2][1:].T
-    white = white[:, measuring] @ differences
-    absorbed = sensitivity.whitened(sensitivity.jacobian @ (sensitivity.to_data @ white))
-    covariance = np.linalg.inv(white.T @ (white - absorbed))
-    residuals = np.concatenate([solution.residuals(each) for each in solution.whites])
-    changes = differences @ covariance @ (residuals @ white)
-    errors = np.sqrt(np.diag(differences @ covariance @ differences.T))
+    precision = differences.T @ curvature[np.ix_(measuring, measuring)] @ differences
+    covariance = differences @ np.linalg.inv(precision) @ differences.T
+    changes = covariance @ slope[measuring]
+    errors = np.sqrt(np.diag(covariance))
     ends = [(forward.skies[group[0]], forward.skies[group[-1]]) for group in groups]
     labels = np.array([a if a == b else f"{a} to {b}" for a, b in ends])[measuring].tolist()
     return {
         label: {"depth_k": depth + change, "difference_k": change, "error_k": error}
         for label, change, error in zip(labels, changes.tolist(), errors.tolist(), strict=True)
     }
+
+
+@Brief
+def _in_groups(sensitivity: Sensitivity, curve: Array) -> tuple[Array, Array, Array]:
+    """Each group's weight, and the slope and curvature of ln L in the groups' scales of a curve."""
+    model = sensitivity.model
+    assert model.skies is not None
+    groups = consecutive_groups(len(model.forward.skies))
+    inside = np.column_stack([np.isin(model.skies.rows.spectrum, group) for group in groups])
+    templates = jnp.pad(model.seen(curve[:, None]) * inside, ((source_rows(model), 0), (0, 0)))
+    residuals = jnp.concatenate([each.table[:, 0] for each in (model.sources, model.skies) if each])
+    gram = sensitivity.whitened(less_own(model, templates)[0]).T @ sensitivity.whitened(templates)
+    absorbed = sensitivity.moves(templates)
+    slope = sensitivity.whitened(residuals[:, None])[:, 0] @ sensitivity.whitened(templates)
+    return jnp.diagonal(gram), slope, gram - absorbed.T @ absorbed

@@ -11,12 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, changed, to_host
-from jaxcal._compiled import Compiled
+from jaxcal._compiled import Brief
 from jaxcal.errors import InferenceError, InputError
-from jaxcal.inference.analysis.estimates import best_linear
 from jaxcal.model import Calibration, Model, Normal
-from jaxcal.model.forward.columns import coefficient_columns
 from jaxcal.model.forward.nuisance import Role
+from jaxcal.model.likelihood.linearisation import Point
 from jaxcal.model.variants import relinearised, with_inputs
 
 #: Arrays of an observation, by the name of their part and their own.
@@ -26,7 +25,7 @@ Inputs = dict[tuple[str, str], Array]
 _EDGE = 1e-3
 # The χ² that is still to be gained at a point that passes for the peak.
 _FURTHEST = 4.0
-_NEWTON_STEPS = 2
+_NEWTON_STEPS = 3
 
 
 class Gradient(NamedTuple):
@@ -41,15 +40,12 @@ class Peak:
     """A model's best fit, as a function of some of its inputs."""
 
     def __init__(self, model: Model, best: np.ndarray, inputs: Inputs) -> None:
-        self.model = model = relinearised(model, best, best_linear(model, best))
-        self.linear, prior, direct = best_linear(model, best), model.prior, model.parts.direct
+        linear = np.asarray(model.best_linear(best))
+        self.model = model = relinearised(model, Point(best, linear))
+        prior = model.prior
         natural = _is_natural(model)
-        # How the systematics' own effects change with the inputs is of second order.
-        columns = coefficient_columns(
-            direct.forward, direct.anchor.parameters, direct.anchor.linear
-        )
         self._point = np.where(natural, best, prior.to_normal(best))
-        self._compiled = _gradient.bind((model, columns, best, inputs))
+        self._compiled = _gradient.bind((model, best, inputs))
         unit, limited = prior.to_unit(best), natural & ~prior.is_a(Normal)
         # A search stops a little short of the peak, so Newton's method finishes it.
         for _ in range(_NEWTON_STEPS):
@@ -94,19 +90,20 @@ def _is_natural(model: Model) -> np.ndarray:
     return np.isin(np.arange(len(model.names)), model.parts.forward.having(Role.T_NS, Role.SHAPE))
 
 
-@Compiled
+@Brief
 def _gradient(
     held: tuple, point: Array, direction: Array, weights: Calibration | None
 ) -> tuple[Array, Gradient]:
     """The log posterior's slope along `direction` plus the weighted calibration; its gradient."""
-    model, columns, best, inputs = held
+    model, best, inputs = held
     prior, natural, receiver = model.prior, _is_natural(model), model.parts.forward.receiver
 
     def slope(at: Gradient) -> Array:
         observation = model.parts.given.observation
         for (name, key), value in at.inputs.items():
             observation = observation.with_parts({name: changed(observation[name], **{key: value})})
-        direct = with_inputs(model, observation, at.calibration, columns).parts.direct
+        # How the systematics' own effects change with the inputs is of second order.
+        direct = with_inputs(model, observation, at.calibration, same_columns=True).parts.direct
 
         def log_posterior(point: Array) -> tuple[Array, Any]:
             normal = jnp.where(natural, 0.0, point)

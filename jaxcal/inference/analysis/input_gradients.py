@@ -12,11 +12,12 @@ from jaxcal.data.observation import RECEIVER
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.implicit import Peak
 from jaxcal.inference.analysis.sensitivity import Sensitivity
+from jaxcal.inference.outliers import with_outliers_chosen
 from jaxcal.inference.result import Result
+from jaxcal.inference.routes.choosing import find_best
 from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.revision import revised_summit
 from jaxcal.model import Model
-from jaxcal.model.variants import rebuilt
+from jaxcal.model.variants import rebuilt, under_hypothesis
 
 _ARRAYS = ("q", "temperature", "s11", "loss", "loss_temperature", "beam_correction", "variance")
 
@@ -81,17 +82,19 @@ def input_gradients(model: Model, result: Result) -> InputGradients:
     """The gradient of a model's best signal in every input, by implicit differentiation.
 
     All that is fitted responds, inferred widths and noise too. A parameter on the edge of its prior
-    stays there, and outliers stay the same channels.
+    stays there, outliers stay the same channels, and the likeliest error of the sky is taken.
     """
     refuse_traced(model, "input_gradients", "call it outside, on a model that has been fitted")
     _check(model, result)
     job, laboratory, fitted = Job(result.seed), None, [*model.parts.forward.fitted]
     if model.laboratory is not None:
-        laboratory = revised_summit(model.laboratory, job)
+        laboratory = with_outliers_chosen(model.laboratory, job)
         fitted = [*model.laboratory.parts.forward.fitted, *fitted]
         model = rebuilt(model, calibration=result.calibration)
-    if any(each.overrides("revised") for each in model.parts.forward.nuisance.systematics):
-        model = revised_summit(model, job).model
+    if len(hypotheses := model.parts.forward.sky_errors.hypotheses) > 1:
+        likeliest = max((h for h in result.hypotheses if h.signal), key=lambda h: h.probability)
+        model = under_hypothesis(model, next(h for h in hypotheses if h.name == likeliest.name))
+    model = with_outliers_chosen(model, job)
     observation, forward = model.parts.given.observation, model.parts.forward
     inputs = {
         (name, key): value + np.zeros(observation[name].freq.size)
@@ -106,9 +109,10 @@ def input_gradients(model: Model, result: Result) -> InputGradients:
     if laboratory is not None:
         # An isolated fit sees the sources only through their best calibration.
         sources = {key: value for key, value in inputs.items() if key[0] not in forward.skies}
-        first = Peak(laboratory.model, laboratory.best, sources)
+        own_best = find_best(laboratory, job).best.parameters
+        first = Peak(laboratory, own_best, sources)
         for i, each in enumerate(pulled):
-            for key, row in first.pull_back(0 * laboratory.best, each.calibration).inputs.items():
+            for key, row in first.pull_back(0 * own_best, each.calibration).inputs.items():
                 rows[key][i] += row
     return InputGradients(
         forward.signal_model.names,
@@ -116,7 +120,7 @@ def input_gradients(model: Model, result: Result) -> InputGradients:
         # JAX's gradient in a complex number is the conjugate of ours.
         {".".join(key): row.conj() for key, row in rows.items()},
         np.asarray(forward.sky_freq),
-        np.asarray(Sensitivity.at(peak.model, best, peak.linear).signal_jacobian),
+        np.asarray(Sensitivity.at(peak.model, best).signal_jacobian),
     )
 
 

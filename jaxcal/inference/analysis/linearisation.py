@@ -1,43 +1,31 @@
 """Checks that the systematics, and a T_NS that is integrated out, are linear over the posterior."""
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal.inference.analysis.sensitivity import Sensitivity
-from jaxcal.inference.running.evaluation import evaluate, size_of
-from jaxcal.inference.running.job import Job
+from jaxcal._arrays import Array, to_host
+from jaxcal._compiled import Brief
+from jaxcal.inference.analysis.sensitivity import Sensitivity, less_own
+from jaxcal.inference.routes.route import Draws
+from jaxcal.inference.running.evaluation import size_of
 from jaxcal.model import Model
+from jaxcal.model.likelihood.linearisation import Linearisation, Point
 
 _LARGEST_SHIFT, _LARGEST_MISFIT = 0.3, 0.5
 
 
 def linearisation_check(
-    model: Model, sensitivity: Sensitivity, points: np.ndarray, job: Job
+    model: Model, sensitivity: Sensitivity, draws: Draws
 ) -> tuple[dict[str, float], list[str]]:
     """Compare the linearised rows with the full prediction, at posterior draws.
 
     The misfit is the difference in σ per bin, in the spectrum where it is largest. The shift is how
     far that difference would move a calibration or signal parameter, in its posterior σ.
     """
-    forward, points = model.parts.forward, points[: int(np.clip(4e7 // size_of(model), 8, 24))]
-    normal = job.rng.standard_normal((len(points), forward.linear_size))
-    errors = []
-    for point, linear in zip(points, evaluate(model, points, job, normal)[1], strict=True):
-        rows = model.parts.direct.rows(point)
-        numerator = rows.numerator(
-            linear[forward.shared], forward.own(linear), forward.signal(point)
-        )
-        linearised = rows.q - numerator / rows.t_ns(point[: forward.c_terms])
-        full = forward.measured(point, linear)[0] - forward.predict_rows(point, linear)
-        errors.append(full - linearised)
-    white = sensitivity.whitened(np.array(errors).T)
-    misfit = max(np.sqrt(np.mean(piece**2)) for piece in rows.split(white))
-
-    names = model.linear_names
-    curves = [*names[: forward.foreground_span.start], *names[forward.coefficient_span.stop :]]
-    columns = sensitivity.columns([*curves, *model.names[: forward.signal_span.stop]])
-    to_data = sensitivity.to_data[columns]
-    widths = np.linalg.norm(np.hstack([to_data, sensitivity.to_priors[columns]]), axis=1)
-    shift = (np.sqrt(np.mean((to_data @ white) ** 2, axis=1)) / widths).max(initial=0.0)
+    count = int(np.clip(4e7 // size_of(model), 8, 24))
+    points = map(Point, draws.parameters[:count], draws.linear[:count])
+    errors = np.column_stack([_departure(model.parts.rows, point) for point in points])
+    misfit, shift = _measures(sensitivity, errors)
     warning = (
         f"The linearisation of the systematics does not hold over the posterior: it is out by "
         f"{misfit:.2g}σ per bin, which could move the result by {shift:.2g}σ. Narrow their priors, "
@@ -46,3 +34,39 @@ def linearisation_check(
     holds = misfit < _LARGEST_MISFIT and shift < _LARGEST_SHIFT
     measures = {"linearisation_misfit": float(misfit), "linearisation_shift": float(shift)}
     return measures, [] if holds else [warning]
+
+
+def _departure(about: Linearisation, point: Point) -> np.ndarray:
+    """The full residuals less the linearised ones."""
+    forward = about.forward
+    rows = to_host(about.with_parameters(point.parameters)).rows
+    nothing = 0 * forward.sky_freq
+
+    def numerator(linear: Array) -> Array:
+        return rows.numerator(
+            linear[forward.shared[: rows.matrix.shape[1]]], forward.own(linear), nothing
+        )
+
+    first = rows.t_ns(forward.receiver.t_ns(point.parameters, about.point.linear))
+    change = rows.t_ns(forward.receiver.t_ns(*point)) / first - 1
+    linearised = (numerator(point.linear) - numerator(about.point.linear) * change) / first
+    full = forward.predict_rows(*point, None, nothing)
+    return np.asarray(forward.measured(*point)[0] - full - (rows.q - linearised))
+
+
+@Brief
+def _measures(sensitivity: Sensitivity, errors: Array) -> tuple[Array, Array]:
+    model = sensitivity.model
+    forward = model.forward
+    white = sensitivity.whitened(less_own(model, errors)[0])
+    sizes = [size for each in (model.sources, model.skies) if each for size in each.rows.sizes]
+    spectrum = np.repeat(np.arange(len(sizes)), sizes)
+    squares = jnp.zeros(len(sizes)).at[spectrum].add(jnp.mean(white**2, axis=1)) / np.array(sizes)
+    t_ns = forward.shared.size - sum(terms.size for terms in forward.receiver.t_ns_terms)
+    curves = np.arange(forward.foreground_span.start)
+    root = sensitivity.root[
+        np.append(curves, np.arange(t_ns, forward.shared.size + forward.signal_span.stop))
+    ]
+    shifts = jnp.sqrt(jnp.mean((root @ sensitivity.moves(errors)) ** 2, axis=1))
+    widths = jnp.maximum(jnp.linalg.norm(root, axis=1), 1e-150)
+    return jnp.sqrt(squares.max()), jnp.max(shifts / widths, initial=0.0)

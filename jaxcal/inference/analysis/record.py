@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.inference.sampler import Sampler
-from jaxcal.model import LogUniform, MapForeground, Model, Normal, Signal, Uniform
+from jaxcal.model import Hypothesis, LogUniform, MapForeground, Model, Normal, Signal, Uniform
 from jaxcal.model.priors.tabulated import Tabulated
 from jaxcal.model.systematics.tables import to_table
 
@@ -63,6 +63,8 @@ def _plain(value: Any) -> Any:
         return value.item()
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Hypothesis):
+        return value.name if value.odds == 1 else {"name": value.name, "odds": value.odds}
     if callable(value):
         return f"function {getattr(value, '__name__', type(value).__name__)}"
     if is_dataclass(value):

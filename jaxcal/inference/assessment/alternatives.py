@@ -11,7 +11,7 @@ import numpy as np
 from jaxcal._arrays import changed, relabelled
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
-from jaxcal.inference.analysis.budget import typical_errors
+from jaxcal.inference.analysis.assumed_errors import typical_errors
 from jaxcal.inference.assessment.recipe import Recipe
 from jaxcal.inference.result import Result
 from jaxcal.model import Model

@@ -1,5 +1,7 @@
 """An assessment as independent steps, which can run anywhere and return plain JSON values."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
@@ -10,7 +12,6 @@ from jaxcal._arrays import serial_blas
 from jaxcal.errors import InputError
 from jaxcal.inference.assessment.alternatives import Alternative, alternatives
 from jaxcal.inference.assessment.findings import Variant
-from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
 from jaxcal.inference.fitting import check_request, fit
 from jaxcal.inference.result import Result
 from jaxcal.inference.sampler import Sampler

@@ -37,14 +37,13 @@ class Problem:
 
     Attributes:
         likelihood: A JAX pytree that maps a vector of parameters to ln L.
-        evaluate: ln L at each row of an array, on the host.
+        evaluate: ln L at each row of an array, compiled.
         modes: Heaviest first.
         ridged: Parameters whose posterior can have long ridges that no mode describes.
         searched: Parameters whose posterior can have several modes, or spread over the prior.
         may_hide_modes: Whether the search could have missed one.
-        is_gaussian: Whether the first mode is known to be the whole posterior.
         is_costly: Whether one evaluation factorises a large matrix.
-        agrees_everywhere: Whether `evaluate` equals `likelihood` far from the posterior too.
+        draws: Equally weighted posterior draws where the prior is standard normal, if known.
     """
 
     likelihood: Callable[[Array], Array]
@@ -54,9 +53,8 @@ class Problem:
     ridged: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     searched: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     may_hide_modes: bool = False
-    is_gaussian: bool = False
     is_costly: bool = False
-    agrees_everywhere: bool = False
+    draws: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ import numpy as np
 
 from jaxcal._arrays import Array
 from jaxcal._compiled import Compiled, in_batches, mapped
+from jaxcal.inference.methods.modes import gaussian_at
 from jaxcal.inference.methods.problem import LogPosterior, Mode, Outcome, Problem
+from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.routes.route import Route
+from jaxcal.inference.routes.exact import ExactRoute
+from jaxcal.inference.routes.route import Draws
 from jaxcal.inference.running.evaluation import evaluate
-from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.modes import by_autodiff
-from jaxcal.inference.search.optimisers import root_covariance
-from jaxcal.inference.search.summit import Summit
 from jaxcal.model import Model, Normal, Prior
 
 _BATCH = 50
@@ -67,40 +66,42 @@ def _unpacked(likelihood: _Likelihood, points: Array) -> tuple[Array, Array]:
     return jax.vmap(one)(points)
 
 
-class Full(Route):
+class FullRoute(ExactRoute):
     """Starts at the modes of the route that integrates the linear terms out. It gives no ln Z."""
 
-    def __init__(self, summit: Summit, job: Job, modes: list[Mode]) -> None:
-        super().__init__(summit, job)
-        model, forward = self.model, self.model.parts.forward
+    def run(self, method: str) -> Outcome:
+        model = self.model
+        forward = model.parts.forward
+        modes = self.problem.modes
         parameters = np.asarray(model.prior.from_normal(modes[0].centre))
-        linear, widths = evaluate(model, parameters[None, :], job)[1][0], forward.widths(parameters)
-        steps, units = np.diag(np.minimum(widths, 1.0)), np.zeros(linear.size)
-        if (conditioner := model.parts.direct.anchor.conditioner) is not None:
-            steps[np.ix_(forward.shared, forward.shared)] = conditioner
+        linear = evaluate(model, parameters[None, :], self.job)[1][0]
+        widths = np.asarray(forward.widths(parameters))
+        steps = np.diag(np.minimum(widths, 1.0))
+        if (conditioner := model.parts.rows.conditioner) is not None:
+            steps[np.ix_(forward.shared, forward.shared)] = conditioner.shared
+        units = np.zeros(linear.size)
         span = forward.coefficient_span
         units[span] = linear[span] / np.maximum(widths[span], 1e-300)
 
-        self._likelihood = likelihood = _Likelihood(model, linear, steps)
-        prior = Prior(
-            model.prior.distributions | dict.fromkeys(model.linear_names, Normal(0.0, 1.0))
-        )
+        likelihood = _Likelihood(model, linear, steps)
+        of_steps = dict.fromkeys(model.linear_names, Normal(0.0, 1.0))
+        prior = Prior(model.prior.distributions | of_steps)
         centre = np.concatenate([modes[0].centre, units])
-        root = root_covariance(by_autodiff(LogPosterior(likelihood, prior))(centre)[2])
-        self.problem = Problem(
+        root = gaussian_at(LogPosterior(likelihood, prior), centre)
+        problem = Problem(
             likelihood,
             prior,
             lambda points: in_batches(mapped.bind(likelihood), _BATCH, points),
             [Mode(centre, root, mode.log_mass) for mode in modes],
             is_costly=True,
         )
-
-    def completed(self, outcome: Outcome) -> Outcome:
-        unpack = _unpacked.bind(self._likelihood)
+        outcome = SAMPLERS[method](problem, self.job)
+        unpack = _unpacked.bind(likelihood)
         values, log_likelihood = in_batches(unpack, _BATCH, outcome.posterior.values)
         posterior = replace(outcome.posterior, values=values, log_likelihood=log_likelihood)
         return replace(outcome, posterior=posterior)
 
-    def draws(self, posterior: Posterior, count: int) -> tuple[np.ndarray, np.ndarray]:
-        values, sampled = self._picked(posterior, count), len(self.model.names)
-        return values[:, :sampled], values[:, sampled:]
+    def draws(self, posterior: Posterior, count: int) -> Draws:
+        values = posterior.values[self._picked(posterior, count)]
+        points, linear = np.split(values, [len(self.model.names)], axis=1)
+        return Draws(points, linear, self._sky_errors(points, linear))

@@ -30,6 +30,7 @@ from jaxcal.io.run_file.unused_keys import unused_model_keys, unused_priors
 from jaxcal.model import Model, Settings
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
+from jaxcal.model.variants import with_input_hashes
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +91,7 @@ class Run:
             if message not in self.warnings:
                 self.warnings.append(message)
                 warnings.warn(message, InputWarning, stacklevel=2)
-        return model
+        return with_input_hashes(model, self.input_hashes)
 
 
 def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Run:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -19,21 +19,46 @@ class Foreground(Pytree):
     Attributes:
         terms: The priors of the columns' coefficients, in order.
         own: Whether each sky has its own copy of the terms. Otherwise all share them.
+        departures: Further terms, whose columns come last, and of which each sky has its own copy.
     """
 
     terms: tuple[Terms, ...] = ()
     columns: dict[str, Array] = eqx.field(default_factory=dict)
     known: dict[str, Array] = eqx.field(default_factory=dict)
     own: bool = eqx.field(static=True, default=False)
+    departures: tuple[Terms, ...] = ()
+
+    #: Whether `kelvin` is linear in the coefficients. If not, a fit linearises it at its best fit.
+    is_linear: ClassVar[bool] = True
+
+    @property
+    def shared_terms(self) -> tuple[Terms, ...]:
+        """The terms that all the skies share."""
+        return () if self.own else self.terms
+
+    @property
+    def own_terms(self) -> tuple[Terms, ...]:
+        """The terms of which each sky has its own copy."""
+        return (*(self.terms if self.own else ()), *self.departures)
+
+    @property
+    def own_size(self) -> int:
+        """The number of one sky's own terms."""
+        return sum(terms.size for terms in self.own_terms)
 
     @property
     def size(self) -> int:
         """The number of columns."""
-        return sum(terms.size for terms in self.terms)
+        return sum(terms.size for terms in (*self.terms, *self.departures))
 
     def kelvin(self, name: str, coefficients: Array) -> Array:
         """What one sky sees, given the coefficients of its columns."""
         return self.known.get(name, 0.0) + self.columns[name] @ coefficients
+
+    def linearised(self, name: str, coefficients: Array) -> tuple[Array, Array]:
+        """Kelvin and columns for which `kelvin` is their sum, to first order about these."""
+        columns = self.columns[name]
+        return self.known.get(name, 0.0) + 0 * columns.sum(axis=1), columns
 
     def findings(self, draws: np.ndarray) -> dict[str, Any]:
         """Fields of the `Result`, given posterior draws of shared terms, one row each."""

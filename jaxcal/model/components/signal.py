@@ -106,8 +106,8 @@ SIGNALS = {
 _PAPER_BAND = (50.0, 100.0)
 
 
-def band_priors(observation: Observation) -> dict[str, Distribution]:
-    """The `normalised` convention's priors of a built-in shape: from no depth, across the skies."""
+def sky_band(observation: Observation) -> tuple[float, float]:
+    """The frequencies that the skies cover, across which default priors are laid."""
     low, high = observation.band
     grids = [(sky.freq, unflagged(sky)) for sky in observation.skies.values()]
     if not is_traced(grids):
@@ -117,6 +117,12 @@ def band_priors(observation: Observation) -> dict[str, Distribution]:
     for round_band in (observation.band, _PAPER_BAND):
         if max(abs(low - round_band[0]), abs(high - round_band[1])) < 0.05 * (high - low):
             low, high = round_band
+    return low, high
+
+
+def band_priors(observation: Observation) -> dict[str, Distribution]:
+    """The `normalised` convention's priors of a built-in shape: from no depth, across the skies."""
+    low, high = sky_band(observation)
     span = high - low
     return {
         "A": Uniform(0.0, 2.0),

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal._arrays import Array, Pytree, namespace, to_host
 from jaxcal.model.forward.forward import Forward
+from jaxcal.model.forward.noise import fitted_noise
 
 
 class Design(Pytree):
@@ -42,13 +43,14 @@ class Design(Pytree):
 def dense_design(forward: Forward, parameters: Array, linear: Array) -> Design:
     """The design with the systematics held at their values in these arguments."""
     rows = forward.rows(parameters, linear)
-    xp, skies = namespace(rows), len(rows.sky_sizes)
+    xp = namespace(rows)
+    skies = len(rows.sky_sizes)
     of_sky = np.repeat(np.eye(skies), rows.sky_sizes, axis=0)
     own = (of_sky[:, :, None] * rows.own[:, None, :]).reshape(
         len(of_sky), rows.own.shape[1] * skies
     )
-    weight = forward.noise(parameters, rows.weight).weight
-    return Design(
+    weight = fitted_noise(forward, parameters, rows, forward.fitted).weight
+    design = Design(
         rows.freq,
         rows.q,
         weight,
@@ -59,3 +61,4 @@ def dense_design(forward: Forward, parameters: Array, linear: Array) -> Design:
         rows.t_ns_basis,
         rows.t_ns_fixed,
     )
+    return to_host(design)

@@ -10,15 +10,17 @@ import numpy as np
 from jaxcal._arrays import Array, namespace, to_host
 from jaxcal.data.measurements import Spectrum, measured, unflagged
 from jaxcal.data.observation import Observation
-from jaxcal.gaussian import Noise
 from jaxcal.model.forward.layout import Layout
-from jaxcal.model.forward.noise import fitted_noise
+from jaxcal.model.forward.nuisance import Role
 from jaxcal.model.forward.response import Response, Stencil, response, to_nodes
 from jaxcal.model.forward.rows import Rows, joined
+from jaxcal.model.sky_errors.choice import SkyErrors
 from jaxcal.model.systematics import NoiseModel, Systematic
 from jaxcal.model.systematics.base import Values
 
 Acting = list[tuple[Systematic, Values]]
+
+_NO_ERRORS = SkyErrors()
 
 
 class Forward(Layout):
@@ -28,10 +30,13 @@ class Forward(Layout):
     sky_freq: Array
 
     @classmethod
-    def of(cls, observation: Observation, *components: Any) -> "Forward":
+    def of(
+        cls, observation: Observation, *components: Any, sky_errors: SkyErrors = _NO_ERRORS
+    ) -> "Forward":
         """From the fields of a `Layout`."""
         stencils = {name: to_nodes(spectrum) for name, spectrum in observation.spectra.items()}
-        return cls(observation, *components, stencils=stencils, sky_freq=observation.sky_freq)  # type: ignore[misc]
+        fields = (observation, *components, sky_errors, stencils, observation.sky_freq)
+        return cls(*fields)
 
     def signal(self, parameters: Array) -> Array:
         """The signal in kelvin, at `sky_freq`."""
@@ -39,12 +44,30 @@ class Forward(Layout):
 
     def foregrounds(self, linear: Array, names: Sequence[str]) -> dict[str, Array]:
         """The foreground of some of the skies, in kelvin."""
-        terms, skies = linear[self.foreground_span].reshape(self.copies, -1), self.skies
-        return {n: self.foreground.kelvin(n, terms[skies.index(n) % self.copies]) for n in names}
+        terms = {name: self.foreground_terms(linear, self.skies.index(name)) for name in names}
+        return {name: self.foreground.kelvin(name, terms[name]) for name in names}
 
-    def inputs(self, parameters: Array, linear: Array) -> Observation:
+    def error_modes(self, hypothesis: int, parameters: Array) -> Array:
+        """The modes of one hypothesis's error in kelvin, at `sky_freq`."""
+        values = parameters[self.having(Role.SKY_ERROR)]
+        return self.sky_errors.modes(hypothesis, self.sky_freq, values)
+
+    def padded_error_modes(self, hypothesis: Array, parameters: Array) -> Array:
+        """`error_modes` for a hypothesis that is traced; see `SkyErrors.padded_modes`."""
+        values = parameters[self.having(Role.SKY_ERROR)]
+        return self.sky_errors.padded_modes(hypothesis, self.sky_freq, values)
+
+    def sky_error(self, parameters: Array, linear: Array) -> Array:
+        """The error of the sky in kelvin, at `sky_freq`."""
+        error = 0 * self.sky_freq
+        for index in range(len(self.sky_errors.hypotheses)):
+            coefficients = linear[self.error_span][self.sky_errors.mode_span(index)]
+            error = error + self.error_modes(index, parameters) @ coefficients
+        return error
+
+    def inputs(self, parameters: Array, linear: Array, with_noise: bool = True) -> Observation:
         """The observation with its inputs and its variances changed by the systematics."""
-        return self._changed(self._acting(parameters, linear, with_noise=True))
+        return self._changed(self._acting(parameters, linear, with_noise))
 
     def measured(self, parameters: Array, linear: Array) -> tuple[Array, Array]:
         """The data of every row, and one over their noise before any noise model."""
@@ -60,14 +83,19 @@ class Forward(Layout):
         )
         return 1 + 0 * freq if calibration is None else calibration.curves(freq).t_ns
 
-    def noise(self, parameters: Array, weight: Array, names: Sequence[str] | None = None) -> Noise:
-        """The fitted noise of some spectra's rows, whose stated noise is 1 / `weight`."""
-        return fitted_noise(self, parameters, weight, self.fitted if names is None else names)
-
     def predict(
-        self, parameters: Array, linear: Array, names: Sequence[str] | None = None
+        self,
+        parameters: Array,
+        linear: Array,
+        names: Sequence[str] | None = None,
+        curve: Array | None = None,
     ) -> dict[str, Array]:
-        """The predicted spectra by name, with no linearisation; by default the fitted ones."""
+        """The predicted spectra by name, with no linearisation; by default the fitted ones.
+
+        A `curve` in kelvin, at `sky_freq`, takes the place of the signal and the sky's error.
+        """
+        if curve is None and self.skies:
+            curve = self.signal(parameters) + self.sky_error(parameters, linear)
         acting = self._acting(parameters, linear)
         predicted: dict[str, Array] = {}
         observation = self._changed(acting)
@@ -75,27 +103,34 @@ class Forward(Layout):
             seen = self._added(acting, group)
             if observation[group[0]].sees_sky:
                 smooth = list(self.foregrounds(linear, group).values())
-                signal = self._in_rows(group)(self.signal(parameters))
+                assert curve is not None
+                signal = self._in_rows(group)(curve)
                 seen = seen + namespace(smooth).concatenate(smooth) + signal
             predicted |= self._recorded(acting, group, physics.predict(seen))
         return to_host(predicted)
 
-    def predict_rows(self, parameters: Array, linear: Array) -> Array:
+    def predict_rows(
+        self,
+        parameters: Array,
+        linear: Array,
+        names: Sequence[str] | None = None,
+        curve: Array | None = None,
+    ) -> Array:
         """`predict` as one vector."""
-        spectra = self.predict(parameters, linear)
-        return namespace(spectra).concatenate([spectra[name] for name in self.fitted])
+        spectra = self.predict(parameters, linear, names, curve)
+        return namespace(spectra).concatenate([spectra[name] for name in names or self.fitted])
 
-    def rows(self, parameters: Array, linear: Array) -> Rows:
-        """The rows, with the systematics held at their values in these arguments."""
+    def rows(self, parameters: Array, linear: Array, names: Sequence[str] | None = None) -> Rows:
+        """The rows of some spectra, with the systematics held at their values in the arguments."""
         acting = self._acting(parameters, linear)
         observation = self._changed(acting)
         blocks = [
-            self._block(observation, acting, group, physics)
-            for group, physics in self._responses(observation, parameters, linear, None)
+            self._block(observation, acting, linear, group, physics)
+            for group, physics in self._responses(observation, parameters, linear, names)
         ]
         rows = joined(blocks)
         if any(systematic.overrides("change_prediction") for systematic, _ in acting):
-            rows = self._before_recording(rows, acting)
+            rows = self._before_recording(rows, acting, names or self.fitted)
         return to_host(rows)
 
     def _responses(
@@ -111,7 +146,12 @@ class Forward(Layout):
             yield group, response(inputs, group, [self.stencils[n] for n in group], calibration)
 
     def _block(
-        self, inputs: Observation, acting: Acting, group: list[str], physics: Response
+        self,
+        inputs: Observation,
+        acting: Acting,
+        linear: Array,
+        group: list[str],
+        physics: Response,
     ) -> Rows:
         spectra, polynomials = [inputs[name] for name in group], self.receiver.polynomials
         xp, foreground = namespace(physics, self.foreground, spectra), self.foreground
@@ -128,12 +168,13 @@ class Forward(Layout):
         on_sky, skies = xp.zeros((freq.size, foreground.size)), slice(0)
         signal = Stencil(np.zeros((0, 1), dtype=int), np.zeros((0, 1)))
         if spectra[0].sees_sky:
-            on_sky = physics.seen(xp.concatenate([foreground.columns[name] for name in group]))
-            fixed = [foreground.kelvin(name, np.zeros(foreground.size)) for name in group]
+            terms = [self.foreground_terms(linear, self.skies.index(name)) for name in group]
+            fixed, slopes = zip(*map(foreground.linearised, group, terms), strict=True)
+            on_sky = physics.seen(xp.concatenate(slopes))
             seen, skies = seen + xp.concatenate(fixed), slice(None)
             places = xp.asarray(self._in_rows(group).index[:, 0])[physics.seen.index]
             signal = Stencil(places, physics.seen.taps)
-        shared = 0 if foreground.own else foreground.size
+        shared = foreground.size - foreground.own_size
         return Rows(
             freq=freq,
             q=q,
@@ -197,7 +238,7 @@ class Forward(Layout):
             recorded[name] = q
         return recorded
 
-    def _before_recording(self, rows: Rows, acting: Acting) -> Rows:
+    def _before_recording(self, rows: Rows, acting: Acting, names: Sequence[str]) -> Rows:
         """Undo `change_prediction` on the data, which keeps the model linear.
 
         Newton's method finds the q that would be recorded as measured. The noise is so small
@@ -205,7 +246,7 @@ class Forward(Layout):
         """
 
         def record(q: Array) -> Array:
-            pieces = list(self._recorded(acting, self.fitted, q).values())
+            pieces = list(self._recorded(acting, names, q).values())
             return namespace(pieces).concatenate(pieces)
 
         q, step = rows.q, 1e-4 * (1 + namespace(rows.q).abs(rows.q))

@@ -1,11 +1,11 @@
 """Where each parameter of a model is kept, and the prior of those that are integrated out.
 
-The sampled `parameters` are T_NS, the signal, the hyperparameters of the series, and then the
-systematics'. The `linear` terms are the receiver's, the foreground's, the systematics', and last
-T_NS if it is not sampled.
+The sampled `parameters` are T_NS, the signal, the hyperparameters of the series, the
+systematics', and then those of the sky's errors. The `linear` terms are the receiver's, the shared
+foreground's, each sky's own, the sky's errors', the systematics', and T_NS if it is not sampled.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import equinox as eqx
 import numpy as np
@@ -18,11 +18,12 @@ from jaxcal.model.components.signal import Signal
 from jaxcal.model.forward.nuisance import Nuisance, Role
 from jaxcal.model.priors import Distribution
 from jaxcal.model.priors.terms import Terms
+from jaxcal.model.sky_errors.choice import SkyErrors
 
 
 def hyperpriors(receiver: Receiver, foreground: Foreground) -> dict[str, Distribution]:
     """The default priors of the series' hyperparameters, in order."""
-    series = (*receiver.t_ns_terms, *receiver.terms, *foreground.terms)
+    series = (*receiver.t_ns_terms, *receiver.terms, *foreground.terms, *foreground.departures)
     return {name: prior for terms in series for name, prior in terms.hyperpriors.items()}
 
 
@@ -35,6 +36,7 @@ class Layout(Pytree):
     nuisance: Nuisance
     signal_model: Signal = eqx.field(static=True)
     fitted: tuple[str, ...] = eqx.field(static=True)
+    sky_errors: SkyErrors = eqx.field(static=True)
 
     @property
     def skies(self) -> tuple[str, ...]:
@@ -51,35 +53,53 @@ class Layout(Pytree):
         """The signal's place among the sampled parameters."""
         return slice(self.c_terms, self.c_terms + len(self.signal_model.names))
 
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The names of the sources that are fitted."""
+        return self.fitted[: len(self.fitted) - len(self.skies)]
+
     def having(self, *roles: Role) -> np.ndarray:
         """The positions of the sampled parameters that have any of these roles."""
         every = [Role.T_NS] * self.c_terms + [Role.SHAPE] * len(self.signal_model.names)
         every += [Role.WIDTH] * len(hyperpriors(self.receiver, self.foreground))
         every += [slot.role for slot in self.nuisance.sampled for _ in slot.names]
+        every += [Role.SKY_ERROR] * self.sky_errors.parameter_count
         return np.flatnonzero([role in roles for role in every])
 
-    @property
-    def foreground_hyperparameters(self) -> np.ndarray:
-        """The positions of the parameters that set the widths of the foreground's terms."""
-        own = hyperpriors(Receiver(), self.foreground)
+    def hyperparameters_of(self, series: Sequence[Terms]) -> np.ndarray:
+        """The positions of the parameters that set the widths of some terms."""
+        wanted = {name for terms in series for name in terms.hyperpriors}
         every = hyperpriors(self.receiver, self.foreground)
-        return self.signal_span.stop + np.flatnonzero([name in own for name in every])
+        return self.signal_span.stop + np.flatnonzero([name in wanted for name in every])
 
-    @property
-    def copies(self) -> int:
-        """How many copies there are of the foreground's terms."""
-        return len(self.skies) if self.foreground.own else 1
+    def noise_parameters_of(self, spectra: Sequence[str]) -> np.ndarray:
+        """The positions of the parameters that set the noise of some spectra."""
+        wanted = set(spectra)
+        return np.array([s.start for s in self.nuisance.slots if s.spectrum in wanted], dtype=int)
 
     @property
     def foreground_span(self) -> slice:
         """The foreground's place among the linear terms."""
         first = sum(terms.size for terms in self.receiver.terms)
-        return slice(first, first + self.copies * self.foreground.size)
+        own = self.foreground.own_size
+        return slice(first, first + self.foreground.size - own + len(self.skies) * own)
+
+    @property
+    def own_span(self) -> slice:
+        """The place of the skies' own terms, which end the foreground's."""
+        stop = self.foreground_span.stop
+        return slice(stop - len(self.skies) * self.foreground.own_size, stop)
+
+    @property
+    def error_span(self) -> slice:
+        """The place of the coefficients of the sky's errors among the linear terms."""
+        first = self.foreground_span.stop
+        return slice(first, first + sum(self.sky_errors.sizes))
 
     @property
     def coefficient_span(self) -> slice:
         """The place of the systematics' coefficients among the linear terms."""
-        return slice(self.foreground_span.stop, self.foreground_span.stop + self.nuisance.size)
+        return slice(self.error_span.stop, self.error_span.stop + self.nuisance.size)
 
     @property
     def linear_size(self) -> int:
@@ -88,9 +108,10 @@ class Layout(Pytree):
 
     @property
     def shared(self) -> np.ndarray:
-        """The positions of the linear terms that are not one sky's own."""
-        every = np.arange(self.linear_size)
-        return np.delete(every, self.foreground_span) if self.foreground.own else every
+        """The positions of the linear terms that have a fixed column: not a sky's own or error."""
+        return np.delete(
+            np.arange(self.linear_size), slice(self.own_span.start, self.error_span.stop)
+        )
 
     @property
     def linear_names(self) -> tuple[str, ...]:
@@ -99,40 +120,44 @@ class Layout(Pytree):
         def names(series: tuple[Terms, ...], prefix: str = "") -> list[str]:
             return [f"{prefix}{terms.name}_{i}" for terms in series for i in range(terms.size)]
 
-        prefixes = [f"{sky}." for sky in self.skies] if self.foreground.own else [""]
         return (
             *names(self.receiver.terms),
-            *(name for prefix in prefixes for name in names(self.foreground.terms, prefix)),
+            *names(self.foreground.shared_terms),
+            *(name for sky in self.skies for name in names(self.foreground.own_terms, f"{sky}.")),
+            *self.sky_errors.linear_names,
             *(name for slot in self.nuisance.integrated for name in slot.names),
             *names(self.receiver.t_ns_terms),
         )
 
     def own(self, linear: Array) -> Array:
         """The skies' own terms, as [sky, term]."""
-        if not self.foreground.own:
-            return np.zeros((len(self.skies), 0))
-        return linear[self.foreground_span].reshape(self.copies, -1)
+        return linear[self.own_span].reshape(len(self.skies), self.foreground.own_size)
 
-    def linear(self, shared: Array, own: Array) -> Array:
-        """The vector of linear terms, from its two kinds."""
-        first = self.foreground_span.start
-        return namespace(shared, own).concatenate([shared[:first], own.ravel(), shared[first:]])
+    def foreground_terms(self, linear: Array, sky: int) -> Array:
+        """The coefficients of the foreground's columns in one sky."""
+        shared = linear[self.foreground_span.start : self.own_span.start]
+        return namespace(linear).concatenate([shared, self.own(linear)[sky]])
 
     def means(self) -> Array:
         """The prior mean of each linear term. The systematics' are measured from theirs."""
-        return self._in_order(lambda terms: terms.mean, np.zeros(self.nuisance.size))
+        return self._in_order(lambda terms: terms.mean, 0.0, np.zeros(self.nuisance.size))
 
     def widths(self, parameters: Array) -> Array:
         """The prior width of each linear term."""
-        names, first = hyperpriors(self.receiver, self.foreground), self.signal_span.stop
-        values: Mapping[str, Array] = {name: parameters[first + i] for i, name in enumerate(names)}
+        names = hyperpriors(self.receiver, self.foreground)
+        values = {name: parameters[self.signal_span.stop + i] for i, name in enumerate(names)}
         of_systematics = self.nuisance.widths(self.observation, parameters)
-        return self._in_order(lambda terms: terms.widths(values), of_systematics)
+        return self._in_order(lambda terms: terms.widths(values), 1.0, of_systematics)
 
-    def _in_order(self, of_terms: Callable[[Terms], Array], of_systematics: Array) -> Array:
+    def _in_order(
+        self, of_terms: Callable[[Terms], Array], of_errors: float, of_systematics: Array
+    ) -> Array:
+        own = [np.zeros(0), *map(of_terms, self.foreground.own_terms)]
+        xp = namespace(own)
         pieces = [
-            *map(of_terms, self.receiver.terms),
-            *[*map(of_terms, self.foreground.terms)] * self.copies,
+            *map(of_terms, (*self.receiver.terms, *self.foreground.shared_terms)),
+            xp.tile(xp.concatenate(own), len(self.skies)),
+            np.full(sum(self.sky_errors.sizes), of_errors),
             of_systematics,
             *map(of_terms, self.receiver.t_ns_terms),
         ]

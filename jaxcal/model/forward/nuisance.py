@@ -12,8 +12,9 @@ import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
-from jaxcal.data.observation import Observation
+from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
+from jaxcal.model.forward.reach import changed_parts
 from jaxcal.model.priors import Distribution, Normal, as_distribution
 from jaxcal.model.priors.distributions import as_number
 from jaxcal.model.systematics import NoiseModel, Systematic
@@ -34,6 +35,8 @@ class Role(Enum):
     WIDTH = auto()
     #: Changes the noise of one spectrum.
     NOISE = auto()
+    #: Changes the covariance of one hypothesis's error of the sky.
+    SKY_ERROR = auto()
     #: Integrated out.
     LINEAR = auto()
 
@@ -97,6 +100,8 @@ class Nuisance(Pytree):
     #: The slots that are integrated out, and those that set their widths.
     integrated: tuple[Slot, ...] = eqx.field(static=True, default=())
     hyperparameters: tuple[Slot, ...] = eqx.field(static=True, default=())
+    #: For each systematic, the spectra whose rows it can change.
+    reach: tuple[frozenset[str], ...] = eqx.field(static=True, default=())
 
     @classmethod
     def of(
@@ -127,7 +132,15 @@ class Nuisance(Pytree):
                 next_free[sampled] = slots[-1].span.stop
         integrated = tuple(slot for slot in slots if not slot.sampled)
         hyperparameters = tuple(slot for slot in slots if slot.is_hyperparameter)
-        return cls(tuple(systematics), tuple(slots), "", integrated, hyperparameters)
+        reach = tuple(
+            _reach(each, observation, [slot for slot in slots if slot.owner == owner])
+            for owner, each in enumerate(systematics)
+        )
+        return cls(tuple(systematics), tuple(slots), "", integrated, hyperparameters, reach)
+
+    def acting_on(self, spectra: Sequence[str]) -> set[int]:
+        """The systematics that can change the rows of some spectra."""
+        return {owner for owner, reach in enumerate(self.reach) if not reach.isdisjoint(spectra)}
 
     @property
     def size(self) -> int:
@@ -203,6 +216,16 @@ class Nuisance(Pytree):
         return self.systematics[owner].spread(
             observation, {s.key: s.take(parameters) for s in slots}
         )
+
+
+def _reach(systematic: Systematic, observation: Observation, slots: list[Slot]) -> frozenset[str]:
+    if isinstance(systematic, NoiseModel):
+        return frozenset()
+    parts = set(systematic.sources)
+    if systematic.overrides("change_inputs"):
+        values = {slot.key: np.zeros(slot.size or ()) for slot in slots}
+        parts |= changed_parts(systematic, observation, values)
+    return frozenset(observation.spectra if RECEIVER in parts else parts)
 
 
 def _role(systematic: Systematic, key: str, priors: Mapping[str, Distribution]) -> Role:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
@@ -39,6 +40,31 @@ class Rows(Pytree):
         """The number of rows of each sky."""
         return self.sizes[self.sources :]
 
+    @property
+    def starts(self) -> np.ndarray:
+        """The first row of each spectrum."""
+        return np.cumsum(self.sizes) - np.array(self.sizes)
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """The position of each row's spectrum."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def by_spectrum(self, values: Array) -> Array:
+        """Values of the rows as [spectrum, row, …], with zeros past the end of shorter spectra."""
+        shape = (len(self.sizes), max(self.sizes), *values.shape[1:])
+        if len(set(self.sizes)) == 1:
+            return values.reshape(shape)
+        return jnp.zeros(shape).at[self.spectrum, self._within].set(values, unique_indices=True)
+
+    def end_to_end(self, padded: Array) -> Array:
+        """The inverse of `by_spectrum`."""
+        return padded[self.spectrum, self._within]
+
+    @property
+    def _within(self) -> np.ndarray:
+        return np.arange(sum(self.sizes)) - self.starts[self.spectrum]
+
     def t_ns(self, coefficients: Array) -> Array:
         """T_NS in each row."""
         return self.t_ns_fixed + self.t_ns_basis @ coefficients
@@ -53,18 +79,13 @@ class Rows(Pytree):
         on_skies = self.seen(signal)
         if self.own.shape[1]:
             of_row = np.repeat(np.arange(len(self.sky_sizes)), self.sky_sizes)
-            on_skies = on_skies + (self.own * own[of_row]).sum(axis=1)
+            on_skies = on_skies + (self.own * namespace(self, own).asarray(own)[of_row]).sum(axis=1)
         return self.matrix @ shared + self.known + self.on_skies(on_skies)
 
     def with_columns(self, columns: Array, at: Array) -> "Rows":
         """With more terms, whose present values `at` are already counted in `known`."""
         matrix = namespace(self, columns).concatenate([self.matrix, columns], axis=1)
         return replace(self, matrix=matrix, known=self.known - columns @ at)
-
-    def linear_in_t_ns(self, coefficients: Array, q: Array) -> "Rows":
-        """With T_NS as further terms, to first order about these coefficients and this q."""
-        rows = self.with_columns(-q[:, None] * self.t_ns_basis, coefficients)
-        return replace(rows, t_ns_basis=rows.t_ns_basis[:, :0], t_ns_fixed=self.t_ns(coefficients))
 
     def split(self, values: Array) -> list[Array]:
         """One piece for each spectrum."""

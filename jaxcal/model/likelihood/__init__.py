@@ -1,1 +1,1 @@
-"""The likelihood with its linear terms integrated out: direct, fast, or linear in T_NS as well."""
+"""The likelihood with its linear terms integrated out."""

@@ -5,30 +5,21 @@ With d = q T_NS − known, the design A and Σ = diag(σ_q² T_NS²), χ² is th
 
     normalised:  ln L = −½ [Σ ln 2πσ_q²   + ln det(AᵀΣ⁻¹A + P) − ln det P + χ²]
     paper:       ln L = −½ [Σ ln σ_q²T_NS² + ln det(AᵀΣ⁻¹A)               + χ²]
+
+With hypotheses about the sky's error, L is their average under their prior odds.
 """
 
-import math
 from abc import abstractmethod
 
-import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Float
 
-from jaxcal._arrays import Array, Pytree, namespace
-from jaxcal.gaussian import Noise, OwnTerms, Whitening, integrate
-from jaxcal.model.forward.columns import coefficient_columns
-from jaxcal.model.forward.forward import Forward
-from jaxcal.model.forward.rows import Rows
-
-
-class Anchor(Pytree):
-    """A solution near the peak. Systematics, and a T_NS that is not sampled, are linear about it.
-
-    Flat terms may be nearly dependent, so steps from it are `conditioner @ y`, with y well scaled.
-    """
-
-    parameters: Array
-    linear: Array
-    conditioner: Array | None
+from jaxcal._arrays import Array, Pytree
+from jaxcal.model.likelihood.linearisation import Linearisation
+from jaxcal.model.likelihood.linearise import at_parameters
 
 
 class Likelihood(Pytree):
@@ -42,84 +33,51 @@ class Likelihood(Pytree):
         """ln L and the linear terms: their mean for `normal` = 0, a draw for a standard normal."""
 
 
-def linear_rows(forward: Forward, parameters: Array, anchor: Anchor, columns: Array) -> Rows:
-    """The rows with a column for every shared linear term, given the systematics' `columns`."""
-    rows, linear = forward.rows(parameters, anchor.linear), anchor.linear
-    coefficients = forward.receiver.t_ns(anchor.parameters, linear)
-    t_ns = rows.t_ns(coefficients)
-    rows = rows.with_columns(columns * t_ns[:, None], linear[forward.coefficient_span])
-    if not forward.receiver.t_ns_terms:
-        return rows
-    others = linear[forward.shared[: -coefficients.size]]
-    q = rows.numerator(others, forward.own(linear), 0 * forward.sky_freq) / t_ns
-    return rows.linear_in_t_ns(coefficients, q)
-
-
-def paper_term(weight: Array, t_ns: Array) -> Array:
-    """What the `paper` convention adds to ln L: it is a density of q T_NS, without its 2π."""
-    xp = namespace(weight, t_ns)
-    return xp.sum(xp.where(weight > 0, math.log(2 * math.pi) - xp.log(t_ns**2), 0.0)) / 2
-
-
-def whitening(noise: Noise, own: Array, sizes: tuple[int, ...], widths: Array) -> Whitening:
-    """For rows that end with skies of these `sizes`, whose `own` columns are in units of q."""
-    if not own.size:
-        return Whitening(noise)
-    first = noise.weight.size - len(own)
-    white = noise(namespace(own).pad(own, ((first, 0), (0, 0))))[first:]
-    return Whitening(noise, OwnTerms.of(white, sizes, widths), first)
-
-
 class DirectLikelihood(Likelihood):
-    """The definition, row by row. `fixed_rows` is None if sampled parameters change the rows."""
+    """The definition, row by row."""
 
-    anchor: Anchor
-    forward: Forward
-    fixed_rows: Rows | None
-    columns: Array | None
-    paper: bool = eqx.field(static=True)
+    rows: Linearisation
 
-    def rows(self, parameters: Array) -> Rows:
-        """The rows at some sampled parameters."""
-        if self.fixed_rows is not None:
-            return self.fixed_rows
-        forward, anchor, columns = self.forward, self.anchor, self.columns
-        held = anchor.parameters[: forward.signal_span.stop]
-        at = namespace(held, parameters).concatenate([held, parameters[held.size :]])
-        if columns is None:
-            columns = coefficient_columns(forward, at, anchor.linear)
-        return linear_rows(forward, at, anchor, columns)
+    def __call__(self, parameters: Float[Array, "parameters"]) -> Float[Array, ""]:
+        return self.with_linear(parameters, np.zeros(self.rows.forward.linear_size))[0]
 
-    def __call__(self, parameters: Array) -> Array:
-        return self.with_linear(parameters, np.zeros(self.forward.linear_size))[0]
+    def with_linear(
+        self, parameters: Float[Array, "parameters"], normal: Float[Array, "linear"]
+    ) -> tuple[Float[Array, ""], Float[Array, "linear"]]:
+        forward = self.rows.forward
+        errors = forward.sky_errors
+        parameters = jnp.asarray(parameters)
+        normal = jnp.asarray(normal)
+        signal = forward.signal(parameters)
+        of_errors = normal[forward.error_span]
+        of_modes = of_errors[: max(errors.sizes, default=0)]
 
-    def with_linear(self, parameters: Array, normal: Array) -> tuple[Array, Array]:
-        forward, anchor, rows = self.forward, self.anchor, self.rows(parameters)
-        xp, shared, means = namespace(self, parameters, normal), forward.shared, forward.means()
-        widths, t_ns = forward.widths(parameters), rows.t_ns(parameters[: forward.c_terms])
-        start = anchor.linear[shared]
-        predicted = rows.numerator(start, forward.own(means), forward.signal(parameters))
-        matrix = rows.matrix if anchor.conditioner is None else rows.matrix @ anchor.conditioner
-        both = xp.column_stack([rows.q * t_ns - predicted, matrix]) / t_ns[:, None]
+        def under(hypothesis: Array) -> tuple[Array, Array]:
+            return self.under(hypothesis, parameters, signal, normal, of_modes)
 
-        own_columns = rows.own / t_ns[rows.first_sky_row :, None]
-        noise = forward.noise(parameters, rows.weight)
-        whiten = whitening(noise, own_columns, rows.sky_sizes, forward.own(widths)[:1].ravel())
-        white = whiten(both)
-        data, columns = white[:, 0], white[:, 1:]
-        found = integrate(
-            columns.T @ columns, data @ columns, means[shared] - start, widths[shared]
-        )
-        chi2 = xp.sum((data - columns @ found.step) ** 2) + found.prior_chi2
-        value = whiten.log_density + found.log_volume - chi2 / 2
+        if errors.log_shares.size == 1:
+            return under(jnp.asarray(0))
+        values, linear = jax.lax.map(under, np.arange(errors.log_shares.size))
+        values = values + errors.log_shares
+        # A draw takes a hypothesis by its probability, and the mean takes the most probable.
+        sums = jnp.cumsum(jax.nn.softmax(values))
+        drawn = jnp.sum(sums[:-1] < ndtr(of_errors[-1])) if of_errors.size else 0
+        chosen = jnp.where(jnp.any(normal != 0), drawn, jnp.argmax(values))
+        return jax.nn.logsumexp(values), linear[chosen]
 
-        step, own = found.step + found.spread(normal[shared, None])[:, 0], forward.own(means)
-        if whiten.own is not None:
-            left = noise((both[:, 0] - both[:, 1:] @ step)[:, None])[rows.first_sky_row :]
-            own = own + whiten.own.solve(left, forward.own(normal)[:, :, None])[:, :, 0]
-        if anchor.conditioner is not None:
-            step = anchor.conditioner @ step
-            value = value + xp.sum(xp.log(xp.abs(xp.diagonal(anchor.conditioner))))
-        if self.paper:
-            value = value + paper_term(rows.weight, t_ns)
-        return xp.where(xp.all(t_ns > 0), value, -np.inf), forward.linear(start + step, own)
+    def under(
+        self, hypothesis: Array, parameters: Array, signal: Array, normal: Array, of_modes: Array
+    ) -> tuple[Array, Array]:
+        """`with_linear` under one hypothesis, with a `signal` in kelvin at `sky_freq`."""
+        forward = self.rows.forward
+        model = at_parameters(self.rows, parameters, signal)
+        modes = model.seen(forward.padded_error_modes(hypothesis, parameters))
+        sources = model.of_sources(parameters)
+        skies = model.of_skies(parameters, modes)
+        solution = model.solve(parameters, sources, skies, jnp.zeros(modes.shape[1]))
+        numbers = jnp.concatenate([normal[forward.own_span], normal[forward.shared], of_modes])
+        _, linear, coefficients = model.terms(solution, jnp.zeros((0, 1)), numbers[:, None])
+        errors = forward.sky_errors.placed(hypothesis, coefficients[:, 0])
+        t_ns = jnp.concatenate([each.t_ns for each in (model.sources, model.skies) if each])
+        value = jnp.where(jnp.all(t_ns > 0), solution.quadratic.value, -np.inf)
+        return value, linear[:, 0].at[forward.error_span].set(errors)

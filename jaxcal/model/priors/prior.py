@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, is_traced, namespace, special
+from jaxcal._arrays import Array, Pytree, is_traced, namespace, relabelled, special
 from jaxcal.errors import InputError, suggestion
 from jaxcal.model.jittable import jittable
 from jaxcal.model.priors.distributions import (
@@ -61,8 +61,15 @@ class Prior(Pytree):
 
     def subset(self, index: np.ndarray) -> "Prior":
         """The prior of some of the parameters."""
-        distributions = self.distributions if len(index) else {}
-        return Prior({self.names[i]: distributions[self.names[i]] for i in index})
+        places = {int(old): new for new, old in enumerate(index)}
+        return relabelled(
+            self,
+            names=tuple(self.names[i] for i in places),
+            kinds=tuple(self.kinds[i] for i in places),
+            start=self.start[np.array(index, dtype=int)],
+            width=self.width[np.array(index, dtype=int)],
+            tables=tuple((places[i], table) for i, table in self.tables if i in places),
+        )
 
     def vector(self, parameters: Mapping[str, Any] | Array) -> Array:
         """Parameters in the order of `names`, from a mapping or a sequence."""

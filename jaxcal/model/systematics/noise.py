@@ -24,6 +24,8 @@ class NoiseModel(Systematic):
 
     multimodal: ClassVar[bool] = False
     needs: ClassVar[tuple[str, ...]] = ("variance",)
+    #: Whether spectra with equally many parameters are treated alike, so can share one `vmap`.
+    alike: ClassVar[bool] = False
 
     @abstractmethod
     def priors_of(self, source: str) -> Mapping[str, Any]:
@@ -58,6 +60,8 @@ class NoiseLevel(NoiseModel):
 
     factor: Any = eqx.field(static=True, converter=as_scale, default=(0.2, 5.0))
 
+    alike: ClassVar[bool] = True
+
     def __check_init__(self) -> None:
         if not isinstance(self.factor, Distribution):
             raise InputError(f"a noise level's factor must be [low, high], not {self.factor!r}")
@@ -76,6 +80,8 @@ class InferredNoise(NoiseModel):
     """
 
     correlated: tuple[str, ...] = eqx.field(static=True, converter=tuple, default=())
+
+    alike: ClassVar[bool] = True
 
     def priors_of(self, source: str) -> Mapping[str, Any]:
         priors: dict[str, Distribution] = {

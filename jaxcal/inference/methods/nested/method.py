@@ -13,12 +13,12 @@ import numpy as np
 from jax.scipy.special import ndtri
 
 from jaxcal._arrays import Array, special
-from jaxcal.inference.methods.laplace import Weighted, importance_sample
-from jaxcal.inference.methods.mixture import moments
+from jaxcal.inference.importance.weights import effective_size, log_standard_normal
+from jaxcal.inference.methods.laplace import is_trusted, sample_problem
 from jaxcal.inference.methods.nested import slicing
 from jaxcal.inference.methods.nested.evidence import Shells
 from jaxcal.inference.methods.problem import LogPosterior, Outcome, Problem, opened
-from jaxcal.inference.methods.weights import effective_size, log_standard_normal
+from jaxcal.inference.methods.weights import moments
 from jaxcal.inference.running.job import Job
 from jaxcal.model.priors import Prior
 
@@ -27,6 +27,7 @@ from jaxcal.model.priors import Prior
 _DENSER, _TAIL_WEIGHT = 30.0, 0.005
 # A mode whose mass is this far below the first's, in logarithms, changes no result.
 _OUTWEIGHED = 8.0
+_TAIL_DRAWS = 2048
 
 
 class OnCube(eqx.Module):
@@ -94,37 +95,34 @@ def _start_near_posterior(problem: Problem, job: Job) -> tuple[np.ndarray, np.nd
     # Each dimension adds to the run's length in proportion to the logarithm of the widening.
     widening = 1 + 2 / np.sqrt(len(problem.prior.names) + 4)
     centre, root, log_mass = problem.modes[0]
-    if problem.is_gaussian:
-        return centre, root @ root.T * widening**2
-    samples = importance_sample(problem, job)
-    if samples.is_trusted:
-        centre, root = moments(samples.normal, samples.weights)
+    draws = problem.draws
+    if draws is None:
+        samples = sample_problem(problem, job)
+        draws = samples.inner if is_trusted(samples.effective, samples.drawn) else None
+    if draws is not None:
+        centre, root = moments(draws)
     # Where there may be modes that the search missed, nested sampling must see the true prior.
     rivals = [mode for mode in problem.modes[1:] if mode.log_mass > log_mass - _OUTWEIGHED]
-    index, alone = problem.ridged, not rivals and not problem.may_hide_modes
-    if not (samples.is_trusted and alone and _covers(centre, root * widening, samples)):
+    index = problem.ridged
+    is_alone = not rivals and not problem.may_hide_modes
+    if problem.searched.size and not (
+        is_alone and _covers(problem, centre, root * widening, draws)
+    ):
         index = np.append(index, problem.searched)
     return opened(centre, root @ root.T * widening**2, index)
 
 
-def _covers(centre: np.ndarray, root: np.ndarray, samples: Weighted) -> bool:
+def _covers(
+    problem: Problem, centre: np.ndarray, root: np.ndarray, draws: np.ndarray | None
+) -> bool:
     """Whether the posterior has no tail that the Gaussian would seldom reach."""
-    standard = np.linalg.solve(root, (samples.normal - centre).T).T
-    ratio = samples.log_likelihood + log_standard_normal(samples.normal)
-    ratio -= log_standard_normal(standard)
-    order, weights = np.argsort(ratio), samples.weights
-    median = ratio[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]
-    return bool(weights[ratio > median + np.log(_DENSER)].sum() < _TAIL_WEIGHT)
-
-
-def at_start(problem: Problem, target: Target, job: Job) -> Callable[[np.ndarray], np.ndarray]:
-    """The target at each row of points of the cube. Where it can, the host saves a compilation.
-
-    First live points that are ranked by another function than the later ones would bias ln Z.
-    """
-    if problem.agrees_everywhere or (isinstance(target, Repartitioned) and target.is_round):
-        return lambda cube: problem.evaluate(target.parameters(cube)) - target.log_excess(cube)
-    return slicing.batched(target, job)
+    if draws is None:
+        return False
+    draws = draws[:: max(len(draws) // _TAIL_DRAWS, 1)]
+    standard = np.linalg.solve(root, (draws - centre).T).T
+    ratio = problem.evaluate(np.asarray(problem.prior.from_normal(draws)))
+    ratio = ratio + log_standard_normal(draws) - log_standard_normal(standard)
+    return bool(np.mean(ratio > np.median(ratio) + np.log(_DENSER)) < _TAIL_WEIGHT)
 
 
 def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
@@ -135,7 +133,7 @@ def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
         shells.log_evidence,
         shells.log_evidence_error,
         {
-            "effective_sample_size": effective_size(shells.weights),
+            "effective_sample_size": float(effective_size(shells.weights)),
             "sampled_dimensions": shells.cube.shape[1],
             "kl_divergence": shells.kl_divergence + excess,
         },
@@ -144,6 +142,6 @@ def outcome_of(problem: Problem, target: Target, shells: Shells) -> Outcome:
 
 def run_nested(problem: Problem, job: Job) -> Outcome:
     """The `nested` method."""
-    target, size = target_of(problem, job), len(problem.prior.names)
-    shells = slicing.run(target, size, job, f"nested_{size}", at_start(problem, target, job))
-    return outcome_of(problem, target, shells)
+    target = target_of(problem, job)
+    size = len(problem.prior.names)
+    return outcome_of(problem, target, slicing.run(target, size, job, f"nested_{size}"))

@@ -12,8 +12,8 @@ import numpy as np
 from jaxcal._arrays import Array, namespace
 from jaxcal._compiled import Compiled, in_batches, mapped
 from jaxcal.errors import InferenceError
+from jaxcal.inference.importance.splitmix import SPLITMIX
 from jaxcal.inference.methods.nested.evidence import Shells
-from jaxcal.inference.methods.nested.splitmix import SPLITMIX
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.sampler import Sampler
@@ -218,15 +218,9 @@ def finish(live: Live, dead: Sequence[np.ndarray], finite_share: float, job: Job
     return Shells.of(np.vstack([*dead, last]), finite_share, len(last))
 
 
-def run(
-    target: Callable,
-    dimensions: int,
-    job: Job,
-    stage: str = "nested",
-    at_start: Callable[[np.ndarray], np.ndarray] | None = None,
-) -> Shells:
-    """Sample a likelihood on the unit cube. `at_start` evaluates it at the first live points."""
-    live, finite_share = start(at_start or batched(target, job), dimensions, job)
+def run(target: Callable, dimensions: int, job: Job, stage: str = "nested") -> Shells:
+    """Sample a likelihood on the unit cube."""
+    live, finite_share = start(batched(target, job), dimensions, job)
     steps_from, dead = _advance.bind((target, Plan.of(job.sampler, target, dimensions))), []
     if (saved := job.restore(stage)) is not None:
         live, dead = Live(*(saved[name] for name in Live._fields)), [saved["dead"]]

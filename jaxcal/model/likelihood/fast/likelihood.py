@@ -1,6 +1,6 @@
 """The fast path: the same likelihood at a cost that does not depend on the laboratory's channels.
 
-Only the weight 1/T_NS² of each row depends on the sampled T_NS. Its ratio to the anchor's weight
+Only the weight 1/T_NS² of each row depends on the sampled T_NS. Its ratio to the origin's weight
 is smooth, so its values at a few Chebyshev nodes fix it, and every sum over rows becomes a sum
 over nodes of precomputed Gram matrices.
 """
@@ -24,7 +24,7 @@ LARGEST_TAIL = 1e-4
 
 
 class Origin(NamedTuple):
-    """The anchor. The design's terms are `linear + whitener @ y`, with y of unit precision."""
+    """The linearisation point. The design's terms are `linear + whitener @ y`, with y of unit precision."""
 
     t_ns: Array
     linear: Array
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """T_NS over the anchor's at the nodes is `1 + basis @ step`.
+    """T_NS over the origin's at the nodes is `1 + basis @ step`.
 
     Values at the nodes times `tail` are the last Chebyshev coefficients, and times `counts` a sum
     over unflagged rows.
@@ -46,7 +46,7 @@ class Nodes(NamedTuple):
 class Grams(NamedTuple):
     """Sums over rows, one for each node and a last one for the priors.
 
-    The data are `Z @ [step, 1]`, less the part `fitted` that the design explains at the anchor.
+    The data are `Z @ [step, 1]`, less the part `fitted` that the design explains at the origin.
     `design` is AᵀA over all rows, with an empty border; `cross` (ZᵀA) and `data` (ZᵀZ) leave out
     the sky.
     """
@@ -132,7 +132,7 @@ class FastLikelihood(Likelihood):
         return value, factor, grams.fitted @ mix, widths
 
     def _t_ns(self, parameters: Array) -> tuple[jnp.ndarray, Array]:
-        """`[step, 1]`, and T_NS over the anchor's at each node."""
+        """`[step, 1]`, and T_NS over the origin's at each node."""
         c_terms = self.nodes.basis.shape[1]
         step = parameters[:c_terms] - self.origin.t_ns
         return jnp.append(step, 1.0), 1 + self.nodes.basis @ step

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from jaxcal._arrays import Array, is_traced
+from jaxcal._compiled import Brief
 from jaxcal.gaussian import FLAT, Noise
 from jaxcal.gaussian.series import LARGEST_CHANGE, Series
 from jaxcal.model.bases import scaled
@@ -12,7 +13,7 @@ from jaxcal.model.forward.layout import hyperpriors
 from jaxcal.model.forward.nuisance import Role
 from jaxcal.model.forward.response import Stencil
 from jaxcal.model.forward.rows import Rows
-from jaxcal.model.likelihood.direct import DirectLikelihood, paper_term
+from jaxcal.model.likelihood.direct import DirectLikelihood
 from jaxcal.model.likelihood.fast.likelihood import (
     LARGEST_TAIL,
     FastLikelihood,
@@ -22,6 +23,8 @@ from jaxcal.model.likelihood.fast.likelihood import (
     SkyRows,
 )
 from jaxcal.model.likelihood.fast.region import Edge, region_edge
+from jaxcal.model.likelihood.linearisation import Linearisation
+from jaxcal.model.likelihood.linearise import paper_term
 from jaxcal.model.priors import Prior
 
 _NODE_COUNTS = (24, 32, 48, 96)
@@ -32,13 +35,17 @@ _LARGEST_GRAM_BYTES = 2**28
 
 def fast_likelihood(direct: DirectLikelihood, prior: Prior) -> FastLikelihood | None:
     """The fast form of a likelihood, or None if no number of nodes would make it accurate."""
-    forward, design = direct.forward, direct.fixed_rows
+    rows_about = direct.rows
+    forward = rows_about.forward
     varying = hyperpriors(forward.receiver, forward.foreground) or forward.having(Role.NOISE).size
-    if design is None or varying or forward.foreground.own:
+    if varying or forward.nuisance.acting_in_full:
         return None
-    reference = direct.anchor.parameters[: forward.c_terms]
+    if forward.foreground.own_size or forward.sky_errors.hypotheses:
+        return None
+    design = rows_about.rows
+    reference = rows_about.point.parameters[: forward.c_terms]
     t_ns = design.t_ns(reference)
-    origin, log_volume, matrix, data, fitted = _whitened_rows(direct, design, t_ns)
+    origin, log_volume, matrix, data, fitted = _whitened_rows(rows_about, design, t_ns)
     rows, lab, size = design.q.size, design.first_sky_row, matrix.shape[1]
     x = scaled(design.freq, forward.observation.band)
     edge = region_edge(design, t_ns, matrix, data, _widest(forward, prior))
@@ -84,30 +91,37 @@ def fast_likelihood(direct: DirectLikelihood, prior: Prior) -> FastLikelihood | 
         series = Series.of(precisions, to_chebyshev, max(2 * forward.c_terms, 1), products)
         if not _converges(series, edge, nodes, _strongest_signal(forward, prior, gain)):
             series = None
-    constant = np.sum(Noise(design.weight).log_density) + log_volume
+    constant = np.asarray(_log_density(rows_about.paper, design.weight, t_ns)) + log_volume
     return FastLikelihood(
         origin=origin,
         nodes=nodes,
         grams=grams,
         sky=SkyRows(forward.sky_freq, interpolation[lab:], matrix[lab:rows], data[lab:rows], gain),
         series=series,
-        constant=np.asarray(constant + (paper_term(design.weight, t_ns) if direct.paper else 0.0)),
+        constant=np.asarray(constant),
         nuisance=forward.nuisance,
         observation=forward.observation if forward.nuisance.size else None,
         signal_model=forward.signal_model,
-        paper=direct.paper,
+        paper=rows_about.paper,
     )
 
 
-def _whitened_rows(direct: DirectLikelihood, design: Rows, t_ns: Array) -> tuple:
+@Brief
+def _log_density(paper: bool, weight: Array, t_ns: Array) -> Array:
+    return Noise(weight).log_density + (paper_term(weight, t_ns) if paper else 0.0)
+
+
+def _whitened_rows(about: Linearisation, design: Rows, t_ns: Array) -> tuple:
     """The origin and its ln volume; then A, Z and what A explains of Z, with priors' rows below."""
-    forward, anchor, weight = direct.forward, direct.anchor, (design.weight / t_ns)[:, None]
+    forward = about.forward
+    point = about.point
+    weight = (design.weight / t_ns)[:, None]
     terms, extra, c_terms = forward.foreground_span.stop, forward.nuisance.size, forward.c_terms
-    start, widths = anchor.linear[:terms], forward.widths(anchor.parameters)[:terms]
+    start, widths = point.linear[:terms], forward.widths(point.parameters)[:terms]
     prior_weight = np.where(widths < FLAT, 1 / widths, 0.0)
     steady = np.vstack([design.matrix[:, :terms] * weight, np.diag(prior_weight)])
     triangle = np.linalg.qr(steady, mode="r")
-    origin = Origin(anchor.parameters[:c_terms], start, np.linalg.inv(triangle))
+    origin = Origin(point.parameters[:c_terms], start, np.linalg.inv(triangle))
     log_volume = -np.sum(np.log(widths[widths < FLAT])) - np.sum(np.log(np.abs(np.diag(triangle))))
 
     others = np.pad(design.matrix[:, terms:] * weight, ((0, terms), (0, 0)))
@@ -147,7 +161,7 @@ def _converges(series: Series, edge: Edge, nodes: Nodes, signal: float) -> bool:
     """Try the series on the edge of the region that it must serve."""
     steps = np.vstack([edge.steps, np.zeros((1, edge.steps.shape[1]))])
     for change in (1 + steps @ nodes.basis.T) ** -2.0 - 1:
-        # The design explains none of the data at the anchor's weights, so only the change pulls.
+        # The design explains none of the data at the origin's weights, so only the change pulls.
         largest = np.max(np.abs(change))
         pull = largest * edge.longest_data + (1 + largest) * signal
         if not (largest < LARGEST_CHANGE and series.error(change, pull) < _SERIES_TOLERANCE):

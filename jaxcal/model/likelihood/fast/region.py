@@ -16,7 +16,7 @@ _LARGEST_CHANGE = 0.5
 class Edge(NamedTuple):
     """Points just outside the region, where T_NS changes most at one frequency or another.
 
-    For each: the step from the anchor, each row's weight over the anchor's, and the laboratory's
+    For each: the step from the origin, each row's weight over the origin's, and the laboratory's
     residuals. `reach` is their Δχ², and `longest_data` the root of the largest χ² among them.
     """
 
@@ -47,7 +47,7 @@ def region_edge(
     unexplained = targets - orthogonal @ (orthogonal.T @ targets)
     slopes, offset = unexplained[:, :-1], unexplained[:, -1]
 
-    # At the peak, the laboratory's χ² may pass its minimum by the whole misfit at the anchor.
+    # At the peak, the laboratory's χ² may pass its minimum by the whole misfit at the origin.
     reach = _REACH + max(np.sum(data[:, -1] ** 2) - offset @ offset, 0.0)
     relative = design.t_ns_basis / t_ns[:, None]
     probed = np.argsort(design.freq)[np.linspace(0, rows - 1, _PROBED_FREQUENCIES).astype(int)]

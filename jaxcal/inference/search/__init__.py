@@ -1,1 +1,0 @@
-"""Finds the best fit, and the other modes of the posterior."""
