@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from jaxcal import CalibratedSky, read_run, simulate
+from jaxcal import CalibratedSky, Model, Observation, read_run, simulate
 from jaxcal.inference import Posterior
 from jaxcal.io import read_reflection, read_spectrum, write_simulation
 
@@ -46,3 +46,10 @@ def test_a_simulation_and_its_files(tmp_path):
 def test_a_posterior_gives_its_size_and_names():
     posterior = Posterior(("A", "w"), np.zeros((3, 2)), np.array([0.5, 0.5, 0]), np.zeros(3))
     assert repr(posterior) == "Posterior(3 samples, 2 effective: A, w)"
+
+
+def test_a_model_shows_its_priors_in_a_table():
+    sky = CalibratedSky(np.linspace(50, 100, 32), 1000, 0.04)
+    shown = Model(Observation(sky={"<day>": sky}), priors={"A": [0.125, 1]})._repr_html_()
+    assert "Model of &lt;day&gt;" in shown and "integrated out: foreground 5" in shown
+    assert ">A</td>" in shown and "Uniform(low=0.125, high=1.0)" in shown

@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace, require_64_bits, serial_blas, to_host
+from jaxcal._arrays import Array, is_traced, namespace, require_64_bits, serial_blas, to_host
 from jaxcal._compiled import Compiled
+from jaxcal._display import Table, notebook_html
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError, some_of
 from jaxcal.gaussian import FLAT
@@ -33,6 +34,7 @@ from jaxcal.model.systematics import Systematic
 
 Parameters = Mapping[str, Any] | Array
 
+_MOST_ROWS = 40
 _MOST_LISTED = 24
 
 
@@ -192,6 +194,15 @@ class Model(eqx.Module):
             f"  sampled: {some_of(self.names, _MOST_LISTED) or 'nothing'}\n"
             f"  integrated out: {', '.join(terms)}"
         )
+
+    def _repr_html_(self) -> str | None:
+        if is_traced(self) or np.ndim(self.prior.start) != 1:
+            return None
+        heading, _, *rest = repr(self).splitlines()
+        rows = [[name, str(prior)] for name, prior in self.prior.distributions.items()]
+        if len(rows) > _MOST_ROWS:
+            rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS} more", ""]]
+        return notebook_html([heading, Table(("Sampled", "Prior"), rows, words=2), *rest])
 
 
 def _split(
