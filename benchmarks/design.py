@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 import jaxcal
 from jaxcal.data import cabled_instrument
 from jaxcal.inference import design_calibration
-from jaxcal.inference.analysis.traced_fit import completed
+from jaxcal.inference.analysis.estimates import point_of
 from jaxcal.systematics import ReflectionError, TemperatureError
 
 CABLES, SOURCES = ["open", "short"], ["ambient", "hot_load", "open", "short"]
@@ -56,7 +56,7 @@ def model_of(observation):
 def best_signal(observation):
     """The best fit over the whole prior, compiled, since the gain takes hundreds to measure."""
     model = model_of(observation)
-    return model.parts.forward.signal(completed(model, {}))
+    return model.parts.forward.signal(point_of(model, {})[1])
 
 
 def main():

@@ -1,7 +1,6 @@
 """What can be checked of GPUs without one: that compiled code lowers for CUDA, and stays there."""
 
 import re
-from contextlib import suppress
 
 import equinox as eqx
 import jax
@@ -9,11 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcal import Model, Sampler, _compiled, fit, simulate
+from jaxcal import Model, _compiled, fit, simulate
 from jaxcal.data import View, antenna_temperature, made_up_scan
-from jaxcal.inference import fit_many
+from jaxcal.inference import infer
+from jaxcal.inference.methods import nuts
+from jaxcal.inference.methods.nested import slicing
 from jaxcal.systematics import NoiseLevel, ReflectionError
-from tests.instruments import SMALL, settings_for
+from tests.instruments import SMALL, settings_for, three_skies
+
+INFERRED = {"c_terms": "auto", "w_terms": "auto", "foreground_terms": "auto", "noise": "inferred"}
 
 
 def assert_lowers_for_cuda(function, *arguments):
@@ -52,41 +55,41 @@ def test_the_beam_convolution_and_its_gradient():
     assert_lowers_for_cuda(function, scan.beam.gain, scan.sky_map.temperature)
 
 
+@pytest.mark.slow
+def test_the_whole_fit_and_its_gradient():
+    settings = settings_for(SMALL, **INFERRED, sky_errors="inferred")
+    errors = [ReflectionError("open", [1e-5, 1e-3])]
+    skies = three_skies()
+
+    def odds(scale, key):
+        model = Model(skies.scale_noise(scale), settings, systematics=errors)
+        return infer(model, key).log_bayes_factor
+
+    assert_lowers_for_cuda(jax.value_and_grad(odds), 1.0, jax.random.key(0))
+
+
 class LoopReached(Exception):
     """Ends a fit before its loop is compiled for this machine."""
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "run",
-    [
-        lambda model: fit(model),
-        lambda model: fit(model, sampler=Sampler(integrate_t_ns=False)),
-        lambda model: fit(model, "nuts"),
-        lambda model: fit_many([model, model], sampler=Sampler(integrate_t_ns=False)),
-    ],
-    ids=["nested", "nested with the exact likelihood", "nuts", "many"],
-)
-def test_all_that_a_fit_compiles_up_to_its_samplers_loop(observation, monkeypatch, run):
-    bind, lowered = _compiled.Compiled.bind, []
+@pytest.mark.parametrize("method", ["nested", "nuts"])
+def test_the_samplers_loops(observation, monkeypatch, method):
+    bind = _compiled.Compiled.bind
 
     def checked_bind(self, module):
-        function, name = bind(self, module), self._function.__name__
+        if self not in (slicing._advance, nuts._advance):
+            return bind(self, module)
 
-        def call(*arrays):
-            if name not in lowered:
-                assert_lowers_for_cuda(lambda *each: self._function(module, *each), *arrays)
-                lowered.append(name)
-            if "advance" in name:
-                raise LoopReached
-            return function(*arrays)
+        def lower(*arrays):
+            assert_lowers_for_cuda(lambda *each: self._function(module, *each), *arrays)
+            raise LoopReached
 
-        return call
+        return lower
 
     monkeypatch.setattr(_compiled.Compiled, "bind", checked_bind)
-    with suppress(LoopReached):
-        run(Model(observation, settings_for(SMALL)))
-    assert "advance" in lowered[-1]
+    with pytest.raises(LoopReached):
+        fit(Model(observation, settings_for(SMALL)), method)
 
 
 def test_compiler_options_go_to_cpus_alone(monkeypatch):

@@ -7,9 +7,6 @@ import pytest
 from jaxcal import CalibratedSky, Model, Observation, Sampler, Settings, Signal, fit, simulate
 from jaxcal.data import mid_band_instrument
 from jaxcal.inference import fisher_forecast, nested_sampling, numpyro_model
-from jaxcal.inference.fitting import Fitting
-from jaxcal.inference.methods.nested.method import at_start, target_of
-from jaxcal.inference.running.job import Job
 from jaxcal.physics import gaussian, linlog
 from tests.instruments import LABORATORY, SMALL, TRUTH, largest_difference, pull, settings_for
 
@@ -47,19 +44,6 @@ def test_every_route_of_nested_sampling(model, laplace, sampler, dimensions):
     assert result.diagnostics["sampled_dimensions"] == dimensions
     assert result.posterior.to_anesthetic().logZ() == pytest.approx(result.log_evidence, abs=1e-6)
     assert_agree(result, laplace)
-
-
-@pytest.mark.parametrize("integrate_t_ns", [True, False])
-@pytest.mark.parametrize("repartition", [True, False])
-def test_the_first_live_points_get_the_samplers_own_likelihood(model, integrate_t_ns, repartition):
-    job = Job(0, Sampler(integrate_t_ns=integrate_t_ns, repartition=repartition))
-    problem = next(Fitting(model, "nested", job).routes).problem
-    target, cube = target_of(problem, job), job.rng.random((200, len(problem.prior.names)))
-    np.testing.assert_allclose(
-        at_start(problem, target, job)(cube),
-        jax.jit(lambda x: jax.vmap(target)(x))(cube),
-        rtol=1e-8,
-    )
 
 
 @pytest.mark.slow

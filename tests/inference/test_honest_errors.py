@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import awkward, coverage, ranks
 from jaxcal import Model, Sampler, fit, simulate
-from jaxcal.inference.routes import choice
+from jaxcal.inference.routes import choosing
 from tests.instruments import LABORATORY, SMALL, largest_difference, pull, settings_for
 
 pytestmark = pytest.mark.slow
@@ -54,16 +54,16 @@ def test_with_no_error_the_evidence_does_not_favour_inferred_cables():
 def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mode(monkeypatch):
     # Here a loose foreground lets in broad shapes that a stiff one rules out.
     _, observation = awkward.observe("resonant", 56)
-    monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
+    monkeypatch.setattr(choosing, "_exactly", lambda *_: pytest.fail("it took the slow route"))
     result = fit(Model(observation, coverage.FULL), "laplace", seed=56)
     assert result.diagnostics["t_ns_weight_scatter"] < 0.2
 
 
 @pytest.mark.parametrize("index", [2, 13, 16])
-def test_a_very_strong_signal_leaves_the_bank_no_false_peak(monkeypatch, index):
+def test_a_very_strong_signal_makes_no_false_peak(monkeypatch, index):
     # Under loud noise a wrong shape loses little, so any error in its score could make a peak.
     model, truth, _ = ranks.full_case(ranks.SMALLER, index, 1.0)
-    monkeypatch.setattr(choice, "Exact", lambda *_: pytest.fail("the bank was abandoned"))
+    monkeypatch.setattr(choosing, "_exactly", lambda *_: pytest.fail("it took the slow route"))
     result = fit(model, "laplace")
     assert all(abs(pull(result, name, truth[name])) < 4 for name in ranks.SIGNAL)
 

@@ -9,8 +9,9 @@ import pytest
 from jaxcal import InputError, Model, fit, plot, simulate
 from jaxcal.errors import InferenceError
 from jaxcal.inference import fisher_forecast, input_gradients
+from jaxcal.inference.routes.choosing import find_best
 from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.summit import find_summit
+from jaxcal.model.variants import relinearised
 from jaxcal.systematics import ReflectionError
 from tests.instruments import SMALL, settings_for
 from tests.slopes import central
@@ -37,8 +38,9 @@ def refit(build, label, change):
     (name, key), observation = label.split("."), observed()
     model = build(observation.replace(name, **{key: getattr(observation[name], key) + change}))
     forward = model.parts.forward
-    model, best, _ = find_summit(model, Job())
-    # The search stops some 0.002σ from the peak, so finish with Newton's steps in ln L itself.
+    point = find_best(model, Job()).best
+    model, best = relinearised(model, point), point.parameters
+    # The search stops a little short of the peak, so finish with Newton's steps in ln L itself.
     given, prior = dict(zip(model.names, best, strict=True)), model.prior
     root = np.linalg.cholesky(fisher_forecast(model, given).covariance)
     start, count = best, len(root)
@@ -49,7 +51,7 @@ def refit(build, label, change):
 
     def height(step):
         normal = prior.to_normal(moved(step))[count:]
-        return model.parts.direct(moved(step)) - normal @ normal / 2
+        return model.direct_log_likelihood(moved(step)) - normal @ normal / 2
 
     step = np.zeros(best.size)
     curvature = [

@@ -95,7 +95,7 @@ def test_the_error_of_the_curve_is_that_of_the_posterior_and_apply_has_a_gradien
 @pytest.mark.parametrize(
     ("function", "cure"),
     [
-        (lambda seen, x: fit(Model(seen.scale_noise(x), SETTINGS)), "input_gradients"),
+        (lambda seen, x: fit(Model(seen.scale_noise(x), SETTINGS)), "infer"),
         (lambda seen, x: ReflectionError("open", 1e-3, x), r"limits \[low, high\]"),
         (lambda seen, x: Settings(cable_variance_factor=x), "scale_noise"),
         (

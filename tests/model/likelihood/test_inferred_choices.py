@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from jaxcal import Model, simulate
 from tests.dense import Marginal, correlated, smooth_widths
 from tests.instruments import SMALL, TRUTH, settings_for, three_skies, written_out
+from tests.slopes import quickly
 
 MANY = three_skies()
 ONE, EXACT = MANY.with_only("c"), simulate(SMALL, noise=False).observation
@@ -129,7 +130,8 @@ def test_draws_of_every_skys_terms_have_the_posteriors_covariance():
     noise, design, _, widths, residuals = dense_problem(model, point)
     direct, vector = model.parts.direct, model.prior.vector(point)
     normal = np.random.default_rng(0).standard_normal((4, widths.size))
-    centre, *draws = (direct.with_linear(vector, row)[1] for row in (0 * widths, *normal))
+    drawn = quickly(lambda likelihood, row: likelihood.with_linear(vector, row)[1])
+    centre, *draws = (np.asarray(drawn(direct, row)) for row in (0 * widths, *normal))
     root = Marginal(noise, design, widths).posterior(residuals)[1]
     # Two roots of one covariance differ by a rotation, which keeps every product.
     standard = np.linalg.solve(root, (draws - centre).T)

@@ -24,7 +24,7 @@ LARGEST_TAIL = 1e-4
 
 
 class Origin(NamedTuple):
-    """The linearisation point. The design's terms are `linear + whitener @ y`, with y of unit precision."""
+    """The first solution. The terms are `linear + whitener @ y`, with y of unit precision."""
 
     t_ns: Array
     linear: Array
