@@ -145,18 +145,25 @@ def _of_hypotheses(
     if len(names) == 1:
         return [f"This allows for one kind of error in the sky, “{hypotheses[0].name}”."]
     best = max(hypotheses, key=lambda each: each.probability)
-    account = "no error" if best.name == NO_ERROR else f"“{best.name}”"
+    account = f"“{best.name}”"
     if any(each.signal for each in hypotheses):
         account += " with a signal" if best.signal else " with no signal"
     sentences = [
         f"This is averaged over {len(names)} hypotheses about the sky's error. The most probable "
         f"is {account} ({percent(best.probability)})."
     ]
-    plain = _bayes_factor(hypotheses, NO_ERROR)
-    if detection is not None and not detection.found and plain and plain[0] > MODERATE:
+    if detection is None:
+        return sentences
+    odds = {name: pair[0] for name in names if (pair := _bayes_factor(hypotheses, name))}
+    if detection.found and odds and odds[rival := min(odds, key=odds.__getitem__)] < MODERATE:
         sentences.append(
-            f"A sky with no error would give ln B = {plain[0]:.1f}, but an error can take the "
-            "signal's place."
+            f"Under “{rival}” alone, ln B would be {with_error(odds[rival], None, 1)}, so the "
+            "detection depends on the prior odds of that hypothesis."
+        )
+    if not detection.found and odds.get(NO_ERROR, 0.0) > MODERATE:
+        sentences.append(
+            f"A sky with no error would give ln B = {odds[NO_ERROR]:.1f}, but an error can take "
+            "the signal's place."
         )
     return sentences
 

@@ -117,7 +117,7 @@ def _floats(label: str, caption: str, table: Table) -> list[str]:
     for index, start in enumerate(range(0, len(table.rows), _MOST_ROWS)):
         lines = [
             rf"\begin{{{kind}}}",
-            r"\centering",
+            r"\centering\small",
             rf"\caption{{{'Continued.' if index else escaped(caption)}}}",
             rf"\label{{tab:jaxcal-{label}{f'-{index + 1}' if index else ''}}}",
             r"\renewcommand{\arraystretch}{1.25}",

@@ -57,3 +57,10 @@ def test_the_summary_holds_the_verdict_and_the_hypotheses(plain, averaged):
     assert ripple["probability"] == pytest.approx(0.278, abs=1e-3)
     assert ripple["error_rms_k"] == pytest.approx(0.1 / 2**0.5)
     assert json.loads(summary_json(plain))["hypotheses"] == []
+
+
+def test_a_detection_names_a_hypothesis_under_which_it_would_be_lost(averaged):
+    found = replace(averaged, detection=FOUND)
+    assert "Under “ripple” alone, ln B would be 0.5" in found.verdict()[2]
+    safe = replace(found, hypotheses=found.hypotheses[:2] + found.hypotheses[6:])
+    assert len(safe.verdict()) == 2
