@@ -73,7 +73,8 @@ class Result:
         foreground: The best foreground of the first sky; `foregrounds` has each sky's by name.
         signal_draws: Equally weighted posterior draws of `signal`, one row each.
         signal_names: The parameters of the signal.
-        coefficients: q16, q50 and q84 of each systematic's coefficients that were integrated out.
+        coefficients: q16, q50 and q84 of each systematic's coefficients that were integrated out,
+            and of the terms of a foreground that is not linear.
         diagnostics: The method's own measures of its quality.
         settings: What was asked for, as JSON values, under the run file's keys.
         input_hashes: The SHA-256 of each file that was read.

@@ -12,6 +12,7 @@ from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
+from jaxcal.model.components.log_foreground import LogPolynomial, Physical
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
 from jaxcal.model.components.signal import SIGNALS, band_priors, sky_band
@@ -93,6 +94,10 @@ def _foreground_model(settings: Settings) -> ForegroundModel:
     if isinstance(chosen, ForegroundModel):
         return chosen
     terms = settings.foreground_terms
+    if chosen == "physical":
+        return Physical()
+    if chosen == "log_polynomial":
+        return LogPolynomial(int(terms))
     if terms == AUTO:
         return SmoothSeries(str(chosen))
     basis = chosen if callable(chosen) else FOREGROUNDS[chosen]

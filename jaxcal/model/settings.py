@@ -22,6 +22,7 @@ from jaxcal.model.sky_errors.choice import chosen_hypotheses
 AUTO = "auto"
 _ORDERS = ("c_terms", "w_terms", "foreground_terms")
 MAX_TERMS = 40
+_NONLINEAR_FOREGROUNDS = ("log_polynomial", "physical")
 
 _CHOICES = {
     "cables": ("measured", "simulated", "downweighted", "inferred"),
@@ -89,7 +90,9 @@ class Settings(Watched):
         if self.foreground == "map":
             raise InputError('in Python, the foreground "map" is a jaxcal.model.MapForeground')
         if not callable(self.foreground) and not isinstance(self.foreground, ForegroundModel):
-            _check_choice("foreground", self.foreground, (*FOREGROUNDS, "map"))
+            _check_choice(
+                "foreground", self.foreground, (*FOREGROUNDS, *_NONLINEAR_FOREGROUNDS, "map")
+            )
         if not isinstance(self.signal, Signal):
             _check_choice("signal", self.signal, tuple(SIGNALS))
         for name in _ORDERS:
@@ -105,7 +108,12 @@ class Settings(Watched):
                 'model.foreground = "map" cannot be used with model.convention = "paper", which '
                 'has no priors for the errors of a map; use convention = "normalised"'
             )
-        own_order = isinstance(self.foreground, ForegroundModel)
+        if self.foreground in _NONLINEAR_FOREGROUNDS and self.convention == "paper":
+            raise InputError(
+                f'model.foreground = "{self.foreground}" needs proper priors, and those of the '
+                'paper convention are flat; use convention = "normalised"'
+            )
+        own_order = isinstance(self.foreground, ForegroundModel) or self.foreground == "physical"
         if self.foreground_terms == AUTO and not (
             own_order or self.foreground in SMOOTH_FOREGROUNDS
         ):
@@ -119,9 +127,10 @@ class Settings(Watched):
         for terms in orders:
             _check_terms("cables_simulated_with", terms)
         object.__setattr__(self, "cables_simulated_with", tuple(orders))
-        if self.foreground == "linphys" and self.foreground_terms != 5:
+        if self.foreground in ("linphys", "physical") and self.foreground_terms not in (5, AUTO):
             raise InputError(
-                f"linphys has five terms, but model.foreground_terms is {self.foreground_terms}"
+                f"{self.foreground} has five terms, but model.foreground_terms is "
+                f"{self.foreground_terms}"
             )
         factor = self.cable_variance_factor
         if not isinstance(factor, Real) or not 0 < float(factor) < float("inf"):

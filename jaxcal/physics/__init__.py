@@ -2,7 +2,7 @@
 
 from jaxcal.physics.beam import beam_correction
 from jaxcal.physics.emulator import Emulator
-from jaxcal.physics.foregrounds import linlog, linphys, polynomial
+from jaxcal.physics.foregrounds import linlog, linphys, physical, polynomial
 from jaxcal.physics.kits import Kit, solve_standards
 from jaxcal.physics.lines import Line
 from jaxcal.physics.losses import apply_loss, remove_loss
@@ -42,6 +42,7 @@ __all__ = [
     "gaussian",
     "linlog",
     "linphys",
+    "physical",
     "polynomial",
     "principal_signals",
     "recalibrate",

@@ -1,4 +1,4 @@
-"""Linear foreground models. Each returns its basis, one column for each term."""
+"""Foreground models. A linear one returns its basis, one column for each term."""
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.errors import InputError
@@ -25,3 +25,26 @@ def polynomial(freq: Array, terms: int) -> Array:
     """x^(i − 2.5), with x = ν / 75 MHz."""
     x = freq / REFERENCE_MHZ
     return namespace(freq).stack([x ** (i + SPECTRAL_INDEX) for i in range(terms)], axis=-1)
+
+
+def physical(freq: Array, b: Array) -> Array:
+    """Synchrotron emission seen through the ionosphere (Bowman et al. 2018), in kelvin.
+
+        T = b0 x^(−2.5 + b1 + b2 ln x) exp(−b3 x^−2) + b4 x^−2,    x = ν / 75 MHz
+
+    At 75 MHz the ionosphere has the optical depth b3, and emits b4 kelvin. `freq` is in MHz.
+
+    Example:
+        physical(np.linspace(50, 100, 64), np.array([1700, -0.05, -0.1, 0.01, 8]))
+    """
+    xp = namespace(freq, b)
+    columns = physical_columns(freq)
+    factor = xp.exp(columns[..., 1:4] @ xp.asarray(b[1:4]))
+    return b[0] * linlog(freq, 1)[..., 0] * factor + b[4] * columns[..., 4]
+
+
+def physical_columns(freq: Array) -> Array:
+    """What ln b0, b1, b2 and b3 multiply in the exponent of `physical`, and then what b4 does."""
+    xp = namespace(freq)
+    x = freq / REFERENCE_MHZ
+    return xp.stack([x**0, xp.log(x), xp.log(x) ** 2, -(x**-2.0), x**-2.0], axis=-1)

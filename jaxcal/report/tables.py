@@ -155,7 +155,7 @@ def parameters(result: Result) -> Markup:
         + shown(Table(header, more), f"{len(more)} more")
         + shown(
             Table(header[:4], coefficients),
-            f"Coefficients of the systematics that were integrated out ({len(coefficients)})",
+            f"Coefficients that were integrated out ({len(coefficients)})",
             folded=len(coefficients) > _OPEN_COEFFICIENTS,
         )
     )

@@ -1,4 +1,4 @@
-"""Checks that the systematics, and a T_NS that is integrated out, are linear over the posterior."""
+"""Checks that the systematics, T_NS and the foreground are nearly linear over the posterior."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,6 +31,12 @@ def linearisation_check(
         f"{misfit:.2g}σ per bin, which could move the result by {shift:.2g}σ. Narrow their priors, "
         "or sample them in full with sampled = true."
     )
+    if not model.parts.forward.foreground.is_linear:
+        warning = (
+            "The linearisation of the foreground, or of the systematics, does not hold over the "
+            f"posterior: it is out by {misfit:.2g}σ per bin, which could move the result by "
+            f"{shift:.2g}σ. Narrow their priors, or use a linear foreground."
+        )
     holds = misfit < _LARGEST_MISFIT and shift < _LARGEST_SHIFT
     measures = {"linearisation_misfit": float(misfit), "linearisation_shift": float(shift)}
     return measures, [] if holds else [warning]
@@ -58,6 +64,12 @@ def _departure(about: Linearisation, point: Point) -> np.ndarray:
 def _measures(sensitivity: Sensitivity, errors: Array) -> tuple[Array, Array]:
     model = sensitivity.model
     forward = model.forward
+    if not forward.foreground.is_linear:
+        # The draws were bent, so only what no step of the foreground's terms can fit is an error.
+        columns = sensitivity.jacobian[:, forward.foreground_span.start : forward.own_span.start]
+        if columns.size:
+            tables = (sensitivity.whitened(less_own(model, each)[0]) for each in (columns, errors))
+            errors = errors - columns @ jnp.linalg.lstsq(*tables, rcond=1e-12)[0]
     white = sensitivity.whitened(less_own(model, errors)[0])
     sizes = [size for each in (model.sources, model.skies) if each for size in each.rows.sizes]
     spectrum = np.repeat(np.arange(len(sizes)), sizes)

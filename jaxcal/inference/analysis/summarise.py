@@ -104,6 +104,7 @@ def summarise(solved: Solved, method: str, job: Job) -> Result:
         fields["budget"] = budget_of_fit(model, result)
         fields["group_depths"] = group_depths(sensitivity, route.best.parameters)
     is_linearised = forward.nuisance.size or forward.receiver.t_ns_terms
+    is_linearised = is_linearised or not forward.foreground.is_linear
     if is_linearised and len(outcome.posterior.names) == len(model.names):
         measures, doubts = linearisation_check(model, sensitivity, draws)
         fields["diagnostics"] = result.diagnostics | measures
@@ -169,16 +170,19 @@ def _noise(forward: Forward, best: np.ndarray, linear: np.ndarray) -> dict[str, 
 
 
 def _coefficients(forward: Forward, linear: np.ndarray) -> dict[str, dict[str, float]]:
-    """Quantiles of each coefficient of the systematics that was integrated out."""
-    quantiles, table = (
-        np.quantile(linear[:, forward.coefficient_span], (0.16, 0.5, 0.84), axis=0),
-        {},
-    )
+    """Quantiles of the systematics' integrated coefficients, and of a nonlinear foreground's."""
+    draws = {}
     for slot in forward.nuisance.integrated:
-        rows = quantiles[:, slot.span].T + getattr(slot.prior, "mean", 0.0)
-        for name, row in zip(slot.names, rows, strict=True):
-            table[name] = dict(zip(("q16", "q50", "q84"), map(float, row), strict=True))
-    return table
+        rows = linear[:, forward.coefficient_span][:, slot.span] + getattr(slot.prior, "mean", 0.0)
+        draws |= dict(zip(slot.names, rows.T, strict=True))
+    if not forward.foreground.is_linear:
+        span = forward.foreground_span
+        draws |= dict(zip(forward.linear_names[span], linear[:, span].T, strict=True))
+    levels = {"q16": 0.16, "q50": 0.5, "q84": 0.84}
+    return {
+        name: dict(zip(levels, np.quantile(row, [*levels.values()]).tolist(), strict=True))
+        for name, row in draws.items()
+    }
 
 
 def _receiver_draws(forward: Forward, result: Result, draws: Draws) -> np.ndarray | None:

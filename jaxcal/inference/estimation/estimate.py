@@ -83,7 +83,8 @@ def estimate(model: tuple[Linearisation, Prior, int], seed: Array) -> Estimate:
     direct = DirectLikelihood(rows.moved(top.mode.best))
     result = check((direct, prior), found.with_signal.top_hypothesis, *checked, top.held_root, seed)
     is_tuned = bool(Groups.of(rows.forward).hyper.size or rows.forward.nuisance.slots)
-    limit = WRONG if is_tuned or rows.forward.foreground.own_size else CLOSE
+    foreground = rows.forward.foreground
+    limit = WRONG if is_tuned or foreground.own_size or not foreground.is_linear else CLOSE
     totals = _corrected(
         None, found.log_evidence, found.log_evidence_error, found.is_accurate, result, limit
     )

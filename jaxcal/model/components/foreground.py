@@ -1,4 +1,4 @@
-"""Foregrounds: anything linear in Gaussian terms, on each sky's grid."""
+"""Foregrounds: a function of Gaussian terms, usually linear, on each sky's grid."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -59,6 +59,14 @@ class Foreground(Pytree):
         """Kelvin and columns for which `kelvin` is their sum, to first order about these."""
         columns = self.columns[name]
         return self.known.get(name, 0.0) + 0 * columns.sum(axis=1), columns
+
+    def bent(self, slopes: Array, steps: Array, widths: Array) -> Array:
+        """Steps of one sky's terms that add the kelvin which `steps` would add if it were linear.
+
+        `slopes` is [row, term], in units of the noise, and `steps` is [term, k]. A term may be
+        moved only as far as its prior's width, in `widths`, allows.
+        """
+        return steps
 
     def findings(self, draws: np.ndarray) -> dict[str, Any]:
         """Fields of the `Result`, given posterior draws of shared terms, one row each."""

@@ -6,7 +6,8 @@ With d = q T_NS − known, the design A and Σ = diag(σ_q² T_NS²), χ² is th
     normalised:  ln L = −½ [Σ ln 2πσ_q²   + ln det(AᵀΣ⁻¹A + P) − ln det P + χ²]
     paper:       ln L = −½ [Σ ln σ_q²T_NS² + ln det(AᵀΣ⁻¹A)               + χ²]
 
-With hypotheses about the sky's error, L is their average under their prior odds.
+With hypotheses about the sky's error, L is their average under their prior odds. A foreground that
+is not linear is linearised about its own best fit for each value of the parameters.
 """
 
 from abc import abstractmethod
@@ -20,6 +21,9 @@ from jaxtyping import Float
 from jaxcal._arrays import Array, Pytree
 from jaxcal.model.likelihood.linearisation import Linearisation
 from jaxcal.model.likelihood.linearise import at_parameters
+
+# Gauss–Newton steps to the best fit of a foreground that is not linear.
+_STEPS = 6
 
 
 class Likelihood(Pytree):
@@ -70,14 +74,30 @@ class DirectLikelihood(Likelihood):
     ) -> tuple[Array, Array]:
         """`with_linear` under one hypothesis, with a `signal` in kelvin at `sky_freq`."""
         forward = self.rows.forward
-        model = at_parameters(self.rows, parameters, signal)
-        modes = model.seen(forward.padded_error_modes(hypothesis, parameters))
-        sources = model.of_sources(parameters)
-        skies = model.of_skies(parameters, modes)
-        solution = model.solve(parameters, sources, skies, jnp.zeros(modes.shape[1]))
         numbers = jnp.concatenate([normal[forward.own_span], normal[forward.shared], of_modes])
-        _, linear, coefficients = model.terms(solution, jnp.zeros((0, 1)), numbers[:, None])
-        errors = forward.sky_errors.placed(hypothesis, coefficients[:, 0])
-        t_ns = jnp.concatenate([each.t_ns for each in (model.sources, model.skies) if each])
-        value = jnp.where(jnp.all(t_ns > 0), solution.quadratic.value, -np.inf)
-        return value, linear[:, 0].at[forward.error_span].set(errors)
+        if forward.foreground.is_linear:
+            return _integrated(self.rows, hypothesis, parameters, signal, numbers)
+
+        def step(linear: Array, spread: Array) -> tuple[Array, Array]:
+            rows = self.rows.with_foreground(linear)
+            return _integrated(rows, hypothesis, parameters, signal, spread * numbers)[::-1]
+
+        spreads = np.append(np.zeros(_STEPS), 1.0)
+        linear, values = jax.lax.scan(step, jnp.asarray(self.rows.point.linear), spreads)
+        return values[-1], linear
+
+
+def _integrated(
+    rows: Linearisation, hypothesis: Array, parameters: Array, signal: Array, numbers: Array
+) -> tuple[Array, Array]:
+    forward = rows.forward
+    model = at_parameters(rows, parameters, signal)
+    modes = model.seen(forward.padded_error_modes(hypothesis, parameters))
+    sources = model.of_sources(parameters)
+    skies = model.of_skies(parameters, modes)
+    solution = model.solve(parameters, sources, skies, jnp.zeros(modes.shape[1]))
+    _, linear, coefficients = model.terms(solution, jnp.zeros((0, 1)), numbers[:, None])
+    errors = forward.sky_errors.placed(hypothesis, coefficients[:, 0])
+    t_ns = jnp.concatenate([each.t_ns for each in (model.sources, model.skies) if each])
+    value = jnp.where(jnp.all(t_ns > 0), solution.quadratic.value, -np.inf)
+    return value, linear[:, 0].at[forward.error_span].set(errors)

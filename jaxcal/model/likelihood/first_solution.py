@@ -21,6 +21,7 @@ from jaxcal.model.priors import Prior
 # The signal is not known yet, so the skies must set their foreground and pull on nothing else.
 _SKY_WEIGHT = 1e-4
 _FEWEST_STEPS, _MOST_STEPS = 3, 60
+_FEWEST_BENT_STEPS = 8
 # In χ²: a step that changes the sources' rows by less has found the same point.
 _SETTLED = 1.0
 
@@ -39,6 +40,10 @@ def first_solution(forward: Forward, prior: Prior, paper: bool) -> Linearisation
     middle = prior.from_normal(np.zeros(len(prior.names)))
     guess = np.zeros(forward.linear_size)
     guess[forward.coefficient_span] = forward.nuisance.first_guess(forward.observation)
+    if not forward.foreground.is_linear:
+        # A usual sky: the first step, being bent, goes from there to one of any brightness.
+        places = np.arange(guess.size)
+        guess = guess + forward.means() * np.isin(places, places[forward.foreground_span])
     point = Point(*receiver.with_t_ns(middle, guess, receiver.flat_t_ns()))
     rows = forward.rows(*point)
     check_channel_counts(forward, rows)
@@ -101,7 +106,8 @@ def _advance(arguments: tuple[Linearisation, Prior], search: _Search) -> _Search
         (search.accepted, halfway, search.misfit),
     )
     steps = search.steps + 1
-    is_settled = is_good & (change < _SETTLED) & (steps >= _FEWEST_STEPS)
+    fewest = _FEWEST_STEPS if rows.forward.foreground.is_linear else _FEWEST_BENT_STEPS
+    is_settled = is_good & (change < _SETTLED) & (steps >= fewest)
     return _Search(accepted, trial, misfit, steps, ~is_settled & (steps < _MOST_STEPS))
 
 

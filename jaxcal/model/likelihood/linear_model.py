@@ -20,6 +20,7 @@ from jaxcal.gaussian import Affine, Conditional, Noise, Quadratic, integrate
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.noise import fitted_noise
 from jaxcal.model.forward.rows import Rows
+from jaxcal.model.likelihood.curved_steps import bent
 from jaxcal.model.likelihood.linearisation import Conditioner, Point
 from jaxcal.model.likelihood.term_order import TermOrder
 
@@ -226,7 +227,11 @@ class LinearModel(Pytree):
         before, after = jnp.split(shared, [forward.own_span.start])
         errors = jnp.zeros((sum(forward.sky_errors.sizes), count))
         start = jnp.asarray(self.point.linear).at[forward.error_span].set(0.0)
-        linear = start[:, None] + jnp.vstack([before, own, errors, after])
+        moves = jnp.vstack([before, own, errors, after])
+        if self.skies is not None and not forward.foreground.is_linear:
+            widths = self.looseness * jnp.asarray(forward.widths(self.point.parameters))
+            moves = bent(forward, self.skies.rows, self.skies.t_ns, widths, moves)
+        linear = start[:, None] + moves
         return self.point.parameters[: self.t_ns_terms, None] + t_ns, linear, extra
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -98,6 +99,12 @@ class Linearisation(Pytree):
         held = np.arange(parameters.size) < first
         about = self.point.parameters * held + parameters * ~held
         return self._recomputed(Point(about, self.point.linear), sources, skies)
+
+    def with_foreground(self, linear: Array) -> "Linearisation":
+        """With a foreground that is not linear taken about its terms in `linear`."""
+        span = self.forward.foreground_span
+        about = jnp.asarray(self.point.linear).at[span].set(linear[span])
+        return self._recomputed(Point(self.point.parameters, about), False, True)
 
     def _recomputed(self, point: Point, sources: bool, skies: bool) -> "Linearisation":
         forward = self.forward

@@ -36,7 +36,8 @@ def linearise(
     wide = sum(each.size for each in forward.receiver.terms if not each.hyperpriors)
     for each in (*forward.foreground.terms, *forward.foreground.departures):
         copies = len(forward.skies) if any(each is t for t in forward.foreground.own_terms) else 1
-        wide += 0 if each.hyperpriors else copies * each.size
+        # A term in the logarithm of the foreground has the same volume at any T_NS.
+        wide += copies * each.size if forward.foreground.is_linear and not each.hyperpriors else 0
     per_row = used * (wide / used.sum() - float(rows.paper))
     # A prior with limits is flat where the posterior lies, and counts by its density there.
     is_normal = prior.is_a(Normal)[:count]

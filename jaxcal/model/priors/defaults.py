@@ -30,7 +30,8 @@ LINEAR = {
 #: As high as the prior of a sampled T_NS, so that the two give comparable evidences.
 INTEGRATED_T_NS = Normal(1000.0, _T_NS_LEVEL.high / math.sqrt(2 * math.pi))
 
-_SERIES = ("t_ns", *LINEAR)
+_INTEGRATED = (*LINEAR, "log_polynomial", "physical")
+_SERIES = ("t_ns", *_INTEGRATED)
 _SMOOTHNESS = [
     f"{group}.{key}"
     for group in ("t_ns", "t_load", "t_unc", "t_cos_sin", "foreground")
@@ -70,7 +71,7 @@ def check_prior_names(priors: Mapping[str, Distribution], own: Iterable[str], pa
             raise InputError(f"unknown key priors.{name}; {suggestion(name, known)}")
         if series in LINEAR and paper:
             raise InputError(f"priors.{name} cannot be set: it is flat in the paper convention")
-        if (series in LINEAR or name == "t_ns") and not isinstance(prior, Normal):
+        if (series in _INTEGRATED or name == "t_ns") and not isinstance(prior, Normal):
             raise InputError(f"priors.{name} must be Gaussian: {{mean = ..., sd = ...}}")
         if series == "t_ns" and isinstance(prior, Tabulated):
             raise InputError(f"priors.{name} must be [low, high] or Gaussian")

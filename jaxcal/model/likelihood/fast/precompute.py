@@ -38,7 +38,7 @@ def fast_likelihood(direct: DirectLikelihood, prior: Prior) -> FastLikelihood | 
     rows_about = direct.rows
     forward = rows_about.forward
     varying = hyperpriors(forward.receiver, forward.foreground) or forward.having(Role.NOISE).size
-    if varying or forward.nuisance.acting_in_full:
+    if varying or forward.nuisance.acting_in_full or not forward.foreground.is_linear:
         return None
     if forward.foreground.own_size or forward.sky_errors.hypotheses:
         return None
