@@ -19,8 +19,8 @@ LOUDEST_NOISE = 3.0
 NO_ERROR = "none"
 
 _ASSUMPTION = (
-    "This assumes that the sky has no error that the model lacks, such as a standing wave or a "
-    'resonance; set model.sky_errors = "inferred" to test that.'
+    "The detection assumes that the sky has no error that the model lacks, such as a standing "
+    'wave or a resonance; set model.sky_errors = "inferred" to test that.'
 )
 
 
@@ -143,14 +143,14 @@ def _of_hypotheses(
 ) -> list[str]:
     names = dict.fromkeys(each.name for each in hypotheses)
     if len(names) == 1:
-        return [f"This allows for one kind of error in the sky, “{hypotheses[0].name}”."]
+        return [f"The fit allows for one kind of error in the sky, “{hypotheses[0].name}”."]
     best = max(hypotheses, key=lambda each: each.probability)
     account = f"“{best.name}”"
     if any(each.signal for each in hypotheses):
         account += " with a signal" if best.signal else " with no signal"
     sentences = [
-        f"This is averaged over {len(names)} hypotheses about the sky's error. The most probable "
-        f"is {account} ({percent(best.probability)})."
+        f"The result is averaged over {len(names)} hypotheses about the sky's error. The most "
+        f"probable is {account} ({percent(best.probability)})."
     ]
     if detection is None:
         return sentences
