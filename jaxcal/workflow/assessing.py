@@ -48,7 +48,7 @@ def assess(
     It writes `assess.json` and `report.html` in `out`, and the run's own fit in `out/fit`.
 
     Args:
-        simulations: How many skies with no signal, and with each injected one.
+        simulations: How many skies with no signal, with a fault, and with each injected signal.
         resume: Keep the steps that `out` already holds. `simulations` may differ.
         force: Replace an assessment that is in the way.
         scheduler: The address of a dask scheduler, for all but the run's own fit.

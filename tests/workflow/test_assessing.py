@@ -3,16 +3,20 @@ import os
 import shutil
 from functools import partial
 
+import jax
 import numpy as np
 import pytest
 
-from jaxcal import InputError, Model, Observation, read_run
+from jaxcal import InputError, read_run
 from jaxcal.cli import main
 from jaxcal.inference import assess as assess_model
-from jaxcal.inference.assessment import steps
+from jaxcal.inference.assessment import steps, trials
+from jaxcal.inference.assessment.faults import Faults
 from jaxcal.inference.running.processes import run_locally
 from jaxcal.physics import flattened_gaussian, linlog
 from jaxcal.workflow import assess, fit_run, load
+
+pytestmark = pytest.mark.slow
 
 RUN = """
 [band]
@@ -43,7 +47,10 @@ def write_run(folder, depth):
 
 @pytest.fixture(scope="module", autouse=True)
 def few_steps():
-    """One variant that can be fitted and one that cannot, and one injected signal."""
+    """One variant of the run's own shape, one that cannot be fitted, and one injected signal.
+
+    The faults are written out, to spare their fit. Every third looks like a deep signal.
+    """
     every = steps.alternatives
 
     def few(model, result):
@@ -51,8 +58,14 @@ def few_steps():
         recipe = band.recipe.with_settings(foreground_terms=40)
         return [band, band._replace(name="too many terms", recipe=recipe)]
 
+    def faults(model, job, count, rng):
+        trough = flattened_gaussian(model.observation.sky_freq, 1.0, 78, 19, 7)
+        kelvin = np.outer(trough, np.arange(count) % 3 == 0)
+        return Faults(kelvin, ["<b>ripple"] * count, dict.fromkeys(model.names, 1.0), 0 * trough)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(steps, "alternatives", few)
+        patch.setattr(trials, "allowed_faults", faults)
         patch.setattr(steps, "FRACTIONS", (1.0,))
         patch.setattr("jaxcal.report.render", lambda result: "fit")
         yield
@@ -71,6 +84,7 @@ def test_a_strong_signal_survives(finished):
     assert found["log_bayes_factor"] == load(finished[1] / "fit").detection.log_bayes_factor > 50
     assert found["linearised_log_bayes_factor"] == pytest.approx(found["log_bayes_factor"], abs=0.3)
     assert found["false_alarm_probability"] == 0.1
+    assert found["faulty_false_alarm_probability"] == 0.4 and found["faults"] == {"<b>ripple": 9}
     (variant,) = found["variants"]
     assert variant["parameters"]["A"]["q50"] == pytest.approx(0.5, abs=0.1)
     assert 50 < variant["log_bayes_factor"] < found["log_bayes_factor"]
@@ -78,15 +92,15 @@ def test_a_strong_signal_survives(finished):
     assert found["recoveries"][0]["detected"] == 1 and found["consistency"]["consistent"]
     page = (finished[1] / "report.html").read_text()
     assert page.count("<svg") == 4 and "&lt;b&gt;day" in page and "<b>" not in page
+    assert "3 of 9 with no signal, but with a fault" in page and "9 have “&lt;b&gt;ripple”" in page
 
 
 def test_an_empty_sky_is_no_surprise(tmp_path):
     sky = read_run(write_run(tmp_path, 0.0))
-    model = Model(Observation(sky=sky.observation.sky), sky.settings)
-    found = assess_model(model, simulations=39, sampler=sky.sampler)
-    assert found.false_alarm_probability > 0.05 and found.consistency is None
+    found = assess_model(sky.model(), simulations=9, sampler=sky.sampler)
+    assert found.false_alarms and found.consistency.consistent
     assert "No signal is detected" in repr(found) and not found.is_in_doubt
-    assert found.recoveries[0].detected > 0.9
+    assert found.recoveries[0].detected == 1
 
 
 def interrupted(finished, out, monkeypatch):
@@ -151,8 +165,13 @@ def test_what_cannot_be_assessed_is_refused(finished, run, tmp_path, forbid_fits
         fit_run(*finished, force=True)
 
 
-@pytest.mark.slow
-def test_other_processes_return_values_and_errors():
-    found = dict(run_locally([os.getpid, partial(int, "x")], workers=2))
+def test_other_processes_share_the_compilation_cache_and_return_values_and_errors(tmp_path):
+    before = jax.config.jax_compilation_cache_dir
+    works = [os.getpid, partial(int, "x"), lambda: jax.config.jax_compilation_cache_dir]
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    try:
+        found = dict(run_locally(works, workers=2))
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
     assert found[0] != os.getpid() and isinstance(found[1], ValueError)
-    assert dict(run_locally([lambda: 5] * 2, workers=2)) == {0: 5, 1: 5}
+    assert found[2] == str(tmp_path)

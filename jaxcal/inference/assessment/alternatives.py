@@ -42,6 +42,7 @@ def alternatives(model: Model, result: Result) -> list[Alternative]:
         "foreground": _foregrounds(recipe),
         "band": _bands(recipe, model),
         "noise": _noise(recipe),
+        "sky's errors": _sky_errors(recipe, model),
         "calibration": _calibrations(recipe),
         "cables": _cables(recipe),
         "calibrators": _calibrators(recipe),
@@ -94,6 +95,11 @@ def _bands(recipe: Recipe, model: Model) -> Named:
 def _noise(recipe: Recipe) -> Named:
     if recipe.settings.noise == "stated":
         yield "noise: inferred", recipe.with_settings(noise="inferred")
+
+
+def _sky_errors(recipe: Recipe, model: Model) -> Named:
+    if not any(model.parts.forward.sky_errors.sizes):
+        yield "sky's errors: inferred", recipe.with_settings(sky_errors="inferred")
 
 
 def _calibrations(recipe: Recipe) -> Named:

@@ -1,5 +1,6 @@
 """Runs the steps of an assessment, and gathers what they found."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,16 @@ import numpy as np
 
 from jaxcal.errors import InferenceError, InputError
 from jaxcal.inference.assessment.findings import Assessment, Consistency, Group, Recovery, Variant
-from jaxcal.inference.assessment.steps import REAL, SIMULATED, VARIANT, Step, check_assessable, plan
+from jaxcal.inference.assessment.scoring import roughness
+from jaxcal.inference.assessment.steps import (
+    FAULTY,
+    REAL,
+    SIMULATED,
+    VARIANT,
+    Step,
+    check_assessable,
+    plan,
+)
 from jaxcal.inference.fitting import fit
 from jaxcal.inference.result import Detection, Result
 from jaxcal.inference.running.progress import reporting
@@ -38,7 +48,7 @@ def assess(
 
     Args:
         result: The model's fit, if you have it already.
-        simulations: How many skies with no signal, and with each injected one.
+        simulations: How many skies with no signal, with a fault, and with each injected signal.
         method: `laplace` or `nested`, for every fit that is made here.
     """
     check_assessable(model, method, seed, simulations)
@@ -77,7 +87,7 @@ def gather(result: Result, steps: Sequence[Step], outcomes: Mapping[str, Outcome
         if step.role == SIMULATED:
             batches.setdefault(step.fraction, []).append(outcome)
     real = next((outcome for step, outcome in done if step.role == REAL), None)
-    errors = [error for each in batches.values() for error in _joined(each, "error")]
+    faulty = [outcome for step, outcome in done if step.role == FAULTY]
     null = _joined(batches.pop(0.0, []), "log_bayes_factor").tolist()
     # A narrow prior can leave only one signal to inject.
     recoveries = {found.depth: found for found in map(_recovery, batches.values())}
@@ -90,8 +100,11 @@ def gather(result: Result, steps: Sequence[Step], outcomes: Mapping[str, Outcome
         real and real["log_bayes_factor"][0],
         [recoveries[depth] for depth in sorted(recoveries)],
         real and real["groups"] and _consistency(real["groups"]),
+        faulty_log_bayes_factors=_joined(faulty, "log_bayes_factor").tolist(),
+        faults=dict(sum((Counter(each["faults"]) for each in faulty), Counter()).most_common()),
     )
-    warnings = _short_cut_warnings(assessment, errors) if null else []
+    simulated = [outcome for step, outcome in done if step.role in (SIMULATED, FAULTY)]
+    warnings = _short_cut_warnings(assessment, simulated) if simulated else []
     if any(step.role != VARIANT and step.name in failed for step in steps):
         warnings.append("Some simulations or tests failed, so this assessment is incomplete.")
     return replace(assessment, warnings=warnings)
@@ -128,14 +141,14 @@ def _recovery(batches: list[dict[str, Any]]) -> Recovery:
     )
 
 
-def _short_cut_warnings(assessment: Assessment, errors: list[float]) -> list[str]:
+def _short_cut_warnings(assessment: Assessment, simulated: list[dict[str, Any]]) -> list[str]:
     whole, short, warnings = assessment.log_bayes_factor, assessment.linearised_log_bayes_factor, []
     if short is not None and not (abs(whole - short) < _APART or min(whole, short) > _DECISIVE):
         warnings.append(
             f"The simulations' short cut gives the real skies ln B = {short:.1f}, and the whole "
             f"fit {whole:.1f}, so the simulations are only a rough guide to this model."
         )
-    if not np.quantile(errors, 0.9) < _ROUGH:
+    if not roughness(_joined(simulated, "log_bayes_factor"), _joined(simulated, "error")) < _ROUGH:
         warnings.append(
             f"In a tenth of the simulations ln B has a sampling error above {_ROUGH}, so their "
             "figures are rough."

@@ -98,9 +98,12 @@ class Assessment:
     Attributes:
         fit: The model as it was given.
         not_fitted: Name → why that variant, or those simulations, gave no result.
-        null_log_bayes_factors: ln B of each simulated sky with no signal.
+        null_log_bayes_factors: ln B of each simulated sky with no signal and no fault.
         linearised_log_bayes_factor: The real skies' ln B by the simulations' short cut.
         consistency: None unless several skies see the signal.
+        faulty_log_bayes_factors: ln B of each simulated sky with no signal, but with an error of a
+            kind and a size that the data allow.
+        faults: How many of those skies have an error from each hypothesis.
     """
 
     fit: Variant
@@ -112,6 +115,8 @@ class Assessment:
     recoveries: list[Recovery] = field(default_factory=list)
     consistency: Consistency | None = None
     warnings: list[str] = field(default_factory=list)
+    faulty_log_bayes_factors: list[float] = field(default_factory=list)
+    faults: dict[str, int] = field(default_factory=dict)
 
     @property
     def log_bayes_factor(self) -> float:
@@ -121,14 +126,27 @@ class Assessment:
     @property
     def false_alarms(self) -> int:
         """How many skies with no signal reach the real ln B: the lower of its two values."""
-        values = (self.log_bayes_factor, self.linearised_log_bayes_factor)
-        real = min(value for value in values if value is not None)
-        return int(np.sum(~(np.array(self.null_log_bayes_factors) < real)))
+        return self._reaching(self.null_log_bayes_factors)
 
     @property
     def false_alarm_probability(self) -> float:
         """(false alarms + 1) / (simulations + 1), which is one if there were no simulations."""
         return (self.false_alarms + 1) / (len(self.null_log_bayes_factors) + 1)
+
+    @property
+    def faulty_false_alarms(self) -> int:
+        """`false_alarms` among the faulty skies."""
+        return self._reaching(self.faulty_log_bayes_factors)
+
+    @property
+    def faulty_false_alarm_probability(self) -> float:
+        """`false_alarm_probability` among the faulty skies."""
+        return (self.faulty_false_alarms + 1) / (len(self.faulty_log_bayes_factors) + 1)
+
+    def _reaching(self, simulated: list[float]) -> int:
+        values = (self.log_bayes_factor, self.linearised_log_bayes_factor)
+        real = min(value for value in values if value is not None)
+        return int(np.sum(~(np.array(simulated) < real)))
 
     @property
     def dissenters(self) -> list[Variant]:
@@ -156,6 +174,7 @@ class Assessment:
     def is_in_doubt(self) -> bool:
         """Whether anything here speaks against the fit's own conclusion."""
         common = self.false_alarms > 0 and self.false_alarm_probability > _COMMON
+        common |= self.faulty_false_alarms > 0 and self.faulty_false_alarm_probability > _COMMON
         split = self.consistency is not None and not self.consistency.consistent
         faults = self.dissenters or self.outliers or self.fit.misfits or self.warnings
         return bool(faults or split or (common and self.fit.detection.found))
@@ -171,11 +190,12 @@ class Assessment:
         if warned := self.warned:
             lines.append(f"{len(warned)} of the variants gave new warnings: {_named(warned)}.")
         if count := len(self.null_log_bayes_factors):
-            lines.append(
-                f"{self.false_alarms or 'None'} of {count} simulated skies with no signal reached "
-                f"this ln B: a false-alarm probability of {self.false_alarm_probability:.2g}"
-                + ("." if self.false_alarms else ", the least that so many can show.")
-            )
+            skies = f"{count} simulated skies with no signal"
+            lines.append(_alarms(self.false_alarms, skies, self.false_alarm_probability))
+        if count := len(self.faulty_log_bayes_factors):
+            skies = f"{count} with no signal, but with a fault of a kind that the data allow,"
+            chance = self.faulty_false_alarm_probability
+            lines.append(_alarms(self.faulty_false_alarms, skies, chance))
         if self.recoveries:
             last = self.recoveries[-1]
             lines.append(
@@ -219,6 +239,13 @@ class Assessment:
     def _troubles(self) -> list[str]:
         lines = [f"No result for “{name}”: {why}" for name, why in self.not_fitted.items()]
         return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def _alarms(count: int, skies: str, chance: float) -> str:
+    return (
+        f"{count or 'None'} of {skies} reached this ln B: a false-alarm probability of {chance:.2g}"
+        + ("." if count else ", the least that so many can show.")
+    )
 
 
 def _wording(warning: str) -> str:

@@ -1,7 +1,5 @@
 """An assessment as independent steps, which can run anywhere and return plain JSON values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
@@ -12,15 +10,18 @@ from jaxcal._arrays import serial_blas
 from jaxcal.errors import InputError
 from jaxcal.inference.assessment.alternatives import Alternative, alternatives
 from jaxcal.inference.assessment.findings import Variant
+from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
 from jaxcal.inference.fitting import check_request, fit
 from jaxcal.inference.result import Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
 
-VARIANT, REAL, SIMULATED = "variant", "real skies", "simulations"
+VARIANT, REAL, SIMULATED, FAULTY = "variant", "real skies", "simulations", "faulty skies"
 
 _MOST_SIMULATIONS = 100_000
 _BATCH = 250
+# A step of faulty skies starts with a fit, so it is longer.
+_FAULTY_STEP = 4 * _BATCH
 # Enough to place a variant to a tenth of its error bar, and its ln B to about 0.2.
 _VARIANT_SAMPLES = 4096
 
@@ -64,14 +65,22 @@ def plan(
         for each in alternatives(model, result)
     ]
     fitted = Fitted.of(model, result)
+    # Batches of one size are compiled once.
+    batch = min(max(simulations, 1), _BATCH)
+    for start in range(0, simulations, _FAULTY_STEP):
+        count = min(_FAULTY_STEP, simulations - start)
+        name = f"simulations {start + 1} to {start + count} with a fault and no signal"
+        work = partial(_simulate_faults, fitted, [seed, 0, start + 1], batch, count, sampler)
+        steps.append(Step(FAULTY, name, work))
     if simulations or len(model.observation.skies) > 1:
-        steps.append(Step(REAL, "the real skies, linearised", partial(_score_real, fitted, seed)))
+        work = partial(_score_real, fitted, seed, batch)
+        steps.append(Step(REAL, "the real skies, linearised", work))
     for level, fraction in enumerate((0.0, *FRACTIONS)):
         for start in range(0, simulations, _BATCH):
             count = min(_BATCH, simulations - start)
             signal = f"{fraction:.0%} of the signal" if fraction else "no signal"
             name = f"simulations {start + 1} to {start + count} with {signal}"
-            work = partial(_simulate, fitted, [seed, level + 1, start], fraction, count)
+            work = partial(_simulate, fitted, [seed, level + 1, start], batch, fraction, count)
             steps.append(Step(SIMULATED, name, work, fraction))
     return steps
 
@@ -82,10 +91,19 @@ def _fit_variant(each: Alternative, method: str, seed: int, sampler: Sampler) ->
 
 
 @serial_blas()
-def _score_real(fitted: Fitted, seed: int) -> dict[str, Any]:
-    return Trials(fitted, [seed]).on_real_skies()
+def _score_real(fitted: Fitted, seed: int, batch: int) -> dict[str, Any]:
+    return Trials(fitted, [seed], batch).on_real_skies()
 
 
 @serial_blas()
-def _simulate(fitted: Fitted, seed: list[int], fraction: float, count: int) -> dict[str, Any]:
-    return Trials(fitted, seed).simulate(fraction, count)
+def _simulate(
+    fitted: Fitted, seed: list[int], batch: int, fraction: float, count: int
+) -> dict[str, Any]:
+    return Trials(fitted, seed, batch).simulate(fraction, count)
+
+
+@serial_blas()
+def _simulate_faults(
+    fitted: Fitted, seed: list[int], batch: int, count: int, sampler: Sampler
+) -> dict[str, Any]:
+    return Trials(fitted, seed, batch).simulate_faults(count, seed[0], sampler)

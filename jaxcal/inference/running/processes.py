@@ -60,8 +60,8 @@ def _in_pool(works: Sequence[Callable[[], Any]], workers: int) -> Iterator[tuple
     # A fork could deadlock JAX's threads, and Python's own spawn would run the user's script again.
     from loky import ProcessPoolExecutor, cpu_count
 
-    threads = {"PJRT_NPROC": str(max(cpu_count() // workers, 1))}
-    pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(os.getpid(),), env=threads)
+    env = {"PJRT_NPROC": str(max(cpu_count() // workers, 1)), **_cache_settings()}
+    pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(os.getpid(),), env=env)
     try:
         futures = {pool.submit(_attempt, work): index for index, work in enumerate(works)}
         for future in as_completed(futures):
@@ -70,6 +70,16 @@ def _in_pool(works: Sequence[Callable[[], Any]], workers: int) -> Iterator[tuple
             yield futures[future], error or future.result()
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _cache_settings() -> dict[str, str]:
+    """This process's settings of JAX's compilation cache, as environment variables."""
+    return {
+        name.upper(): str(value)
+        for name, value in jax.config.values.items()
+        if name.startswith(("jax_compilation_cache", "jax_persistent_cache", "jax_enable_compilat"))
+        if value is not None
+    }
 
 
 def _start(parent: int) -> None:

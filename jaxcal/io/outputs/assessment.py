@@ -20,6 +20,9 @@ def assessment_json(assessment: Assessment) -> str:
             "false_alarm_probability": assessment.false_alarm_probability,
             "false_alarms": assessment.false_alarms,
             "simulations": len(assessment.null_log_bayes_factors),
+            "faulty_false_alarm_probability": assessment.faulty_false_alarm_probability,
+            "faulty_false_alarms": assessment.faulty_false_alarms,
+            "faults": assessment.faults,
             **fit,
             "warnings": [*assessment.warnings, *fit["warnings"]],
             "variants": [_variant(each) for each in assessment.variants],
@@ -28,6 +31,7 @@ def assessment_json(assessment: Assessment) -> str:
             "recoveries": [asdict(each) for each in assessment.recoveries],
             "linearised_log_bayes_factor": assessment.linearised_log_bayes_factor,
             "null_log_bayes_factors": assessment.null_log_bayes_factors,
+            "faulty_log_bayes_factors": assessment.faulty_log_bayes_factors,
         }
     )
 

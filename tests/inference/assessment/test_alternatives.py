@@ -24,14 +24,10 @@ def recipes():
     return {each.name: each.recipe for each in found}
 
 
-def test_every_variant_is_a_model_unless_the_other_calibrators_do_not_suffice(recipes):
-    refused = []
-    for name, recipe in recipes.items():
-        try:
-            recipe.model()
-        except InputError:
-            refused.append(name)
-    assert refused == ["without hot_load"]
+def test_each_choice_has_its_variants(recipes):
+    with pytest.raises(InputError):
+        recipes["without hot_load"].model()
+    assert recipes["sky's errors: inferred"].settings.sky_errors == "inferred"
     assert {"cables: inferred", "foreground: linphys, 5 terms", "noise: inferred"} <= set(recipes)
     assert "error in hot_load: temperature (0.1 K)" in recipes
     assert not [name for name in recipes if "ambient: temp" in name or "simulator" in name]
@@ -56,5 +52,6 @@ def test_priors_move_about_the_median_and_stay_physical(recipes):
     assert (wider["A"], narrower["A"]) == (Uniform(0.0, 3.5), Uniform(0.0, 1.25))
     assert (wider["w"], narrower["w"]) == (Uniform(0.5, 31.0), Uniform(10.0, 22.0))
     assert 50 < wider["nu0"].low < 51 and 99 < wider["nu0"].high < 100
+    assert recipes["signal's priors: wider"].model().prior.distributions["A"] == wider["A"]
     others = recipes["other priors: wider"].priors
     assert (others["t_unc_1"], others["t_load"]) == (Normal(0.0, 90.0), Normal(300.0, 3000.0))

@@ -1,112 +1,181 @@
-"""The simulations' short cut, against whole fits and known truths."""
+"""The simulations and their scores, against dense Gaussians and known truths."""
 
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.special import logsumexp, ndtr
 
-from jaxcal import CalibratedSky, Model, Observation, Sampler, Settings, Signal, fit, simulate
-from jaxcal.inference.assessment.groups import compare_groups
-from jaxcal.inference.assessment.linear_skies import LinearSkies
+from jaxcal import CalibratedSky, Model, Observation, Sampler, Settings, Signal, simulate
+from jaxcal.gaussian import Noise
+from jaxcal.inference.assessment.faults import allowed_faults
+from jaxcal.inference.assessment.mock_skies import _coloured
+from jaxcal.inference.assessment.recipe import Recipe
 from jaxcal.inference.assessment.trials import Fitted, Trials
-from jaxcal.model.variants import linearised
+from jaxcal.inference.conclusions import HypothesisResult
+from jaxcal.inference.running.job import Job
+from jaxcal.model import LogUniform
+from jaxcal.model.sky_errors import Hypothesis, NoError
+from jaxcal.model.systematics import NoiseLevel
 from jaxcal.physics import flattened_gaussian, linlog
 from tests.instruments import SMALL, TRUTH, settings_for
 
 FREQ = np.linspace(50.5, 99.5, 50)
 FOREGROUND = linlog(FREQ, 3) @ [1750.0, -95.0, -40.0]
 SHAPE = flattened_gaussian(FREQ, 1.0, 78.0, 19.0, 7.0)
-QUICK = Sampler(importance_samples=2048)
+WAVES = np.column_stack([np.cos(FREQ / 5), np.sin(FREQ / 5)])
+# The directions that no foreground reaches.
+ROUGH = np.linalg.svd(linlog(FREQ, 3))[0][:, 3:]
+
+
+class Wave(Hypothesis):
+    name = "wave"
+
+    def priors(self, band, brightness):
+        return {"amplitude": LogUniform(0.01, 0.3)}
+
+    def modes(self, freq, values):
+        return values["amplitude"] * jnp.column_stack([jnp.cos(freq / 5), jnp.sin(freq / 5)])
 
 
 def in_kelvin(signal, rng, sigma=0.05):
     return CalibratedSky(FREQ, FOREGROUND + signal + sigma * rng.standard_normal(50), sigma**2)
 
 
-def fitted(model):
-    return Trials(Fitted.of(model, fit(model, "laplace", sampler=QUICK)), [0])
+def trials_at(model, best, batch, hypotheses=()):
+    """With a fit that is written out, since making one is slow."""
+    best = np.array(best, dtype=float)
+    draws = best * (1 + 0.05 * np.random.default_rng(0).standard_normal((64, best.size)))
+    return Trials(Fitted(Recipe.of(model), best, draws, True, hypotheses), [0], batch)
+
+
+@pytest.fixture(scope="module")
+def wavy():
+    """A signal of one linear parameter, an unknown noise, and three to one on a wave."""
+    signal = Signal(lambda freq, a: a * SHAPE, {"a": {"mean": 0.0, "sd": 0.3}})
+    settings = Settings(signal=signal, foreground_terms=3, sky_errors=[NoError(), Wave(odds=3)])
+    sky = in_kelvin(0.3 * SHAPE, np.random.default_rng(0))
+    noise = NoiseLevel("sky", (0.5, 4.0))
+    model = Model(Observation(sky=sky), settings, systematics=[noise])
+    amplitude = {"amplitude": {"q16": 0.015, "q50": 0.03, "q84": 0.1}}
+    hypotheses = tuple(
+        HypothesisResult(name, has_signal, 0.0, 0.0, share, np.zeros((3, 50)), parameters)
+        for has_signal in (True, False)
+        for name, share, parameters in [("none", 0.4, {}), ("wave", 0.1, amplitude)]
+    )
+    best = [{"a": 0.3, "sky_errors.wave.amplitude": 0.03}.get(name, 1.0) for name in model.names]
+    return sky, trials_at(model, best, 40, hypotheses)
+
+
+def by_quadrature(skies, depths):
+    """ln B of each column of kelvin, and the posterior probability below each of its depths."""
+    middles = (np.arange(40) + 0.5) / 40
+    data, shape, waves = ROUGH.T @ skies, ROUGH.T @ SHAPE, ROUGH.T @ WAVES
+    null, gains, means, variances = [], [], [], []
+    for share, amplitude in [(0.25, 0.0), *((0.75 / 40, 0.01 * 30**x) for x in middles)]:
+        for factor in 0.5 * 8**middles:
+            covariance = (0.05 * factor) ** 2 * np.eye(47) + amplitude**2 * waves @ waves.T
+            inverse = np.linalg.inv(covariance)
+            chi2 = np.sum(data * (inverse @ data), axis=0)
+            null.append(np.log(share) - (chi2 + np.linalg.slogdet(covariance)[1]) / 2)
+            variance = 1 / (shape @ inverse @ shape + 0.3**-2)
+            means.append(variance * shape @ inverse @ data)
+            gains.append((means[-1] ** 2 / variance + np.log(variance / 0.3**2)) / 2)
+            variances.append([variance])
+    signal = np.array(null) + gains
+    weights = np.exp(signal - logsumexp(signal, axis=0))
+    below = [np.sum(weights * ndtr((d - means) / np.sqrt(variances)), axis=0) for d in depths.T]
+    return logsumexp(signal, axis=0) - logsumexp(null, axis=0), np.array(below).T
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "choices",
-    [{"convention": "paper"}, {"foreground_terms": "auto", "noise": "inferred"}],
-    ids=["paper", "inferred"],
-)
-def test_the_short_cut_agrees_with_whole_fits(choices):
-    observation = simulate(replace(SMALL, sky_sigma_k=0.1)).observation
-    settings = settings_for(SMALL, **choices)
-    trials = fitted(Model(observation, settings))
-    skies = trials.skies
-    for fraction in (0.0, 0.5):
-        values = trials.injected(fraction) if fraction else None
-        data = skies.simulated(8, trials.rng)
-        data += skies.seen(trials.curve(values)[:, None]) if fraction else 0.0
-        scores = trials.scorer(data, values)
-        q = observation.sky.q + (data - skies.measured)[:, 0]
-        whole = fit(Model(observation.replace("sky", q=q), settings), "laplace", sampler=QUICK)
-        found = whole.detection
-        error = np.hypot(found.log_bayes_factor_error, scores.error[0])
-        assert error < 0.4
-        assert scores.log_bayes_factor[0] == pytest.approx(found.log_bayes_factor, abs=3 * error)
-        width = found.depth[2] - found.depth[0]
-        assert scores.depth[0, 1:4] == pytest.approx(found.depth, abs=0.2 * width)
+def test_scores_average_over_the_hypotheses_and_the_noise(wavy):
+    sky, trials = wavy
+    rng = np.random.default_rng(1)
+    skies = FOREGROUND[:, None] + rng.uniform(0.04, 0.08, 40) * rng.standard_normal((50, 40))
+    skies += np.outer(SHAPE, [0.0, 0.5] * 20) + WAVES @ rng.normal(0, 0.1, (2, 40)) * ([0, 1] * 20)
+    found = trials.scores(skies - sky.temperature[:, None], np.array([0.3]), 40)
+    exact, below = by_quadrature(skies, np.array(found["depth"]))
+    errors = np.array(found["error"])
+    assert np.ptp(exact) > 5 and errors.max() < 0.4
+    assert np.all(abs(found["log_bayes_factor"] - exact) < 4 * errors + 0.02)
+    # Each level has the error of a share of a few hundred effective draws.
+    levels = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
+    assert np.all(abs(below[1::2] - levels) < 3 * np.sqrt(levels * (1 - levels) / 300))
 
 
-def test_a_signal_of_one_linear_parameter_has_the_closed_form():
-    signal = Signal(lambda freq, a: a * SHAPE, {"a": {"mean": 0.0, "sd": 0.3}})
-    sky = in_kelvin(0.3 * SHAPE, np.random.default_rng(0))
-    trials = fitted(Model(Observation(sky=sky), Settings(signal=signal, foreground_terms=3)))
-    basis = np.linalg.qr(linlog(FREQ, 3))[0]
-    left = (SHAPE - basis @ (basis.T @ SHAPE)) / 0.05
-    precision = left @ left + 1 / 0.3**2
-    occam = np.log(precision * 0.3**2) / 2
-    exact = (left @ sky.temperature / 0.05) ** 2 / precision / 2 - occam
-    assert trials.on_real_skies()["log_bayes_factor"][0] == pytest.approx(exact, abs=0.03)
-    # With no signal, twice the gain is a χ² of one degree of freedom, shrunk by the prior.
-    null = np.array(trials.simulate(0.0, 250)["log_bayes_factor"])
-    chi2 = 2 * (null + occam) * precision / (left @ left)
-    assert chi2.mean() == pytest.approx(1.0, abs=3 * (2 / 250) ** 0.5)
-    half = trials.simulate(0.5, 250)
-    assert half["parameters"]["a"] == pytest.approx(trials.injected(1.0)[0] / 2, rel=0.01)
-    depths = np.array(half["depth"])[:, 2]
-    assert depths.std() == pytest.approx(precision**-0.5, rel=0.15)
-    assert depths.mean() == pytest.approx(half["true_depth"], abs=0.25 * depths.std())
+@pytest.mark.slow
+def test_a_simulated_sky_holds_the_injected_signal_and_new_noise_alone(wavy):
+    sky, trials = wavy
+    assert trials.injected(0.5)[0] == pytest.approx(0.15, rel=0.01)
+    skies = sky.temperature[:, None] + trials.mock(0.15 * SHAPE)
+    noise = ROUGH.T @ (skies - 0.15 * SHAPE[:, None]) / 0.05
+    assert noise.std() == pytest.approx(1, abs=3 / (2 * noise.size) ** 0.5)
+    assert np.mean(noise.mean(axis=1) ** 2) * 40 == pytest.approx(1, abs=3 * (2 / 47) ** 0.5)
+    assert skies.mean(axis=1) == pytest.approx(FOREGROUND + 0.15 * SHAPE, abs=0.1)
 
 
+@pytest.mark.slow
+def test_faults_are_new_draws_of_the_kind_and_size_that_the_data_hold():
+    wave = WAVES @ [0.15, 0.0]
+    sky = in_kelvin(wave, np.random.default_rng(0))
+    settings = Settings(signal="none", foreground_terms=3, sky_errors=[NoError(), Wave()])
+    job = Job(0, Sampler(importance_samples=1024))
+    model = Model(Observation(sky=sky), settings)
+    faults = allowed_faults(model, job, 4000, np.random.default_rng(0))
+    assert set(faults.names) == {"wave"} and faults.fitted == pytest.approx(wave, abs=0.04)
+    amplitudes = np.geomspace(0.01, 0.3, 400)
+    measured = np.linalg.lstsq(ROUGH.T @ WAVES, ROUGH.T @ sky.temperature)[0]
+    posterior = np.exp(-measured @ measured / (2 * amplitudes**2)) / amplitudes**2
+    variance = np.average(amplitudes**2, weights=posterior)
+    coefficients = np.linalg.lstsq(WAVES, faults.kelvin)[0]
+    assert np.mean(coefficients**2, axis=1) == pytest.approx([variance] * 2, rel=0.15)
+    assert np.abs(coefficients.mean(axis=1)).max() < 0.01
+
+
+def test_simulated_noise_is_what_the_likelihood_whitens():
+    weight = np.array([2.0, 1.0, 0.0, 4.0, 3.0, 3.0])
+    noise = Noise(weight, np.array([0, 0, 1, 1, 3, 4]), np.array([0, 0.6, 0, 0.36, 0, -0.5]))
+    normal = np.random.default_rng(0).standard_normal((6, 3))
+    assert np.allclose(noise(_coloured(noise, normal)), normal * (weight > 0)[:, None])
+
+
+@pytest.mark.slow
 def test_simulated_skies_have_the_calibrations_error():
     """Against the scatter of new laboratories, each fitted afresh."""
     instrument = replace(SMALL, sky_sigma_k=1e-3, sigma_q=1e-4)
     model = Model(simulate(instrument).observation, settings_for(SMALL))
-    problem = linearised(model, np.array([TRUTH[name] for name in model.names]))
-    best = problem.best(problem.solve(problem.about.parameters))[0]
-    skies, sky = LinearSkies(model, best), model.observation.sky
+    best = np.array([TRUTH[name] for name in model.names])
+    trials = trials_at(model, best, 400)
+    linear = np.asarray(trials.prepared.rows.point.linear)
     errors = []
     for seed in range(60):
         seen = simulate(instrument, seed).observation
-        laboratory = Model(Observation(seen.receiver, seen.sources), model.settings)
-        anchor = laboratory.parts.direct.anchor
-        linear = np.append(anchor.linear, problem.about.linear[anchor.linear.size :])
-        errors.append(model.predict(np.append(anchor.parameters, best[3:]), linear)["sky"])
+        point = Model(Observation(seen.receiver, seen.sources), model.settings).parts.rows.point
+        both = np.append(point.parameters, best[3:]), [*point.linear, *linear[point.linear.size :]]
+        errors.append(model.predict(*map(np.array, both))["sky"])
     # The foreground's own scatter is smooth, and hides the smooth part of the calibration's.
-    smooth = np.linalg.qr(skies.seen(linlog(sky.freq, 3)))[0]
+    sky = model.observation.sky
+    smooth = np.linalg.qr(trials.prepared.model.seen(linlog(sky.freq, 3)))[0]
     simulated, refitted = (
         np.linalg.norm((each - smooth @ (smooth.T @ each)).std(axis=1))
-        for each in (skies.simulated(400, np.random.default_rng(0)), np.array(errors).T)
+        for each in (trials.mock(0 * sky.freq), np.array(errors).T)
     )
     assert simulated > 5 * np.linalg.norm(sky.variance**0.5)
     assert simulated == pytest.approx(refitted, rel=0.2)
 
 
-def groups_of(signals, rng):
+def three_days(signals, rng):
     skies = {f"day{i}": in_kelvin(signal, rng) for i, signal in enumerate(signals)}
-    model = Model(Observation(sky=skies), Settings(foreground_terms=3, likelihood="direct"))
-    return compare_groups(LinearSkies(model, np.array([0.5, 78.0, 19.0, 7.0])), SHAPE, 1.0)
+    model = Model(Observation(sky=skies), Settings(foreground_terms=3))
+    return trials_at(model, [0.5, 78.0, 19.0, 7.0], 200)
 
 
+@pytest.mark.slow
 def test_groups_of_the_same_signal_differ_by_chance_alone():
     rng = np.random.default_rng(0)
-    found = [groups_of([0.5 * SHAPE] * 3, rng) for _ in range(40)]
+    found = [three_days([0.5 * SHAPE] * 3, rng).groups() for _ in range(40)]
     assert {each["freedom"] for each in found} == {6}
     assert np.mean([each["chi2"] for each in found]) == pytest.approx(6, abs=3 * (12 / 40) ** 0.5)
     pulls = [
@@ -117,11 +186,21 @@ def test_groups_of_the_same_signal_differ_by_chance_alone():
     assert np.std(pulls) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 def test_a_group_with_another_depth_or_centre_is_found():
-    rng, same = np.random.default_rng(0), [0.5 * SHAPE] * 22
-    deeper = groups_of([*same, 0.8 * SHAPE, 0.8 * SHAPE], rng)
-    assert deeper["p_value"] < 1e-6 and deeper["groups"][-1]["skies"] == ["day22", "day23"]
-    for group, truth in zip(deeper["groups"], [0.5] * 11 + [0.8], strict=True):
+    rng = np.random.default_rng(0)
+    deeper = three_days([0.5 * SHAPE, 0.5 * SHAPE, 0.9 * SHAPE], rng).groups()
+    assert deeper["p_value"] < 1e-6 and deeper["groups"][-1]["skies"] == ["day2"]
+    for group, truth in zip(deeper["groups"], [0.5, 0.5, 0.9], strict=True):
         assert group["depth"] == pytest.approx(truth, abs=4 * group["error"])
-    moved = flattened_gaussian(FREQ, 0.5, 79.5, 19.0, 7.0)
-    assert groups_of([*same, moved, moved], rng)["p_value"] < 1e-6
+    moved = flattened_gaussian(FREQ, 0.5, 81.0, 19.0, 7.0)
+    assert three_days([0.5 * SHAPE, 0.5 * SHAPE, moved], rng).groups()["p_value"] < 1e-6
+
+
+@pytest.mark.slow
+def test_each_of_several_skies_keeps_its_own_foreground():
+    trials = three_days([0.5 * SHAPE + k * FOREGROUND for k in range(3)], np.random.default_rng(0))
+    changes = trials.mock(0.5 * SHAPE).reshape(3, 50, -1)
+    assert np.abs(changes.mean(axis=2)).max() < 0.2
+    # New noise in every direction, and the foreground's posterior in three of the fifty.
+    assert np.mean(changes.var(axis=2)) == pytest.approx(0.05**2 * 53 / 50, rel=0.03)

@@ -83,15 +83,24 @@ def _label_odds(ax: Axes, values: list[float]) -> None:
 
 
 def false_alarms(ax: Axes, assessment: Assessment) -> None:
-    """The share of skies with no signal that exceed each ln B, and the real ln B."""
-    values = np.sort(assessment.null_log_bayes_factors)
-    values, real = values[np.isfinite(values)], assessment.log_bayes_factor
-    ax.step(values, 1 - np.arange(values.size) / values.size, color=_BLUE)
-    line = ax.axvline(real, color=_ORANGE)
-    ax.set(yscale="log", ylabel="Share above", ylim=(0.7 / max(values.size, 2), 1.3))
+    """The share of sound and of faulty skies that exceed each ln B, and the real ln B."""
+    kinds = {
+        "sound": (assessment.null_log_bayes_factors, "-"),
+        "faulty": (assessment.faulty_log_bayes_factors, "--"),
+    }
+    drawn = [assessment.log_bayes_factor]
+    entries = []
+    for label, (simulated, style) in kinds.items():
+        if values := sorted(filter(np.isfinite, simulated)):
+            shares = 1 - np.arange(len(values)) / len(values)
+            entries.append((ax.step(values, shares, color=_BLUE, linestyle=style)[0], label))
+            drawn += values
+    entries.append((ax.axvline(drawn[0], color=_ORANGE), "the real sky"))
+    most = max(2, *(len(simulated) for simulated, _ in kinds.values()))
+    ax.set(yscale="log", ylabel="Share above", ylim=(0.7 / most, 1.3))
     canvas.label_logarithmic(ax.yaxis)
-    _label_odds(ax, [*values, real])
-    lettering.legend(ax, [(line, "the real sky")])
+    _label_odds(ax, drawn)
+    lettering.legend(ax, entries)
     lettering.title(ax, "Skies with no signal")
 
 
