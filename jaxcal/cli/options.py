@@ -40,6 +40,7 @@ class Antenna:
         sigma_q: The noise of each channel in q.
         sigma_k: The noise of each channel in kelvin.
         time: When the spectrum was measured, such as 2026-03-01T18:30:00; by default, its file's.
+        receiver_temperature: The receiver's temperature then, in kelvin, or a log of it.
     """
 
     loss: str | None = None
@@ -54,6 +55,7 @@ class Antenna:
     sigma_q: float | None = None
     sigma_k: float | None = None
     time: str | None = None
+    receiver_temperature: str | None = None
 
     def sky_keys(self) -> dict[str, Any]:
         from jaxcal.io.run_file.overrides import parse_value
@@ -70,6 +72,8 @@ class Antenna:
             "sigma_q": self.sigma_q,
             "sigma_k": self.sigma_k,
             "time": self.time and parse_value(self.time),
+            "receiver_temperature": self.receiver_temperature
+            and parse_value(self.receiver_temperature),
         }
         for name, columns in (("spectrum", self.columns), ("s11", self.s11_columns)):
             keys[f"{name}.columns"] = columns and [parse_value(c) for c in columns.split(",")]

@@ -68,6 +68,26 @@ class Detection:
         )
 
 
+@dataclass(frozen=True)
+class DriftFinding:
+    """Whether the receiver drifted. Print it for the answer in words.
+
+    Attributes:
+        log_bayes_factor: ln Z with the drift, less ln Z of the same model with a steady receiver.
+        rms_k: For each curve, the posterior median of its rms change over the sources and the band.
+    """
+
+    log_bayes_factor: float
+    rms_k: dict[str, float]
+
+    def __str__(self) -> str:
+        odds = f"ln B = {self.log_bayes_factor:.1f} for a drifting receiver against a steady one"
+        if not self.log_bayes_factor > MODERATE:
+            return f"No drift is detected ({odds})."
+        sizes = ", ".join(f"{name} {kelvin(size)}" for name, size in self.rms_k.items())
+        return f"The receiver drifts ({odds}). The rms changes are: {sizes}."
+
+
 @dataclass(frozen=True, eq=False)
 class HypothesisResult:
     """One hypothesis about the sky's error, fitted with a signal or without one.

@@ -8,6 +8,7 @@ from jaxcal._arrays import refuse_traced, require_64_bits, serial_blas
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.diagnosis import setting_warnings
+from jaxcal.inference.analysis.drift import drift_finding, drift_warnings
 from jaxcal.inference.analysis.summarise import summarise
 from jaxcal.inference.analysis.verdict import fit_warnings
 from jaxcal.inference.estimation.estimate import Estimate
@@ -66,7 +67,9 @@ def run_fit(model: Model, method: str, job: Job, found: Estimate | None = None) 
 
 
 def _sampled(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
-    return summarise(solve(with_outliers_chosen(model, job), method, job, found), method, job)
+    solved = solve(with_outliers_chosen(model, job), method, job, found)
+    result = summarise(solved, method, job)
+    return replace(result, drift=drift_finding(solved.route.model, result, job))
 
 
 def check_request(model: Model, method: str, seed: int) -> None:
@@ -81,6 +84,8 @@ def check_request(model: Model, method: str, seed: int) -> None:
     settings = model.settings
     if method == "iterative" and (model.parts.given.systematics or settings.cables == "inferred"):
         raise InputError("the iterative method cannot infer systematics; use another method")
+    if method == "iterative" and model.parts.forward.drift is not None:
+        raise InputError("the iterative method takes the receiver as steady; use another method")
     orders = settings.c_terms, settings.w_terms, settings.foreground_terms
     if method == "iterative" and (AUTO in orders or settings.noise == "inferred"):
         raise InputError(
@@ -110,6 +115,7 @@ def _with_laboratory(result: Result, laboratory: Result) -> Result:
         observation=result.observation.with_parts(laboratory.observation.spectra),
         calibration_draws=laboratory.calibration_draws,
         receiver_draws=laboratory.receiver_draws,
+        drift=laboratory.drift,
         predicted=result.predicted | laboratory.predicted,
         coefficients=laboratory.coefficients | result.coefficients,
         noise_factor=laboratory.noise_factor | result.noise_factor,
@@ -124,6 +130,7 @@ def _finished(result: Result, model: Model, job: Job) -> Result:
         *setting_warnings(model),
         # A prior that is in the way can be the cause of a misfit, so it comes first.
         *result.warnings,
+        *drift_warnings(result),
         *fit_warnings(result),
     ]
     seconds = time.perf_counter() - job.started

@@ -14,6 +14,7 @@ from jaxcal.data.season.record import Season
 from jaxcal.inference.analysis.held_out import HeldOut, held_out
 from jaxcal.inference.conclusions import (
     Detection,
+    DriftFinding,
     HypothesisResult,
     hypothesis_table,
     verdict_sentences,
@@ -87,6 +88,7 @@ class Result:
         group_depths: For up to twelve groups of consecutive skies, the signal's `depth_k` at its
             best shape, its `difference_k` from the depth that all share, and that one's `error_k`.
         season: How a run file's time samples were sorted into its skies.
+        drift: Whether the receiver drifted, and by how much; `calibration.at` has the curves.
         hypotheses: Each hypothesis about the sky's error, with a signal and without one.
         sky_error: The sky's best inferred error in kelvin, at `sky_freq`; `predicted` includes it.
         sky_error_draws: Equally weighted posterior draws of `sky_error`, one row each.
@@ -131,6 +133,7 @@ class Result:
     foreground_draws: np.ndarray | None = None
     predicted_without_signal: dict[str, np.ndarray] = field(default_factory=dict)
     season: Season | None = None
+    drift: DriftFinding | None = None
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
@@ -223,5 +226,7 @@ class Result:
         if self.infers_noise:
             factors = by_spectrum(self.observation, self.noise_factor)
             lines.append(f"Noise over that stated: {factors}")
+        if self.drift is not None:
+            lines.append(str(self.drift))
         lines += [f"Held out: {name} is {figures}" for name, figures in self.held_out.items()]
         return lines + [f"Warning: {warning}" for warning in self.warnings]

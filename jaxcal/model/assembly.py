@@ -17,7 +17,8 @@ from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
 from jaxcal.model.components.signal import SIGNALS, band_priors, sky_band
 from jaxcal.model.determinacy import check_temperatures
-from jaxcal.model.forward.forward import Forward
+from jaxcal.model.drift.component import ForecastDrift, InferredDrift
+from jaxcal.model.forward.forward import Forward, seen_through
 from jaxcal.model.forward.layout import hyperpriors
 from jaxcal.model.forward.nuisance import Nuisance
 from jaxcal.model.forward.user_code import signal_digest, systematics_digest
@@ -66,6 +67,7 @@ def forward_model(
     receiver, foreground, signal = Receiver(fixed=calibration), Foreground(), SIGNALS["none"]
     if calibration is not None:
         _check_fixed(observation, calibration, systematics)
+        observation = seen_through(observation, calibration)
         sources = []
     elif observation.sky is None or observation.sky.front_end().s11 is not None:
         check_temperatures(observation, sources)
@@ -75,7 +77,8 @@ def forward_model(
         signal = SIGNALS[settings.signal] if isinstance(settings.signal, str) else settings.signal
         signal = relabelled(signal, digest=signal_digest(signal, observation.sky_freq))
 
-    systematics = _with_implied(systematics, observation, settings, sources)
+    drift = _drift(observation, settings, priors, sources, calibration)
+    systematics = _with_implied([*systematics, *drift], observation, settings, sources)
     first = receiver.sampled + len(signal.names) + len(hyperpriors(receiver, foreground))
     nuisance = Nuisance.of(systematics, observation, priors, first)
     if (count := nuisance.size) > MAX_LINEAR_TERMS:
@@ -102,6 +105,21 @@ def _foreground_model(settings: Settings) -> ForegroundModel:
         return SmoothSeries(str(chosen))
     basis = chosen if callable(chosen) else FOREGROUNDS[chosen]
     return FixedSeries(basis, int(terms), flat=settings.convention == "paper")
+
+
+def _drift(
+    observation: Observation,
+    settings: Settings,
+    priors: Mapping[str, Any],
+    sources: list[str],
+    calibration: Calibration | None,
+) -> list[Systematic]:
+    """The drift that the sources measure, or that a fixed calibration has, if any."""
+    if calibration is not None and calibration.drift is not None:
+        return [ForecastDrift.of(observation, calibration.drift)]
+    if sources and settings.drift == "inferred":
+        return [InferredDrift.of(observation, sources, priors)]
+    return []
 
 
 def _with_implied(

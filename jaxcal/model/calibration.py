@@ -1,22 +1,70 @@
 """A receiver's calibration: five polynomials over a band."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal.data.measurements import Receiver
 from jaxcal.data.observation import Observation
+from jaxcal.data.times import as_time_span
+from jaxcal.errors import InputError
 from jaxcal.model.bases import Band, legendre, legendre_from_powers
+from jaxcal.model.drift.history import Conditions, Drift
 from jaxcal.model.jittable import jittable
 from jaxcal.physics import Curves, decalibrate
 
 
 class Calibration(Pytree):
-    """Legendre coefficients of the five curves, in kelvin. Leading axes hold posterior draws."""
+    """Legendre coefficients of the five curves, in kelvin. Leading axes hold posterior draws.
+
+    Attributes:
+        drift: How the curves change with time, if they do. The coefficients are then their mean
+            over the calibrators, and `at` gives them at one time.
+        receiver: The reflection that was inferred along with the curves, if it was not measured.
+    """
 
     coefficients: Curves
     band: Band = eqx.field(static=True)
+    drift: Drift | None = None
+    receiver: Receiver | None = None
+
+    def at(self, time: Any, receiver_temperature: Any = None) -> "Calibration":
+        """The steady calibration of one moment, or of (start, stop), at a temperature in kelvin.
+
+        Draws of it spread more widely the further it is from the calibrators. With no temperature
+        it is that of the calibrators' mean temperature.
+
+        Example:
+            >>> result.calibration_draws.at("2026-03-01T18:30:00").curves(freq).t_ns.std(axis=0)
+        """
+        if self.drift is None:
+            return self
+        if (span := as_time_span(time, "time")) is None:
+            raise InputError("this calibration drifts, so it needs a time")
+        xp = namespace(receiver_temperature)
+        kelvin = None if receiver_temperature is None else xp.reshape(receiver_temperature, 1)
+        return self.at_each(Conditions(span[None], kelvin))[0]
+
+    def at_each(self, conditions: Conditions) -> list["Calibration"]:
+        """`at` for many spectra, whose draws are those of one history of the receiver."""
+        assert self.drift is not None
+        forecast = self.drift.forecast(conditions)
+        forecast = forecast.drawn() if self.drift.time_scale.ndim else forecast
+        return [self._plus(forecast.of_spectrum(row)) for row in range(len(conditions.times))]
+
+    def _plus(self, change: Array) -> "Calibration":
+        xp = namespace(self, change)
+
+        def total(*series: Array) -> Array:
+            size = max(each.shape[-1] for each in series)
+            leading = [(0, 0)] * (change.ndim - 2)
+            return sum(xp.pad(each, [*leading, (0, size - each.shape[-1])]) for each in series)
+
+        curves = (total(terms, change[..., i, :]) for i, terms in enumerate(self.coefficients))
+        return Calibration(Curves(*curves), self.band, receiver=self.receiver)
 
     @jittable
     def curves(self, freq: Array) -> Curves:
@@ -27,11 +75,12 @@ class Calibration(Pytree):
 
     def predict(self, observation: Observation, source: str) -> Array:
         """The q that a source would give if this calibration were true."""
-        part, receiver = observation[source], observation.receiver
+        part, receiver = observation[source], self.receiver or observation.receiver
         assert receiver is not None
+        steady = self.at(part.time, part.receiver_temperature)
         front = part.front_end()
         freq, s11, known = (array.ravel() for array in (front.freq, front.s11, front.known))
-        q = decalibrate(known, self.curves(freq), s11, receiver.s11_at(freq))
+        q = decalibrate(known, steady.curves(freq), s11, receiver.s11_at(freq))
         xp, shape = namespace(q, front), q.shape[:-1] + front.shares.shape
         return xp.sum(q.reshape(shape) * xp.broadcast_to(front.shares, shape), axis=-1)
 

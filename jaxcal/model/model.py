@@ -30,7 +30,7 @@ from jaxcal.model.parts import Given, Parts
 from jaxcal.model.priors import Prior
 from jaxcal.model.priors.defaults import as_priors
 from jaxcal.model.settings import Settings
-from jaxcal.model.systematics import Systematic
+from jaxcal.model.systematics import ReceiverReflection, Systematic
 
 Parameters = Mapping[str, Any] | Array
 
@@ -84,7 +84,7 @@ class Model(eqx.Module):
         if settings.sky == "isolated" and observation.skies and observation.sources:
             self.laboratory, acting, priors = _split(observation, settings, priors, acting)
             first = self.laboratory.parts.rows
-            calibration = calibration or first.forward.receiver.calibration(*first.point)
+            calibration = calibration or first.forward.calibration(*first.point)
         fitted = prepared(observation, settings)
         forward = assembly.forward_model(fitted, settings, priors, acting, calibration)
         self.prior = assembly.sampled_prior(forward, observation, priors, paper)
@@ -172,7 +172,7 @@ class Model(eqx.Module):
     ) -> Calibration | None:
         """The calibration; `linear` defaults to `best_linear`. None for a sky in kelvin."""
         linear = self.best_linear(parameters) if linear is None else linear
-        return self.parts.forward.receiver.calibration(self.prior.vector(parameters), linear)
+        return self.parts.forward.calibration(self.prior.vector(parameters), linear)
 
     @jittable
     def predict(self, parameters: Parameters, linear: Array | None = None) -> dict[str, Array]:
@@ -212,7 +212,9 @@ def _split(
     skies = set(observation.skies)
     on_sky = [each for each in systematics if skies & set(each.sources)]
     for each in systematics:
-        if RECEIVER in each.sources or (skies & set(each.sources) and set(each.sources) - skies):
+        # The sky is seen through an inferred reflection, which comes with the calibration.
+        of_receiver = RECEIVER in each.sources and not isinstance(each, ReceiverReflection)
+        if of_receiver or (skies & set(each.sources) and set(each.sources) - skies):
             raise InputError(
                 f"systematic {each.name!r} affects both the laboratory and the sky, so it needs "
                 'model.sky = "joint"; unless it is of the receiver, you can instead split it in two'

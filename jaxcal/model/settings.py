@@ -31,6 +31,7 @@ _CHOICES = {
     "convention": ("normalised", "paper"),
     "likelihood": ("fast", "direct"),
     "noise": ("stated", "inferred"),
+    "drift": ("none", "inferred"),
 }
 
 
@@ -56,6 +57,8 @@ class Settings(Watched):
         convention: `normalised` has proper priors; `paper` reproduces published numbers.
         likelihood: `fast` wherever that is accurate, or always the `direct` formula.
         noise: As `stated`, or `inferred`: each spectrum's level and trend, and a sky's correlation.
+        drift: `none`, or `inferred`: the five curves change with time, and with the receiver's
+            temperature where the spectra state it.
         sky_errors: `none`; `inferred`, to average over the standard hypotheses about the sky's
             error; a list of their names and of `Hypothesis` objects; or a mapping of names to odds.
     """
@@ -75,6 +78,7 @@ class Settings(Watched):
     convention: Literal["normalised", "paper"] = "normalised"
     likelihood: Literal["fast", "direct"] = "fast"
     noise: Literal["stated", "inferred"] = "stated"
+    drift: Literal["none", "inferred"] = "none"
     sky_errors: str | Sequence[str | Hypothesis] | Mapping[str, float] = "none"
 
     def __post_init__(self) -> None:
@@ -107,6 +111,11 @@ class Settings(Watched):
             raise InputError(
                 'model.foreground = "map" cannot be used with model.convention = "paper", which '
                 'has no priors for the errors of a map; use convention = "normalised"'
+            )
+        if self.drift == "inferred" and self.convention == "paper":
+            raise InputError(
+                'model.drift = "inferred" needs proper priors, and those of the paper convention '
+                'are flat; use convention = "normalised"'
             )
         if self.foreground in _NONLINEAR_FOREGROUNDS and self.convention == "paper":
             raise InputError(

@@ -84,8 +84,9 @@ def with_inputs(
     rows = model.parts.rows
     forward = rows.forward
     observation = at_bin_centres(observation) if rows.paper else observation
-    receiver = changed(forward.receiver, fixed=calibration or forward.receiver.fixed)
-    forward = changed(forward, observation=prepared(observation, model.settings), receiver=receiver)
+    forward = changed(forward, observation=prepared(observation, model.settings))
+    if (calibration := calibration or forward.receiver.fixed) is not None:
+        forward = forward.with_calibration(calibration)
     like = rows if same_columns else None
     direct = DirectLikelihood(
         Linearisation.at(forward, rows.point, rows.conditioner, rows.paper, like)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxcal.inference.result import Result
 from jaxcal.report import cycles, plot
+from jaxcal.report.plot.laboratory.drift import drift_of
 from jaxcal.report.plot.laboratory.residual_panels import panel_names
 from jaxcal.report.plot.posterior.comparison import budget_parts
 from jaxcal.report.plot.posterior.marginals import telling_names
@@ -108,6 +109,11 @@ CALIBRATION = Chart(
     "calibration",
     lambda result: 5 * (result.calibration is not None),
     lambda result, axes: plot.calibration(result, axes=axes),
+)
+DRIFT = Chart(
+    "drift",
+    lambda result: 5 * (drift_of(result) is not None),
+    lambda result, axes: plot.drift(result, axes=axes),
 )
 RESIDUALS = Chart(
     "residuals",

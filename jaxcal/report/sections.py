@@ -64,6 +64,13 @@ def _of_cycles(result: Result) -> str:
     return " ".join(f"{name}: {' '.join(lines)}" for name, lines in fates.items())
 
 
+def _of_drift(result: Result) -> str:
+    return (
+        f"{result.drift or ''} The calibration curves above are means over the sources' times. "
+        "These are their changes from that mean, with 1σ and 2σ bands."
+    )
+
+
 def _of_corner(result: Result) -> str:
     note = "The contours hold 68% and 95% of the posterior."
     shown = len(telling_names(result))
@@ -130,6 +137,7 @@ SECTIONS = (
         (charts.CALIBRATION,),
         tables.curve_errors,
     ),
+    Section("drift", "The receiver's drift", _of_drift, (charts.DRIFT,)),
     Section(
         "residuals",
         "Residuals by source",

@@ -4,9 +4,13 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jaxcal._arrays import changed
 from jaxcal.data import Observation, Receiver
 from jaxcal.data.grids import Band, in_band
 from jaxcal.data.observation import SKY
@@ -23,10 +27,11 @@ from jaxcal.io.outputs.atomic import require_replaceable, write_text
 from jaxcal.io.outputs.specal import specal_text
 from jaxcal.io.outputs.tables import spectrum_csv
 from jaxcal.io.run_file.bench import Bench
-from jaxcal.io.run_file.schema import RunKeys, SkyKeys
+from jaxcal.io.run_file.schema import ReceiverKeys, RunKeys, SkyKeys
 from jaxcal.io.run_file.skies.tables import load_skies
 from jaxcal.io.run_file.times import with_times
 
+_NOT_OF_SKY = ("site", "receiver_temperature")
 _OWNER = "the spectrum to calibrate"
 
 
@@ -36,6 +41,7 @@ def apply_files(
     """Calibrate a spectrum's file and write it, as `jaxcal apply` does.
 
     `sky` has the keys of a run file's `[sky]` table, and `site` if a cut or the groups need it.
+    If the curves follow the `receiver_temperature`, that key gives it, in kelvin or as a log.
     Channels outside the calibration's range are left out, with a warning. An `out` that ends in
     `.h5` keeps the correlated errors and the times, and any other is CSV.
 
@@ -43,7 +49,7 @@ def apply_files(
     """
     out, band = Path(out), calibrated_range(result)
     require_replaceable(out, force)
-    keys = validate(SkyKeys, {k: v for k, v in sky.items() if k != "site"}, _OWNER)
+    keys = validate(SkyKeys, {k: v for k, v in sky.items() if k not in _NOT_OF_SKY}, _OWNER)
     skies, channels = _read(sky, band, result.observation["receiver"])
     spectra = apply(result, skies[SKY] if keys.groups is None else skies)
     whole = load_samples(keys.spectrum, Files())
@@ -81,6 +87,7 @@ def _read(
 ) -> tuple[dict[str, Any], dict[str, RawSpectrum]]:
     """The skies, and the spectra that they were made from."""
     sky = dict(table)
+    kelvin = sky.pop("receiver_temperature", None)
     run = {"band": {"min_mhz": band[0], "max_mhz": band[1]}, "site": sky.pop("site", None)}
     keys = validate(RunKeys, run | {"sky": sky}, _OWNER)
     if sky.get("beam") is not None and sky.get("groups") is None:
@@ -88,7 +95,16 @@ def _read(
     files = Bench(".")
     read = load_skies(keys, receiver, "the receiver's reflection", files)
     observation = Observation(receiver, sky=read.skies, band=band)
-    return with_times(observation, read.tables, read.spectra, None, files).skies, read.spectra
+    logged = None
+    if not isinstance(kelvin, Real | None):
+        logged = validate(ReceiverKeys, {"s11": "inferred", "temperature": kelvin}, _OWNER)
+    skies = with_times(observation, read.tables, read.spectra, logged, files).skies
+    if isinstance(kelvin, Real):
+        if not 0 < float(kelvin) < math.inf:
+            raise InputError(f"receiver_temperature must be positive, in kelvin, not {kelvin}")
+        stated = np.array(float(kelvin))
+        skies = {name: changed(each, receiver_temperature=stated) for name, each in skies.items()}
+    return skies, read.spectra
 
 
 def export_specal(

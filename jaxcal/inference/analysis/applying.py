@@ -1,6 +1,8 @@
 """Calibrates new spectra with a finished fit."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, overload
 
 import jax
@@ -10,15 +12,18 @@ from jaxcal._arrays import Array, is_traced, namespace, require_64_bits, to_host
 from jaxcal.data.bins import Bins, FrontEnd
 from jaxcal.data.grids import ROUNDING, Band, lies_within
 from jaxcal.data.measurements import Sky, unflagged
-from jaxcal.errors import InputError
+from jaxcal.errors import InputError, InputWarning
 from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
 from jaxcal.inference.analysis.calibration_draws import (
     calibrated_range,
     calibration_samples,
     mode_projection,
 )
+from jaxcal.inference.analysis.drift import extrapolation_warnings
 from jaxcal.inference.result import Result
 from jaxcal.model.bases import legendre
+from jaxcal.model.calibration import Calibration
+from jaxcal.model.drift.history import MOST_MODES
 from jaxcal.physics import gain_and_offset
 
 # Frequencies taken at once, which bounds the memory for draws × channels.
@@ -48,17 +53,42 @@ def apply(result: Result, sky: Any) -> Any:
     T = (T0 q + T1 − (1 − L) T_loss) / (L b), for each posterior draw of T0 and T1. This works under
     `jit`, `vmap` and `grad`, with the result closed over. A traced sky cannot be checked, so its
     channels outside the calibration's range are NaN.
+
+    If the receiver drifts, each sky is calibrated at its own `time`. Skies that are to be fitted
+    together should then be given together, so that they share the modes of their errors.
     """
-    projection, digest = mode_projection(result)
+    skies = dict(sky) if isinstance(sky, Mapping) else {"the spectrum": sky}
+    results, others = _at_their_times(result, skies)
+    projection, digest = mode_projection(result, others)
     if not isinstance(sky, Mapping):
-        return _apply(result, sky, projection, digest)
+        return _apply(results[0], sky, projection, digest)
     spectra = {}
-    for name, each in sky.items():
+    for (name, each), then in zip(skies.items(), results, strict=True):
         try:
-            spectra[name] = _apply(result, each, projection, digest)
+            spectra[name] = _apply(then, each, projection, digest)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return spectra
+
+
+def _at_their_times(result: Result, skies: dict) -> tuple[list[Result], list[Calibration]]:
+    """The result with each sky's own calibration, and the draws of a few that stand for all."""
+    draws = result.calibration_draws
+    calibration = draws or result.calibration
+    are_skies = bool(skies) and all(isinstance(each, Sky) for each in skies.values())
+    if calibration is None or calibration.drift is None or not are_skies:
+        return [result] * len(skies), []
+    conditions = calibration.drift.conditions(skies)
+    each = calibration.at_each(conditions)
+    if draws is None:
+        return [replace(result, calibration=then) for then in each], []
+    order = np.arange(len(each))
+    if not is_traced(conditions):
+        order = np.argsort(conditions.times.mean(axis=1))
+        for warning in extrapolation_warnings(calibration.drift, skies):
+            warnings.warn(warning, InputWarning, stacklevel=3)
+    few = np.unique(np.linspace(0, len(each) - 1, MOST_MODES).round().astype(int))
+    return [replace(result, calibration_draws=then) for then in each], [each[i] for i in order[few]]
 
 
 def _apply(

@@ -1,6 +1,7 @@
 """A result's calibration at any frequencies, draw by draw, and the modes of its error."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,14 +37,18 @@ def calibration_samples(result: Result, freq: Array) -> tuple[Curves, Array]:
     return curves, xp.atleast_2d(receiver_samples(receiver, result.receiver_draws, freq))
 
 
-def mode_projection(result: Result) -> tuple[np.ndarray | None, bytes]:
+def mode_projection(
+    result: Result, others: Sequence[Calibration] = ()
+) -> tuple[np.ndarray | None, bytes]:
     """P[mode, draw], which turns the draws of any linear function of the calibration into modes.
 
-    It depends on the result alone, of which a digest comes with it.
+    It depends on the result alone, of which a digest comes with it, and on any `others` that it
+    must serve too: the same draws at other times.
     """
-    if result.calibration_draws is None or is_traced(result.calibration_draws):
+    if result.calibration_draws is None or is_traced(result.calibration_draws, others):
         return None, b""
-    terms = np.hstack([np.asarray(each) for each in result.calibration_draws.coefficients])
+    every = (result.calibration_draws, *others)
+    terms = np.hstack([np.asarray(curve) for each in every for curve in each.coefficients])
     digest = hashlib.sha256(np.ascontiguousarray(terms).tobytes()).digest()
     blocks = [_standardised(terms, axis=0)]
     if (errors := result.receiver_draws) is not None:

@@ -16,7 +16,7 @@ _STANDARD_ERRORS = 5.0
 # 1.9σ has the first, and a flat posterior has 0.07.
 _PRESSING, _PRESSING_HARD = 0.02, 0.15
 # Where a hyperparameter's edge cuts off more freedom. At its other edge the data just need none.
-_HARMFUL_EDGE = {"amplitude": 1, "length": 0, "decay": 0}
+_HARMFUL_EDGE = {"amplitude": 1, "length": 0, "decay": 0, "time_scale": 0}
 _MOST_WARNINGS = 8
 
 

@@ -58,7 +58,7 @@ def maximum_likelihood(model: Model) -> Calibration:
     forward = changed(forward, receiver=flat(forward.receiver), foreground=flat(forward.foreground))
     for _ in range(3):
         point = _least_squares((changed(rows, forward=forward, point=point), model.prior))
-    calibration = receiver.calibration(*to_host(point))
+    calibration = model.parts.forward.calibration(*to_host(point))
     assert calibration is not None
     return calibration
 

@@ -110,11 +110,12 @@ def _gradient(
             parameters = jnp.where(natural, point, prior.from_normal(normal))
             value, linear = direct.with_linear(parameters, np.zeros(len(model.linear_names)))
             value += prior.log_prob(jnp.where(natural, point, best)) - normal @ normal / 2
-            return value, receiver.calibration(parameters, linear)
+            return value, direct.rows.forward.calibration(parameters, linear)
 
         _, total, calibration = jax.jvp(log_posterior, (at.parameters,), (direction,), has_aux=True)
         if weights is not None:
-            total += sum(map(jnp.vdot, weights.coefficients, calibration.coefficients))
+            pairs = zip(jax.tree.leaves(weights), jax.tree.leaves(calibration), strict=True)
+            total += sum(jnp.sum(weight * value).real for weight, value in pairs)
         return total
 
     return jax.value_and_grad(slope)(Gradient(point, inputs, receiver.fixed))

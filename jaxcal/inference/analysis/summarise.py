@@ -46,7 +46,7 @@ def at_best_fit(model: Model, point: Point, outcome: Outcome, method: str, job: 
         predicted=forward.predict(best, linear, [*model.observation.spectra], signal + error),
         sky_error=error if forward.sky_errors.hypotheses else None,
         input_hashes=dict(model.parts.given.input_hashes),
-        calibration=to_host(forward.receiver.calibration(best, linear)),
+        calibration=to_host(forward.calibration(best, linear)),
         signal=signal if forward.signal_model.names else None,
         signal_names=forward.signal_model.names,
         foreground=foregrounds[forward.skies[0]] if foregrounds else None,
@@ -124,7 +124,7 @@ def _from_draws(forward: Forward, result: Result, draws: Draws) -> dict[str, Any
     points, linear, errors = draws
     fields: dict[str, Any] = {"coefficients": _coefficients(forward, linear)}
     if forward.receiver.c_terms:
-        fields["calibration_draws"] = forward.receiver.calibration(points, linear)
+        fields["calibration_draws"] = forward.calibration(points, linear)
         fields["receiver_draws"] = _receiver_draws(forward, result, draws)
     if forward.skies:
         fields["foreground_draws"] = np.asarray(_first_foreground(forward, linear[:_SIGNAL_DRAWS]))
@@ -173,6 +173,8 @@ def _coefficients(forward: Forward, linear: np.ndarray) -> dict[str, dict[str, f
     """Quantiles of the systematics' integrated coefficients, and of a nonlinear foreground's."""
     draws = {}
     for slot in forward.nuisance.integrated:
+        if forward.nuisance.systematics[slot.owner] is forward.drift:
+            continue
         rows = linear[:, forward.coefficient_span][:, slot.span] + getattr(slot.prior, "mean", 0.0)
         draws |= dict(zip(slot.names, rows.T, strict=True))
     if not forward.foreground.is_linear:

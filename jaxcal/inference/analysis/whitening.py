@@ -32,11 +32,17 @@ def beyond_the_calibration(result: Result, name: str) -> tuple[np.ndarray, float
     if result.calibration_draws is None:
         return pulls, 0.0
     used = np.isfinite(pulls)
-    few = jax.tree.map(lambda draws: draws[:_CALIBRATION_DRAWS], result.calibration_draws)
+    part = result.observation[name]
+    then = result.calibration_draws
+    if then.drift is not None:
+        is_timed = then.drift.covers(part)
+        then = (
+            then.at(part.time, part.receiver_temperature) if is_timed else replace(then, drift=None)
+        )
+    few = jax.tree.map(lambda draws: draws[:_CALIBRATION_DRAWS], then)
     errors = None if result.receiver_draws is None else result.receiver_draws[:_CALIBRATION_DRAWS]
     # An inferred Γr trades against the noise waves, so each draw needs its own.
     draws = replace(result, calibration_draws=few, receiver_draws=errors)
-    part = result.observation[name]
     curves, receiver_s11 = calibration_samples(draws, part.freq[used])
     received = apply_loss(part.temperature, part.loss, part.loss_temperature)[used]
     predicted = np.asarray(decalibrate(received, curves, part.s11[used], receiver_s11))

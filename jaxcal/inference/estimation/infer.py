@@ -117,17 +117,17 @@ def _at_calibration(rows: Linearisation, laboratory: _Fit, found: Estimate) -> L
     best = mode.best
     if is_traced(best):
         best = followed(first_rows, prior, mode, np.array(0), np.array(True))
-    calibration, skies = _calibrated((first_rows.forward, rows), best)
-    forward = changed(rows.forward, receiver=changed(rows.forward.receiver, fixed=calibration))
+    forward, skies = _calibrated((first_rows.forward, rows), best)
     return changed(rows, forward=forward, skies=skies)
 
 
 @Brief
 def _calibrated(parts: tuple[Forward, Linearisation], best: Point) -> tuple:
     laboratory, rows = parts
-    calibration = laboratory.receiver.calibration(*best)
-    forward = changed(rows.forward, receiver=changed(rows.forward.receiver, fixed=calibration))
-    return calibration, Linearisation.at(forward, rows.point, rows.conditioner, rows.paper).skies
+    calibration = laboratory.calibration(*best)
+    assert calibration is not None
+    forward = rows.forward.with_calibration(calibration)
+    return forward, Linearisation.at(forward, rows.point, rows.conditioner, rows.paper).skies
 
 
 @Brief

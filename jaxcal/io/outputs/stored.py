@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from jaxcal.data.observation import SKY
 from jaxcal.errors import InputError
+from jaxcal.inference.conclusions import DriftFinding
 from jaxcal.inference.result import Result
 from jaxcal.io.outputs.atomic import new_hdf5
 from jaxcal.io.outputs.stored_arrays import (
@@ -96,6 +98,8 @@ def write_result(result: Result, path: Path, fingerprint: dict[str, str] | None 
         write_json(file, "group_depths", result.group_depths)
         if result.detection is not None:
             write_detection(file.create_group("detection"), result.detection)
+        if result.drift is not None:
+            write_json(file, "drift", asdict(result.drift))
         write_season(file, result.season)
         write_map_correction(file, result.map_correction)
         write_calibration(file, "calibration", result.calibration)
@@ -159,6 +163,7 @@ def _added_in_format_2(file: h5py.File) -> dict[str, Any]:
 
 def _added_in_format_3(file: h5py.File) -> dict[str, Any]:
     return {
+        "drift": DriftFinding(**read_json(file, "drift")) if has(file, "drift") else None,
         "hypotheses": read_hypotheses(file["hypotheses"]),
         "predicted_without_signal": read_named(file["predicted_without_signal"]),
     }

@@ -7,6 +7,7 @@ from typing import get_args
 import h5py
 
 from jaxcal.data.drift_scan.map_correction import MapCorrection
+from jaxcal.data.measurements import Receiver
 from jaxcal.inference.conclusions import Detection, HypothesisResult
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import ErrorBudget
@@ -19,10 +20,13 @@ from jaxcal.io.outputs.stored_arrays import (
     write_json,
 )
 from jaxcal.model.calibration import Calibration
+from jaxcal.model.drift.history import Drift
+from jaxcal.model.drift.time_modes import KnownModes
 from jaxcal.model.priors import Distribution
 from jaxcal.physics import Curves
 
 _MAP_ARRAYS = ("ra_deg", "dec_deg", "mean", "sd", "seen")
+_DRIFT_ARRAYS = ("reference_kelvin", "coefficients", "sizes", "time_scale")
 
 
 def write_posterior(group: h5py.Group, posterior: Posterior) -> None:
@@ -74,7 +78,18 @@ def write_calibration(parent: h5py.Group, name: str, calibration: Calibration | 
         "t_cos": terms.t_cos,
         "t_sin": terms.t_sin,
     }
-    write_arrays(parent.create_group(name), arrays)
+    group = parent.create_group(name)
+    write_arrays(group, arrays)
+    if (receiver := calibration.receiver) is not None:
+        write_arrays(group.create_group("receiver"), {"freq": receiver.freq, "s11": receiver.s11})
+    if (drift := calibration.drift) is not None:
+        arrays = drift.modes._asdict() | {key: getattr(drift, key) for key in _DRIFT_ARRAYS}
+        write_arrays(group.create_group("drift"), arrays)
+
+
+def _read_drift(group: h5py.Group) -> Drift:
+    modes = KnownModes(*(read_array(group, key) for key in ("times", "mean", "contrasts", "span")))
+    return Drift(modes, *(read_optional(group, key) for key in _DRIFT_ARRAYS))
 
 
 def read_calibration(parent: h5py.Group, name: str) -> Calibration | None:
@@ -90,7 +105,11 @@ def read_calibration(parent: h5py.Group, name: str) -> Calibration | None:
         t_cos=read_array(group, "t_cos"),
         t_sin=read_array(group, "t_sin"),
     )
-    return Calibration(coefficients=terms, band=(low, high))
+    drift = _read_drift(group["drift"]) if has(group, "drift") else None
+    receiver = None
+    if has(group, "receiver"):
+        receiver = Receiver(*(read_array(group["receiver"], key) for key in ("freq", "s11")))
+    return Calibration(terms, (low, high), drift, receiver)
 
 
 def write_budget(group: h5py.Group, budget: ErrorBudget) -> None:

@@ -20,6 +20,7 @@ def summary_json(result: Result) -> str:
         "log_evidence": result.log_evidence,
         "log_evidence_error": result.log_evidence_error,
         "detection": None if result.detection is None else asdict(result.detection),
+        "drift": None if result.drift is None else asdict(result.drift),
         "hypotheses": [_hypothesis(each) for each in result.hypotheses],
         "parameters": result.parameters,
         "coefficients": result.coefficients,

@@ -44,6 +44,7 @@ _REASONS = {
     ),
     **dict.fromkeys(["receiver", "band.bin", "band.channel_correlation"], _NO_SOURCES),
     **dict.fromkeys(["model.?_terms", "model.cables", "model.variance"], _NO_SOURCES),
+    "model.drift": _NO_SOURCES,
     "model.cable_variance_factor": 'it applies only to sources with model.cables = "downweighted"',
     "model.cable_phase_error": 'it applies only to sources with model.cables = "inferred"',
     "model.cables_s*": 'it applies only to sources with model.cables = "simulated"',

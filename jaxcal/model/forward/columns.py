@@ -26,6 +26,7 @@ def coefficient_columns(
     """∂q/∂(each coefficient that is integrated out), by forward-mode autodiff.
 
     A systematic that acts channel by channel gives its `modes`, and needs only a few derivatives.
+    The receiver's drift needs none.
     """
     nuisance = forward.nuisance
     grids = [forward.observation[name].freq for name in names]
@@ -37,9 +38,11 @@ def coefficient_columns(
     short_cuts = {i: nuisance.systematics[i].modes(forward.observation, freq) for i in acting}
     leaders = {}
     for slot in slots:
+        if nuisance.systematics[slot.owner] is forward.drift:
+            continue
         own, _ = short_cuts[slot.owner] or (np.arange(len(slot.names)), None)
         leaders[slot.name] = slot.start + own
-    moved = np.unique(np.concatenate(list(leaders.values())))
+    moved = np.unique(np.concatenate([np.zeros(0, dtype=int), *leaders.values()]))
     places = forward.coefficient_span.start + moved
     linear = jnp.asarray(linear)
 
@@ -48,9 +51,12 @@ def coefficient_columns(
         changed = linear.at[places].set(values)
         return forward.predict_rows(parameters, changed, names, 0 * forward.sky_freq)
 
-    slopes = jax.jacfwd(predict)(linear[places])
+    slopes = jax.jacfwd(predict)(linear[places]) if leaders else np.zeros((freq.size, 0))
     blocks = []
     for slot in nuisance.integrated:
+        if nuisance.systematics[slot.owner] is forward.drift:
+            blocks.append(forward.drift_columns(parameters, linear, names))
+            continue
         if slot.name not in leaders:
             blocks.append(jnp.zeros((freq.size, len(slot.names))))
             continue

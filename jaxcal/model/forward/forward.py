@@ -5,17 +5,22 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace, to_host
+from jaxcal._arrays import Array, changed, namespace, to_host
 from jaxcal.data.measurements import Spectrum, measured, unflagged
-from jaxcal.data.observation import Observation
+from jaxcal.data.observation import RECEIVER, Observation
+from jaxcal.model.bases import legendre
+from jaxcal.model.calibration import Calibration
+from jaxcal.model.drift.component import ForecastDrift, InferredDrift
+from jaxcal.model.drift.history import TERMS
 from jaxcal.model.forward.layout import Layout
 from jaxcal.model.forward.nuisance import Role
 from jaxcal.model.forward.response import Response, Stencil, response, to_nodes
 from jaxcal.model.forward.rows import Rows, joined
 from jaxcal.model.sky_errors.choice import SkyErrors
-from jaxcal.model.systematics import NoiseModel, Systematic
+from jaxcal.model.systematics import NoiseModel, ReceiverReflection, Systematic
 from jaxcal.model.systematics.base import Values
 
 Acting = list[tuple[Systematic, Values]]
@@ -68,6 +73,46 @@ class Forward(Layout):
     def inputs(self, parameters: Array, linear: Array, with_noise: bool = True) -> Observation:
         """The observation with its inputs and its variances changed by the systematics."""
         return self._changed(self._acting(parameters, linear, with_noise))
+
+    def calibration(self, parameters: Array, linear: Array) -> Calibration | None:
+        """With any drift, and for one point any inferred reflection. Leading axes hold draws."""
+        calibration = self.receiver.calibration(parameters, linear)
+        if isinstance(drift := self.drift, InferredDrift):
+            history = drift.history(self.drift_values(parameters, linear))
+            calibration = changed(calibration, drift=history)
+        is_inferred = any(isinstance(s, ReceiverReflection) for s in self.nuisance.systematics)
+        if is_inferred and linear.ndim == 1:
+            receiver = self.inputs(parameters, linear, with_noise=False).receiver
+            calibration = changed(calibration, receiver=receiver)
+        return calibration
+
+    def with_calibration(self, calibration: Calibration) -> "Forward":
+        """With another fixed calibration of the same kind, and all that comes with it."""
+        observation = seen_through(self.observation, calibration)
+        receiver = changed(self.receiver, fixed=calibration)
+        forward = changed(self, observation=observation, receiver=receiver)
+        if calibration.drift is None:
+            return forward
+        return forward.with_drift(ForecastDrift.of(observation, calibration.drift))
+
+    def drift_columns(self, parameters: Array, linear: Array, names: Sequence[str]) -> Array:
+        """∂q/∂(each term of the drift), in the rows of some spectra."""
+        drift = self.drift
+        calibration = self.receiver.calibration(parameters, linear)
+        assert drift is not None and calibration is not None
+        inputs = self.inputs(parameters, linear, with_noise=False)
+        predicted = self.predict(parameters, linear, names, 0 * self.sky_freq)
+        blocks = []
+        for group, physics in self._responses(inputs, parameters, linear, names):
+            assert physics.curves is not None
+            q = jnp.concatenate([predicted[name] for name in group])
+            shares = physics.shares | {"t_ns": -q[:, None] * physics.gain_share}
+            per_kelvin = jnp.stack([shares[curve] for curve in physics.curves._fields], axis=1)
+            basis = legendre(physics.nodes, calibration.band, TERMS)
+            in_frequency = (per_kelvin @ basis).reshape(q.size, 1, -1) / physics.t_ns[:, None, None]
+            rows = np.repeat(drift.places(group), [inputs[name].freq.size for name in group])
+            blocks.append((drift.basis[rows][:, :, None] * in_frequency).reshape(q.size, -1))
+        return jnp.vstack(blocks)
 
     def measured(self, parameters: Array, linear: Array) -> tuple[Array, Array]:
         """The data of every row, and one over their noise before any noise model."""
@@ -143,7 +188,11 @@ class Forward(Layout):
 
         for _, members in groupby(names or self.fitted, kind):
             group = list(members)
-            yield group, response(inputs, group, [self.stencils[n] for n in group], calibration)
+            stencils = [self.stencils[name] for name in group]
+            changes = None
+            if (drift := self.drift) is not None:
+                changes = drift.changes(group, self.drift_values(parameters, linear))
+            yield group, response(inputs, group, stencils, calibration, changes)
 
     def _block(
         self,
@@ -204,6 +253,7 @@ class Forward(Layout):
             owner
             for owner, each in enumerate(nuisance.systematics)
             if with_noise or not isinstance(each, NoiseModel)
+            if each is not self.drift
         ]
         values = nuisance.values(
             self.observation, parameters, linear[self.coefficient_span], owners
@@ -254,6 +304,13 @@ class Forward(Layout):
             slope = (record(q + step) - record(q - step)) / (2 * step)
             q = q + (rows.q - record(q)) / slope
         return replace(rows, q=q, weight=rows.weight * abs(slope))
+
+
+def seen_through(observation: Observation, calibration: Calibration | None) -> Observation:
+    """With the receiver's reflection that was inferred along with a calibration, if one was."""
+    if calibration is None or calibration.receiver is None:
+        return observation
+    return observation.with_parts({RECEIVER: calibration.receiver})
 
 
 def _data(spectra: Sequence[Spectrum]) -> tuple[Array, Array]:

@@ -6,15 +6,17 @@ foreground's, each sky's own, the sky's errors', the systematics', and T_NS if i
 """
 
 from collections.abc import Callable, Sequence
+from typing import Self
 
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal._arrays import Array, Pytree, changed, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.components.foreground import Foreground
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.signal import Signal
+from jaxcal.model.drift.component import ReceiverDrift
 from jaxcal.model.forward.nuisance import Nuisance, Role
 from jaxcal.model.priors import Distribution
 from jaxcal.model.priors.terms import Terms
@@ -57,6 +59,25 @@ class Layout(Pytree):
     def sources(self) -> tuple[str, ...]:
         """The names of the sources that are fitted."""
         return self.fitted[: len(self.fitted) - len(self.skies)]
+
+    @property
+    def drift(self) -> ReceiverDrift | None:
+        """The receiver's drift, which is kept among the systematics."""
+        return next((s for s in self.nuisance.systematics if isinstance(s, ReceiverDrift)), None)
+
+    def with_drift(self, drift: ReceiverDrift) -> Self:
+        """With another drift of the same shape."""
+        systematics = tuple(drift if s is self.drift else s for s in self.nuisance.systematics)
+        return changed(self, nuisance=changed(self.nuisance, systematics=systematics))
+
+    def drift_values(self, parameters: Array, linear: Array) -> dict[str, Array]:
+        """The drift's parameters by name. Both arguments may have leading axes."""
+        slots = [s for s in self.nuisance.slots if self.nuisance.systematics[s.owner] is self.drift]
+        coefficients = linear[..., self.coefficient_span]
+        return {
+            slot.key: parameters[..., slot.start] if slot.sampled else coefficients[..., slot.span]
+            for slot in slots
+        }
 
     def having(self, *roles: Role) -> np.ndarray:
         """The positions of the sampled parameters that have any of these roles."""

@@ -14,6 +14,7 @@ import numpy as np
 from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
+from jaxcal.model.drift.component import ReceiverDrift
 from jaxcal.model.forward.reach import changed_parts
 from jaxcal.model.priors import Distribution, Normal, as_distribution
 from jaxcal.model.priors.distributions import as_number
@@ -242,7 +243,7 @@ def _priors(
     systematic: Systematic, observation: Observation, overrides: Mapping[str, Any]
 ) -> dict[str, Distribution]:
     what = f"systematic {systematic.name!r}"
-    if not any(map(systematic.overrides, _HOOKS)):
+    if not isinstance(systematic, ReceiverDrift) and not any(map(systematic.overrides, _HOOKS)):
         raise InputError(f"{what} does nothing: it must override one of {', '.join(_HOOKS)}")
     try:
         declared = {**systematic.default_priors(observation), **systematic.priors}
@@ -254,7 +255,8 @@ def _priors(
     for key, value in declared.items():
         name = f"{systematic.name}.{key}"
         priors[key] = as_distribution(f"the prior of {name}", value)
-        if name in overrides:
+        # The drift is made with the user's priors already.
+        if name in overrides and not isinstance(systematic, ReceiverDrift):
             if getattr(priors[key], "size", None) or key in systematic.hyperparameters:
                 raise InputError(f"priors.{name} is set by its systematic's amplitude and length")
             priors[key] = as_distribution(f"priors.{name}", overrides[name])

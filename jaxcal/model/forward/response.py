@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxcal._arrays import Array, namespace
 from jaxcal.data.bins import FrontEnd
 from jaxcal.data.measurements import Spectrum
 from jaxcal.data.observation import Observation
+from jaxcal.model.bases import legendre
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves, coupling
 
@@ -56,7 +58,8 @@ class Response(NamedTuple):
         known: What the known temperatures add.
         seen: What is added by temperatures, at the bins' centres, of the sky or of a source.
         curves: The calibration at the nodes; None for spectra in kelvin.
-        t_ns: T_NS at the bins' centres.
+        t_ns: T_NS at the bins' centres, with no drift.
+        gain_share: What one kelvin more of T_NS at each node takes from q T_NS, for q = 1.
     """
 
     nodes: Array
@@ -65,6 +68,7 @@ class Response(NamedTuple):
     seen: Stencil
     curves: Curves | None
     t_ns: Array
+    gain_share: Array
 
     @property
     def from_curves(self) -> Array:
@@ -82,14 +86,20 @@ def response(
     names: Sequence[str],
     stencils: Sequence[Stencil],
     calibration: Calibration | None,
+    drift: Float[Array, "spectra 5 terms"] | None = None,
 ) -> Response:
-    """The response of spectra that have equally many nodes. They are pooled, to compile once."""
+    """The response of spectra that have equally many nodes. They are pooled, to compile once.
+
+    `drift` holds the Legendre coefficients of the change of each spectrum's curves.
+    """
     spectra = [observation[name] for name in names]
     fronts = [spectrum.front_end() for spectrum in spectra]
-    xp = namespace(fronts, stencils, calibration, observation.receiver)
+    xp = namespace(fronts, stencils, calibration, observation.receiver, drift)
     pooled = (None if f[0] is None else xp.concatenate(f) for f in zip(*fronts, strict=True))
     front = FrontEnd(*pooled)  # type: ignore[arg-type]
     weight, shares, curves, t_ns = front.shares, {}, None, xp.ones(len(front.freq))
+    gain_share = weight
+    change = None
     if front.s11 is not None:
         assert observation.receiver is not None and calibration is not None
         curves = Curves(*(c.reshape(weight.shape) for c in calibration.curves(front.freq.ravel())))
@@ -97,6 +107,12 @@ def response(
         if weight.shape[1] > 1:
             t_ns = calibration.curves(xp.concatenate([each.freq for each in spectra])).t_ns
             weight = weight * t_ns[:, None] / curves.t_ns
+        if drift is not None:
+            of_bin = drift[np.repeat(np.arange(len(names)), [each.freq.size for each in spectra])]
+            basis = legendre(front.freq, calibration.band, drift.shape[-1])
+            change = Curves(*xp.einsum("bnj,bkj->kbn", basis, of_bin))
+            weight = weight * curves.t_ns / (curves.t_ns + change.t_ns)
+        gain_share = weight
         rho, unc, cos, sin = coupling(front.s11, observation.receiver.s11_at(front.freq))
         shares = {"t_unc": weight * unc, "t_cos": weight * cos, "t_sin": weight * sin}
         shares, weight = shares | {"t_load": -weight}, weight * rho
@@ -104,4 +120,7 @@ def response(
     index = xp.concatenate([s.index + start for s, start in zip(stencils, starts, strict=False)])
     taps = xp.concatenate([stencil.taps for stencil in stencils])
     seen = Stencil(index, ((weight * front.gain)[:, :, None] * taps).sum(axis=1))
-    return Response(front.freq, shares, (weight * front.known).sum(axis=1), seen, curves, t_ns)
+    known = weight * front.known
+    if change is not None:
+        known = known + sum(share * getattr(change, name) for name, share in shares.items())
+    return Response(front.freq, shares, known.sum(axis=1), seen, curves, t_ns, gain_share)

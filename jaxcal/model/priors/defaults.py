@@ -37,6 +37,7 @@ _SMOOTHNESS = [
     for group in ("t_ns", "t_load", "t_unc", "t_cos_sin", "foreground")
     for key in ("amplitude", "decay")
 ]
+_SCALES = ("map.", "drift.")
 
 
 def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Distribution]:
@@ -75,7 +76,7 @@ def check_prior_names(priors: Mapping[str, Distribution], own: Iterable[str], pa
             raise InputError(f"priors.{name} must be Gaussian: {{mean = ..., sd = ...}}")
         if series == "t_ns" and isinstance(prior, Tabulated):
             raise InputError(f"priors.{name} must be [low, high] or Gaussian")
-        if (name in _SMOOTHNESS or name.startswith("map.")) and may_be_negative(prior):
+        if (name in _SMOOTHNESS or name.startswith(_SCALES)) and may_be_negative(prior):
             raise InputError(f"priors.{name} must be [low, high], with no negative values")
 
 
@@ -98,7 +99,7 @@ def overridden(defaults: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[s
     chosen = {}
     for name, default in defaults.items():
         prior = priors.get(name, default)
-        is_scale = name in _SMOOTHNESS or name.startswith("map.")
+        is_scale = name in _SMOOTHNESS or name.startswith(_SCALES)
         if is_scale and isinstance(prior, Uniform):
             prior = as_distribution(f"priors.{name}", (prior.low, prior.high), type(default))
         chosen[name] = prior

@@ -2,6 +2,7 @@
 
 from jaxcal.report.plot.inputs.measurements import gaussianity, losses, noise
 from jaxcal.report.plot.laboratory.calibration_curves import calibration, gain_and_offset
+from jaxcal.report.plot.laboratory.drift import drift
 from jaxcal.report.plot.laboratory.recalibration import recalibrated_sky
 from jaxcal.report.plot.laboratory.residual_panels import residuals
 from jaxcal.report.plot.posterior.assessment import variants
@@ -18,6 +19,7 @@ __all__ = [
     "budget",
     "calibration",
     "corner",
+    "drift",
     "evidence",
     "gain_and_offset",
     "gaussianity",

@@ -18,7 +18,7 @@ from jaxcal.report.plot.shared.canvas import Panels
 
 Reference: TypeAlias = Result | Calibration
 
-_CURVES = (
+CURVES = (
     (r"$T_\mathrm{NS}$", "Noise source"),
     (r"$T_\mathrm{L}$", "Internal load"),
     (r"$T_\mathrm{unc}$", "Uncorrelated noise wave"),
@@ -49,7 +49,7 @@ def calibration(
         raise InputError("percent=True needs a reference to take the percentage of")
     base = None if reference is None else calibration_of(reference)
     grids = [_shared_grid(each.item[0], base) for each in overlaid]
-    axes = canvas.column(axes, len(_CURVES))
+    axes = canvas.column(axes, len(CURVES))
     entries = []
     for each, freq in zip(overlaid, grids, strict=True):
         line, draws = each.item
@@ -61,7 +61,7 @@ def calibration(
             shown = None if edges is None else difference(edges, origin, percent)
             handle = canvas.band(ax, each, freq, difference(curve, origin, percent), shown)
         entries.append((handle, each.label))
-    for ax, (symbol, name) in zip(axes, _CURVES, strict=True):
+    for ax, (symbol, name) in zip(axes, CURVES, strict=True):
         lettering.title(ax, name)
         change = "" if base is None else "Δ"
         canvas.label_values(ax, f"{change}{symbol} [{'%' if percent else 'K'}]")

@@ -1,8 +1,8 @@
 """Drift scans through the EDGES beam: how often the interval holds the signal, and the cost.
 
-    JAXCAL_DATA=data python benchmarks/drift.py coverage [--scans 100]
-    JAXCAL_DATA=data python benchmarks/drift.py cost [--skies 24] [--method nested]
-    python benchmarks/drift.py reading
+    JAXCAL_DATA=data python benchmarks/drift_scan.py coverage [--scans 100]
+    JAXCAL_DATA=data python benchmarks/drift_scan.py cost [--skies 24] [--method nested]
+    python benchmarks/drift_scan.py reading
 
 The fit is told the 408 MHz survey and the simulated beam. The true sky is made from the 45 and
 150 MHz surveys, and the true beam is turned, tilted, resized, squeezed and given an echo.
@@ -33,9 +33,8 @@ from jaxcal.data import (
     antenna_temperature,
     beam_factor,
 )
-from jaxcal.inference.routes.choice import routes, solve
-from jaxcal.inference.running.job import Job
-from jaxcal.inference.search.summit import find_summit
+from jaxcal.inference import infer
+from jaxcal.inference.posterior import Posterior
 from jaxcal.io import read_beam, read_map
 from jaxcal.model import MapForeground
 from jaxcal.physics import flattened_gaussian
@@ -115,9 +114,11 @@ def models(seed):
 
 
 def posterior_of(model, seed):
-    """That of Laplace's method, without the fit with no signal and the budget that `fit` adds."""
-    job = Job(seed, jaxcal.Sampler(importance_samples=2048))
-    return solve(routes(find_summit(model, job), "laplace", job), "laplace", job)[1].posterior
+    """That of Laplace's method, without the draws and the budget that `fit` adds."""
+    found = infer(model, jax.random.key(seed), sampler=jaxcal.Sampler(importance_samples=2048))
+    values = np.column_stack([found.samples[name] for name in model.names])
+    weights = np.asarray(found.weights)
+    return Posterior(model.names, values, weights, np.zeros(weights.size))
 
 
 def score(posterior, signal):

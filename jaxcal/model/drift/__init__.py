@@ -1,0 +1,1 @@
+"""A receiver whose five curves change with time, and with its temperature."""
