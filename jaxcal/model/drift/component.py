@@ -20,9 +20,9 @@ NAME = "drift"
 
 # In kelvin. The lower limits are far below any calibrator's noise, so they stand for no drift.
 _PRIORS = {
-    "t_ns.amplitude": LogUniform(1e-3, 300.0),
-    "t_load.amplitude": LogUniform(2e-4, 60.0),
-    "waves.amplitude": LogUniform(2e-4, 60.0),
+    "t_ns.amplitude": LogUniform(1e-3, 1000.0),
+    "t_load.amplitude": LogUniform(2e-4, 200.0),
+    "waves.amplitude": LogUniform(2e-4, 200.0),
     "decay": Uniform(0.2, 2.5),
     "time_scale": LogUniform(*TIME_SCALES),
 }

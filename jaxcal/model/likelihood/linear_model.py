@@ -168,7 +168,12 @@ class LinearModel(Pytree):
             sources, early = sources.marginalise(means[:first], widths[:first])
         whole = sources if skies is None else skies.quadratic
         assert whole is not None
-        if skies is not None and sources is not None:
+        if skies is None:
+            # No source sees a template.
+            padding = (0, extra.size)
+            slope = jnp.pad(whole.slope, padding)
+            whole = Quadratic(whole.value, slope, jnp.pad(whole.curvature, padding))
+        elif sources is not None:
             whole = whole.plus(sources)
         slope = whole.slope.at[self._t_ns_places - first].add(self.tilt)
         whole = Quadratic(whole.value + self.constant, slope, whole.curvature)
