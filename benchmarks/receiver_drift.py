@@ -65,8 +65,9 @@ def drifting(rng, history):
 
 def observed(seed, change):
     """An observation, with each spectrum an hour long, and the true curves at the sky's time."""
-    again = [replace(each, name=f"{each.name}_again") for each in INSTRUMENT.sources]
-    truth = jaxcal.simulate(replace(INSTRUMENT, sources=(*INSTRUMENT.sources, *again)), seed)
+    once = [each for each in INSTRUMENT.sources if each.role != "validation"]
+    again = [replace(each, name=f"{each.name}_again") for each in once]
+    truth = jaxcal.simulate(replace(INSTRUMENT, sources=(*once, *again)), seed)
     observation = truth.observation
     names = [each.name for each in observation.sources]
     names.insert(len(again), "sky")

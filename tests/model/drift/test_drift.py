@@ -22,11 +22,9 @@ from tests.instruments import SMALL, settings_for
 START, HOUR = 1.77e9, 3600.0
 SETTINGS = settings_for(SMALL, drift="inferred", likelihood="direct")
 SIZES = np.array([3.0, -0.5, 0.8, 0.4, -0.6])
-TRUTH = jaxcal.simulate(
-    replace(
-        SMALL, sources=(*SMALL.sources, *(replace(s, name=f"{s.name}2") for s in SMALL.sources))
-    )
-)
+ONCE = [each for each in SMALL.sources if each.role != "validation"]
+AGAIN = [replace(each, name=f"{each.name}_again") for each in ONCE]
+TRUTH = jaxcal.simulate(replace(SMALL, sources=(*ONCE, *AGAIN)))
 
 
 def true_curves(freq, hour, strength=1.0):
@@ -49,8 +47,8 @@ def laboratory(observation):
     return Observation(observation.receiver, observation.sources, band=observation.band)
 
 
-@pytest.mark.parametrize(("time_scale", "tolerance"), [(0.15, 0.01), (0.03, 0.3), (3.0, 0.3)])
-def test_the_modes_have_the_variance_of_the_process_near_and_far(time_scale, tolerance):
+@pytest.mark.parametrize("time_scale", [0.03, 0.15, 3.0])
+def test_the_modes_have_the_variance_of_the_process_near_and_far(time_scale):
     sources, skies = np.linspace(0, 1, 7), np.array([0.4, 1.5, 30.0, 3000.0])
     spans = [START + HOUR * np.column_stack([each, each]) for each in (sources, skies)]
     first = extend(6, KnownModes.none(spans[0]), spans[0])
@@ -63,7 +61,11 @@ def test_the_modes_have_the_variance_of_the_process_near_and_far(time_scale, tol
 
     expected = 2 * variogram(skies, sources).mean(axis=1) - variogram(sources, sources).mean()
     found = np.linalg.norm(basis * widths[None], axis=1)
-    np.testing.assert_allclose(found, np.sqrt(expected / variogram(0.4, 0.0)), rtol=tolerance)
+    ratios = found / np.sqrt(expected / variogram(0.4, 0.0))
+    # The modes are independent at one time scale, and near the sources only roughly so at others.
+    exact = slice(None) if time_scale == 0.15 else slice(2, None)
+    np.testing.assert_allclose(ratios[exact], 1, rtol=0.02)
+    assert np.all((ratios > 2 / 3) & (ratios < 3 / 2))
 
 
 def test_each_spectrum_is_predicted_at_its_own_time_and_temperature():
@@ -138,7 +140,9 @@ def test_a_stored_fit_calibrates_each_sky_at_its_own_time(tmp_path):
     assert result.warnings == ()
     summary = json.loads((tmp_path / "summary.json").read_text())["drift"]
     assert summary["log_bayes_factor"] == result.drift.log_bayes_factor > 20
-    assert summary["rms_k"]["t_ns"] == pytest.approx(3 * np.exp(-np.arange(8) / 4).std(), rel=0.3)
+    # Every source sees T_L, so it is the best measured.
+    true_change = SIZES[1] * np.exp(-np.arange(8) / 4)
+    assert summary["rms_k"]["t_load"] == pytest.approx(true_change.std(), rel=0.3)
 
     sky = observation.sky
     reflections = sky.s11, observation.receiver.s11_at(sky.freq)
@@ -160,5 +164,6 @@ def test_a_stored_fit_calibrates_each_sky_at_its_own_time(tmp_path):
         jaxcal.apply(result, TRUTH.observation.sky)
 
     assert DRIFT.panels(result) == 5
-    hours, change = plot.drift(result)[0].lines[0].get_data()
-    assert np.interp(0, hours, change) - np.interp(7, hours, change) == pytest.approx(2.5, rel=0.3)
+    hours, change = plot.drift(result)[1].lines[0].get_data()
+    found = np.interp(np.arange(8), hours, change)
+    np.testing.assert_allclose(found, true_change - true_change.mean(), atol=0.1)
