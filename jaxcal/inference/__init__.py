@@ -8,7 +8,7 @@ from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maxim
 from jaxcal.inference.analysis.input_gradients import InputGradients, input_gradients
 from jaxcal.inference.assessment.assessing import assess
 from jaxcal.inference.assessment.findings import Assessment
-from jaxcal.inference.conclusions import Detection, HypothesisResult
+from jaxcal.inference.conclusions import Detection, DriftFinding, HypothesisResult
 from jaxcal.inference.estimation.infer import Inference, infer
 from jaxcal.inference.fitting import METHODS, fit
 from jaxcal.inference.many import fit_many
@@ -29,6 +29,7 @@ __all__ = [
     "CalibratedSpectrum",
     "CalibrationDesign",
     "Detection",
+    "DriftFinding",
     "ErrorBudget",
     "Forecast",
     "HypothesisResult",

@@ -46,25 +46,7 @@ class Calibration(Pytree):
             raise InputError("this calibration drifts, so it needs a time")
         xp = namespace(receiver_temperature)
         kelvin = None if receiver_temperature is None else xp.reshape(receiver_temperature, 1)
-        return self.at_each(Conditions(span[None], kelvin))[0]
-
-    def at_each(self, conditions: Conditions) -> list["Calibration"]:
-        """`at` for many spectra, whose draws are those of one history of the receiver."""
-        assert self.drift is not None
-        forecast = self.drift.forecast(conditions)
-        forecast = forecast.drawn() if self.drift.time_scale.ndim else forecast
-        return [self._plus(forecast.of_spectrum(row)) for row in range(len(conditions.times))]
-
-    def _plus(self, change: Array) -> "Calibration":
-        xp = namespace(self, change)
-
-        def total(*series: Array) -> Array:
-            size = max(each.shape[-1] for each in series)
-            leading = [(0, 0)] * (change.ndim - 2)
-            return sum(xp.pad(each, [*leading, (0, size - each.shape[-1])]) for each in series)
-
-        curves = (total(terms, change[..., i, :]) for i, terms in enumerate(self.coefficients))
-        return Calibration(Curves(*curves), self.band, receiver=self.receiver)
+        return at_each(self, Conditions(span[None], kelvin))[0]
 
     @jittable
     def curves(self, freq: Array) -> Curves:
@@ -90,6 +72,26 @@ class Calibration(Pytree):
             f"Calibration({self.band[0]:g} to {self.band[1]:g} MHz, c_terms={c_terms}, "
             f"w_terms={self.coefficients.t_unc.shape[-1]}{f', {draws[0]} draws' if draws else ''})"
         )
+
+
+def at_each(calibration: Calibration, conditions: Conditions) -> list[Calibration]:
+    """`Calibration.at` for many spectra, whose draws are those of one history of the receiver."""
+    assert calibration.drift is not None
+    forecast = calibration.drift.forecast(conditions)
+    forecast = forecast.drawn() if calibration.drift.time_scale.ndim else forecast
+    return [_plus(calibration, forecast.of_spectrum(row)) for row in range(len(conditions.times))]
+
+
+def _plus(calibration: Calibration, change: Array) -> Calibration:
+    xp = namespace(calibration, change)
+
+    def total(*series: Array) -> Array:
+        size = max(each.shape[-1] for each in series)
+        leading = [(0, 0)] * (change.ndim - 2)
+        return sum(xp.pad(each, [*leading, (0, size - each.shape[-1])]) for each in series)
+
+    curves = (total(terms, change[..., i, :]) for i, terms in enumerate(calibration.coefficients))
+    return Calibration(Curves(*curves), calibration.band, receiver=calibration.receiver)
 
 
 class Polynomials(Pytree):

@@ -8,7 +8,7 @@ from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source
 from jaxcal.data.bins import Bins
 from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.data.season.record import CycleLog, Season
-from jaxcal.inference import Detection, ErrorBudget, HypothesisResult, Result
+from jaxcal.inference import Detection, DriftFinding, ErrorBudget, HypothesisResult, Result
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model.calibration import Calibration
 from jaxcal.physics import Curves
@@ -127,6 +127,7 @@ def made_up_result(seed=0, names=("cold", "hot"), channels=9, sky="raw", without
             *np.linspace(0.1, 0.2, 120).reshape(2, 3, 20),
             np.arange(20) > 3,
         ),
+        "drift": DriftFinding(rng.normal(), {"t_ns": rng.uniform(), "t_load": rng.uniform()}),
         "season": Season(
             {"sky": {"samples": 2, "dropped": {"sun": 1}, "lst_hours": [23.5, 0.5]}},
             {

@@ -22,7 +22,7 @@ from jaxcal.inference.analysis.calibration_draws import (
 from jaxcal.inference.analysis.drift import extrapolation_warnings
 from jaxcal.inference.result import Result
 from jaxcal.model.bases import legendre
-from jaxcal.model.calibration import Calibration
+from jaxcal.model.calibration import Calibration, at_each
 from jaxcal.model.drift.history import MOST_MODES
 from jaxcal.physics import gain_and_offset
 
@@ -79,7 +79,7 @@ def _at_their_times(result: Result, skies: dict) -> tuple[list[Result], list[Cal
     if calibration is None or calibration.drift is None or not are_skies:
         return [result] * len(skies), []
     conditions = calibration.drift.conditions(skies)
-    each = calibration.at_each(conditions)
+    each = at_each(calibration, conditions)
     if draws is None:
         return [replace(result, calibration=then) for then in each], []
     order = np.arange(len(each))
