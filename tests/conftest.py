@@ -11,13 +11,10 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")
 # Compiling is most of a small fit, so the tests and the programs that they start share a cache.
-_CACHE = Path(__file__).parents[1] / ".cache" / "jax"
-for _name, _value in {
-    "compilation_cache_dir": _CACHE,
-    "persistent_cache_min_compile_time_secs": 0,
-}.items():
-    _setting = os.environ.setdefault(f"JAX_{_name.upper()}", str(_value))
-    jax.config.update(f"jax_{_name}", _setting if _value else float(_setting))
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path.home() / ".cache" / "jaxcal" / "tests"))
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def _fail_if_skipped(report):

@@ -11,19 +11,19 @@ from jaxcal.inference.analysis.diagnosis import setting_warnings
 from jaxcal.inference.analysis.drift import drift_finding, drift_warnings
 from jaxcal.inference.analysis.summarise import summarise
 from jaxcal.inference.analysis.verdict import fit_warnings
-from jaxcal.inference.estimation.estimate import Estimate
+from jaxcal.inference.estimation.estimate import Estimate, estimate
 from jaxcal.inference.iterative import iterative_result
 from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.outliers import with_outliers_chosen
 from jaxcal.inference.result import Result
-from jaxcal.inference.routes.choosing import solve
+from jaxcal.inference.routes.choosing import arguments_of, solve
 from jaxcal.inference.running.checkpoint import Checkpoint
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
 from jaxcal.model.assembly import require_unchanged_code
 from jaxcal.model.settings import AUTO
-from jaxcal.model.variants import rebuilt
+from jaxcal.model.variants import rebuilt, under_hypothesis
 
 METHODS = (*SAMPLERS, "iterative")
 
@@ -67,9 +67,24 @@ def run_fit(model: Model, method: str, job: Job, found: Estimate | None = None) 
 
 
 def _sampled(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
-    solved = solve(with_outliers_chosen(model, job), method, job, found)
+    model = with_outliers_chosen(model, job)
+    if method == "nuts" and len(model.parts.forward.sky_errors.hypotheses) > 1:
+        return _under_likeliest_hypothesis(model, job)
+    solved = solve(model, method, job, found)
     result = summarise(solved, method, job)
     return replace(result, drift=drift_finding(solved.route.model, result, job))
+
+
+def _under_likeliest_hypothesis(model: Model, job: Job) -> Result:
+    """NUTS gives no evidence by which to weigh hypotheses, so it checks one at a time."""
+    index = int(estimate(*arguments_of(model, job)).with_signal.top_hypothesis)
+    likeliest = model.parts.forward.sky_errors.hypotheses[index]
+    result = _sampled(under_hypothesis(model, likeliest), "nuts", job)
+    note = (
+        f"NUTS checks one hypothesis about the sky's error at a time, and took the likeliest, "
+        f'{likeliest.name!r}. To choose one, list it alone: model.sky_errors = ["{likeliest.name}"].'
+    )
+    return replace(result, warnings=(note, *result.warnings))
 
 
 def check_request(model: Model, method: str, seed: int) -> None:
@@ -92,15 +107,9 @@ def check_request(model: Model, method: str, seed: int) -> None:
             'the iterative method cannot infer "auto" orders or the noise; give numbers of terms '
             'and noise = "stated", or use another method'
         )
-    hypotheses = [each.name for each in model.parts.forward.sky_errors.hypotheses]
-    if method == "iterative" and hypotheses:
+    if method == "iterative" and model.parts.forward.sky_errors.hypotheses:
         raise InputError(
             'the iterative method cannot infer the sky\'s errors; use sky_errors = "none"'
-        )
-    if method == "nuts" and len(hypotheses) > 1:
-        raise InputError(
-            "NUTS gives no evidence by which to weigh hypotheses, so it checks one at a time: set "
-            f'model.sky_errors = ["{hypotheses[-1]}"], or another of {", ".join(hypotheses[:-1])}'
         )
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")

@@ -50,13 +50,14 @@ def under_hypothesis(model: Model, hypothesis: Hypothesis) -> Model:
     """The model with only one of its hypotheses about the sky's error."""
     given = model.parts.given
     own = f"{PREFIX}{hypothesis.name}."
-    return Model(
+    other = Model(
         given.observation,
         replace(model.settings, sky_errors=(hypothesis,)),
         priors={k: v for k, v in given.priors if k.startswith(own) or not k.startswith(PREFIX)},
         systematics=given.systematics,
         calibration=model.parts.forward.receiver.fixed,
     )
+    return with_input_hashes(other, given.input_hashes)
 
 
 def with_input_hashes(model: Model, hashes: Mapping[str, str]) -> Model:

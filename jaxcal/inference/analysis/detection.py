@@ -27,7 +27,8 @@ def detection(model: Model, outcome: Outcome, null: Null) -> Detection:
     depths = signal.depths(forward.sky_freq, posterior.values[used, forward.signal_span])
     samples = Posterior(("depth",), depths[:, None], posterior.weights[used], np.zeros(depths.size))
     low, median, high, limit = map(float, samples.quantiles("depth", (*_LEVELS, 0.95)))
-    error = math.hypot(outcome.log_evidence_error or 0.0, null.error)
+    own_variance = (outcome.log_evidence_error or 0.0) ** 2 - null.shared_error**2
+    error = math.sqrt(max(own_variance, 0.0) + null.error**2)
     prior = model.prior.subset(np.arange(len(model.names))[forward.signal_span])
     normal = np.random.default_rng(0).standard_normal((_PRIOR_DRAWS, len(prior.names)))
     allowed = np.nanquantile(signal.depths(forward.sky_freq, prior.from_normal(normal)), 0.95)

@@ -15,6 +15,7 @@ from jaxcal._arrays import Array
 from jaxcal._compiled import Brief
 from jaxcal.inference.estimation.groups import Groups
 from jaxcal.inference.importance.splitmix import stream
+from jaxcal.inference.importance.weights import finite_or_lowest
 from jaxcal.model import Prior
 from jaxcal.model.likelihood.direct import DirectLikelihood
 
@@ -71,11 +72,16 @@ def check(
 def _log_mean(log_weights: Float[Array, "opposites n"]) -> tuple[Array, Array]:
     """The logarithm of the mean weight, and its variance. Each column is independent."""
     count = log_weights.shape[1]
+    log_weights = jnp.maximum(finite_or_lowest(log_weights), -1e20)
     weights = jnp.exp(log_weights - log_weights.max()).mean(axis=0)
     plain = log_weights.max() + jnp.log(weights.mean())
     variance = jnp.var(weights, ddof=1) / (count * weights.mean() ** 2)
-    # The logarithm is then a sum over many spectra, so it is Gaussian.
-    shares = (log_weights + (log_weights - log_weights.mean()) ** 2 / 2).mean(axis=0)
-    is_wide = jnp.std(log_weights) > _WIDE
-    wide_variance = jnp.var(shares, ddof=1) / count
-    return jnp.where(is_wide, shares.mean(), plain), jnp.where(is_wide, wide_variance, variance)
+    # The logarithm is then a sum over many spectra, so it is Gaussian. Its upper side gives its
+    # width, since draws that fall far below count for nothing.
+    median, upper = jnp.quantile(log_weights, np.array([0.5, 0.84]))
+    width = upper - median
+    wide_variance = (width**2 + 2 * width**4) / count
+    is_wide = width > _WIDE
+    return jnp.where(is_wide, median + width**2 / 2, plain), jnp.where(
+        is_wide, wide_variance, variance
+    )

@@ -94,21 +94,24 @@ def gauss_newton(function: Callable[[Array], Peak], start: Float[Array, "d"], st
 
 
 def random_search(
-    function: Callable[[Array], Array], start: Float[Array, "d"], count: int, key: Array
+    function: Callable[[Array], Array],
+    start: Float[Array, "d"],
+    count: int,
+    key: Array,
+    first_stage: Array | int = 0,
 ) -> Float[Array, "d"]:
-    """The highest posterior found by `count` draws from the prior, and then by closer ones.
+    """The highest posterior found by `count` draws from the prior, and then twice by closer ones.
 
-    `function` gives ln L for each row.
+    `function` gives ln L for each row. A `first_stage` of two keeps near the start.
     """
     normal = jax.random.normal(key, (3, count, start.size))
-    near = np.geomspace(3e-3, 1.0, count)
-    anywhere = np.arange(count) >= np.array([1, 0.75 * count, count])[:, None]
+    near = np.geomspace(3e-3, 1.0, count) * (np.arange(count) > 0)
+    anywhere = jnp.asarray(np.arange(count) >= np.array([1, 0.6 * count, 0.85 * count])[:, None])
 
-    def closer(best: Array, draws: tuple[Array, Array]) -> tuple[Array, None]:
-        steps, is_anywhere = draws
-        around = best[None] + (near * (np.arange(count) > 0))[:, None] * steps
-        points = jnp.where(is_anywhere[:, None], steps, around)
+    def closer(stage: Array, best: Array) -> Array:
+        around = best[None] + near[:, None] * normal[stage]
+        points = jnp.where(anywhere[stage, :, None], normal[stage], around)
         heights = finite_or_lowest(function(points)) + log_standard_normal(points)
-        return points[jnp.argmax(heights)], None
+        return points[jnp.argmax(heights)]
 
-    return jax.lax.scan(closer, start, (normal, anywhere))[0]
+    return jax.lax.fori_loop(first_stage, 3, closer, start)

@@ -110,8 +110,8 @@ def _search_errors(
     signal = space.signal(space.freq, space.shape_prior.from_normal(last.mode[size:]))
     change = space.of_kelvin(jnp.where(space.has_signal, signal, 0.0)[:, None])[:, 0]
 
-    def best_for(arguments: tuple[Array, Array]) -> Array:
-        start, strengths = arguments
+    def best_for(arguments: tuple[Array, Array, Array]) -> Array:
+        start, strengths, first_stage = arguments
         curves = here[None] + jnp.outer(strengths - 1, change)
 
         def heights(batch: Array) -> Array:
@@ -123,14 +123,22 @@ def _search_errors(
         def in_batches(points: Array) -> Array:
             return jax.lax.map(heights, points.reshape(-1, _ERROR_BATCH, size)).ravel()
 
-        found = random_search(in_batches, start, _ERROR_DRAWS, stream(seed, count, 3))
+        found = random_search(in_batches, start, _ERROR_DRAWS, stream(seed, count, 3), first_stage)
         return jnp.where(space.inert(hypothesis)[:size], 0.0, found)
 
     best = alone = last.error_alone
     if size:
         # A wrong signal must not decide the error, so it may also be left out.
         strengths = np.array([[1.0, 0.5, 0.0], [0.0, 0.0, 0.0]])
-        best, alone = jax.lax.map(best_for, (jnp.stack([last.mode[:size], alone]), strengths))
+        # The whole prior is searched in the first two passes, and with no signal in the second.
+        stages = jnp.array(
+            [jnp.where(count < 2, count, 2), jnp.where(space.has_signal & (count == 1), 0, 3)]
+        )
+        stages = jnp.where(space.inert(hypothesis)[0], 3, stages)
+        best, alone = jax.lax.map(
+            best_for, (jnp.stack([last.mode[:size], alone]), strengths, stages)
+        )
+        alone = jnp.where(space.has_signal, alone, best)
     quadratic = WithError.of(collapsed, space.error_modes(hypothesis, best)).quadratic
     return quadratic, last._replace(mode=last.mode.at[:size].set(best), error_alone=alone)
 

@@ -34,7 +34,7 @@ Evaluate = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 _AT_MODE, _LEARNING, _COUNTING = range(3)
 _PER_GROUP, _COMPONENTS = 32, 6
-_MOST_AT_MODE, _MOST_LEARNING, _MOST_COUNTED, _LAST_RESTART = 7, 4, 8, 15
+_MOST_AT_MODE, _MOST_LEARNING, _MOST_COUNTED, _LAST_RESTART = 7, 4, 8, 12
 # Once this share of a round is effective, its proposal has been learnt.
 _LEARNT = 0.3
 # Below this share, a draw has found a new region. The count starts again, with that region known.
@@ -236,7 +236,9 @@ def _decide(
     efficiency = jnp.where(progress.varies, by_group, by_sample * (2 if plan.shared else 1))
     need = jnp.clip(jnp.exp(log_evidence - rival), _LEAST_NEED, 1.0)
     done = progress.in_phase + 1
-    most = jnp.where(progress.varies, jnp.where(need < 0.3, 2, _MOST_LEARNING), _MOST_AT_MODE)
+    is_minor = need < 0.3
+    most = jnp.where(progress.varies, _MOST_LEARNING, 4 if plan.hyper else _MOST_AT_MODE)
+    most = jnp.where(is_minor & bool(plan.hyper), 2, most)
     is_learnt = (efficiency > _LEARNT) | (done >= most)
     is_counting = progress.phase == _COUNTING
     after_mode = _LEARNING if plan.hyper else _COUNTING
@@ -244,8 +246,8 @@ def _decide(
     phase = jnp.where(is_counting, _COUNTING, phase)
     wanted = (0.8 if plan.shared else 1.4) if plan.hyper else 0.6
     is_enough = (count * efficiency > wanted * need) & (count >= jnp.ceil(2 * need))
-    is_running = ~(is_counting & (is_enough | (count == _MOST_COUNTED)))
-    is_spoilt = is_running & (efficiency < _SPOILT * need) & (progress.round_ < _LAST_RESTART)
+    is_running = ~(is_counting & (is_enough | (count >= jnp.where(is_minor, 3, _MOST_COUNTED))))
+    is_spoilt = is_running & ~is_minor & (efficiency < _SPOILT) & (progress.round_ < _LAST_RESTART)
     in_phase = jnp.where((phase != progress.phase) | (is_counting & is_spoilt), 0, done)
     varies = (phase != _AT_MODE) & bool(plan.hyper)
     return _Progress(progress.round_ + 1, phase, in_phase, varies, is_running, varies & is_running)

@@ -1,6 +1,7 @@
 """Fits a model by the cheapest route that has its posterior."""
 
 import logging
+import math
 from typing import NamedTuple
 
 import jax
@@ -75,7 +76,10 @@ def solve(model: Model, method: str, job: Job, found: Estimate | None = None) ->
         return Solved(route, route.run(method), route.null())
     exact = _exact_route(model, mode, method, job, found.values[found.inside])
     outcome = exact.run(method)
-    return Solved(exact, outcome, None if outcome.log_evidence is None else route.null())
+    null = None if outcome.log_evidence is None else route.null()
+    if null is not None:
+        null = null._replace(error=math.hypot(null.error, null.shared_error), shared_error=0.0)
+    return Solved(exact, outcome, null)
 
 
 def _checked(mode: MapEstimate) -> MapEstimate:

@@ -106,7 +106,12 @@ class CollapsedRoute(Route):
         doubts = () if is_moot else self._doubts(average, "laplace")
         evidences = self._evidences(False, factor)
         return Null(
-            float(average.log_evidence) + factor, float(average.error), predicted, evidences, doubts
+            float(average.log_evidence) + factor,
+            float(average.error),
+            predicted,
+            evidences,
+            doubts,
+            float(self.found.check.error),
         )
 
     def _doubts(self, average: Average, method: str) -> tuple[str, ...]:

@@ -47,13 +47,17 @@ class Evidence(NamedTuple):
 
 
 class Null(NamedTuple):
-    """The fit with no signal: ln Z, its error, the skies' best prediction, and any doubts."""
+    """The fit with no signal: ln Z, its error, the skies' best prediction, and any doubts.
+
+    `shared_error` is the part of the other fit's error that both have, so ln B has not.
+    """
 
     log_evidence: float
     error: float
     predicted: dict[str, np.ndarray]
     evidences: list[Evidence]
     warnings: tuple[str, ...]
+    shared_error: float = 0.0
 
 
 class Route(ABC):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxcal import InputError, Model, Observation, Settings, Signal, fit
+from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit
 from jaxcal.model import Hypothesis
 from jaxcal.model.sky_errors import HYPOTHESES, Ripple
 from tests.dense import Marginal
@@ -111,12 +111,9 @@ def test_a_setting_that_names_no_hypotheses_is_refused(setting, words):
         Settings(sky_errors=setting)
 
 
-@pytest.mark.parametrize(
-    ("method", "words"), [("nuts", "one at a time"), ("iterative", "cannot infer")]
-)
-def test_methods_with_no_evidence_refuse_to_average(method, words):
-    with pytest.raises(InputError, match=words):
-        fit(model_of(), method)
+def test_the_iterative_method_refuses_to_average():
+    with pytest.raises(InputError, match="cannot infer"):
+        fit(model_of(), "iterative")
 
 
 @cache
@@ -166,3 +163,13 @@ def test_the_averaged_verdict_is_that_of_brute_force(method):
     # The error that is inferred is the sinusoid that was put in.
     assert np.corrcoef(result.sky_error_draws.mean(axis=0), np.sin(FREQ / 2))[0, 1] > 0.8
     assert "sky_errors" in result.budget.inputs
+
+
+@pytest.mark.slow
+def test_nuts_checks_the_likeliest_hypothesis():
+    depths, table = brute_force()
+    result = fit(model_of(), "nuts", sampler=Sampler(chains=2, samples=400, warmup=150))
+    assert "took the likeliest, 'ripple'" in result.warnings[0] and result.hypotheses == ()
+    below = np.cumsum(special.softmax(table["ripple"][0]))
+    found = np.interp(result.posterior.quantiles("A"), depths, below)
+    np.testing.assert_allclose(found, [0.16, 0.5, 0.84], atol=0.1)

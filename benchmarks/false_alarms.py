@@ -1,0 +1,116 @@
+"""How often does jaxcal claim a signal that is not there, and what does caution cost?
+
+    python -m benchmarks.false_alarms [--parts alarms,found,coverage,power] [--skies 500] [--log FILE]
+
+Each sky of `faulty_skies.py` is fitted with the orders and the noise inferred, with and without
+`sky_errors`. Odd pairs of seeds take the high band. With --log, a new run goes on from the last.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxcal
+from benchmarks import faulty_skies
+from jaxcal.inference import infer
+
+KEYS = ("none", "inferred")
+DEPTHS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+
+
+def case_of(part, seed, family):
+    """The family, the depth and the shape of one sky."""
+    if part == "power":
+        return (
+            "sound",
+            DEPTHS[seed % len(DEPTHS)],
+            ("flattened_gaussian", "gaussian")[seed // 6 % 2],
+        )
+    return "sound" if part == "found" else family, 0.5 * (part != "alarms"), "flattened_gaussian"
+
+
+def trial(part, seed, options):
+    family, depth, shape = case_of(part, seed, options.family)
+    band = "high" if seed // 4 % 2 and part != "power" else "low"
+    observation, name = faulty_skies.observe(family, seed, band, depth, shape, options.joint)
+    scale = faulty_skies.scale_of(band)
+    row = {"part": part, "seed": seed, "joint": options.joint, "fault": name, "band": band}
+    row |= {"family": options.family, "depth": depth, "shape": shape}
+    for key in KEYS:
+        orders = dict.fromkeys(("c_terms", "w_terms", "foreground_terms"), "auto")
+        settings = jaxcal.Settings(**orders, noise="inferred", signal=shape, sky_errors=key)
+        model = jaxcal.Model(observation, settings, priors={"A": [0, 2 * scale]})
+        started = time.process_time()
+        sampler = jaxcal.Sampler(importance_samples=options.samples)
+        found = jax.device_get(infer(model, jax.random.key(seed), sampler=sampler))
+        depths = found.samples["A"] / scale
+        row[key] = {
+            "log_bayes_factor": float(found.log_bayes_factor),
+            "error": float(found.log_bayes_factor_error),
+            "converged": bool(found.converged),
+            "rank": float(np.mean(depths < depth)),
+            "width": float(np.ptp(np.quantile(depths, (0.16, 0.84)))),
+            "seconds": time.process_time() - started,
+        }
+    return row
+
+
+def report(rows):
+    def column(part, key, field, **where):
+        chosen = (r for r in rows if r["part"] == part and where.items() <= r.items())
+        return np.array([row[key][field] for row in chosen])
+
+    for key in KEYS:
+        print(
+            f'sky_errors = "{key}": {np.median([row[key]["seconds"] for row in rows]):.1f} CPU-s a fit'
+        )
+        for part in ("alarms", "found", "coverage"):
+            if (odds := column(part, key, "log_bayes_factor")).size:
+                distance = abs(2 * column(part, key, "rank") - 1)
+                widths = np.median(column(part, key, "width") / column(part, "none", "width"))
+                print(
+                    f"  {part}: ln B > 3 in {np.sum(odds > 3)} of {odds.size}, at most {odds.max():.1f}",
+                    end="",
+                )
+                print(
+                    ""
+                    if part == "alarms"
+                    else f"; {np.mean(distance < 0.68):.0%} and {np.mean(distance < 0.95):.0%} inside the intervals, {widths:.2f} times as wide"
+                )
+        for shape in sorted({row["shape"] for row in rows if row["part"] == "power"}):
+            odds = [column("power", key, "log_bayes_factor", shape=shape, depth=d) for d in DEPTHS]
+            print(
+                f"  found, {shape}:",
+                *(f"{d} K {np.sum(o > 3)}/{o.size};" for d, o in zip(DEPTHS, odds, strict=True)),
+            )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--parts", default="alarms,found,coverage,power")
+    parser.add_argument("--family", choices=("waves", "hardware"), default="hardware")
+    parser.add_argument("--skies", type=int, default=500, help="for each part")
+    parser.add_argument("--samples", type=int, default=8192, help="importance samples")
+    parser.add_argument("--joint", action="store_true", help="fit the calibration too")
+    parser.add_argument("--log", type=Path)
+    options = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    rows = [json.loads(line) for line in lines]
+    rows = [r for r in rows if (r["family"], r["joint"]) == (options.family, options.joint)]
+    done = {(row["part"], row["seed"]) for row in rows}
+    for seed in range(options.skies):
+        for part in (part for part in options.parts.split(",") if (part, seed) not in done):
+            rows.append(trial(part, seed, options))
+            if options.log:
+                with options.log.open("a") as log:
+                    print(json.dumps(rows[-1]), file=log)
+    report(rows)
+
+
+if __name__ == "__main__":
+    main()
