@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         workflow,
     )
     from jaxcal.data import CalibratedSky, Observation, Receiver, Sky, Source, simulate
-    from jaxcal.inference import Result, Sampler, apply, fit
+    from jaxcal.inference import Result, Sampler, apply, combine, fit
     from jaxcal.io import read_run
     from jaxcal.model import Model, Settings, Signal
     from jaxcal.workflow import load, save
@@ -41,6 +41,7 @@ __all__ = [
     "Sky",
     "Source",
     "apply",
+    "combine",
     "data",
     "fit",
     "formats",
@@ -60,7 +61,7 @@ __all__ = [
 
 _HOMES = {
     "data": ("CalibratedSky", "Observation", "Receiver", "Sky", "Source", "simulate"),
-    "inference": ("Result", "Sampler", "apply", "fit"),
+    "inference": ("Result", "Sampler", "apply", "combine", "fit"),
     "io": ("read_run",),
     "model": ("Model", "Settings", "Signal"),
     "workflow": ("load", "save"),

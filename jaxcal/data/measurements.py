@@ -201,7 +201,7 @@ class CalibratedSky(Pytree):
     """A sky spectrum in kelvin, which is fitted as it is.
 
     Its calibration's error, if known, is `calibration_modes @ z` kelvin, as `apply` gives it. z is
-    standard normal and the same for every sky, and a fit integrates it out.
+    standard normal, and a fit integrates it out. Skies with the same `calibration_id` share one z.
     """
 
     freq: Array
@@ -210,6 +210,7 @@ class CalibratedSky(Pytree):
     bins: Bins | None
     calibration_modes: Array | None
     time: Array | None
+    calibration_id: bytes | str = eqx.field(static=True)
 
     sees_sky: ClassVar[bool] = True
 
@@ -222,6 +223,7 @@ class CalibratedSky(Pytree):
         weights: Any = 1.0,
         bins: Bins | None = None,
         calibration_modes: Any = None,
+        calibration_id: bytes | str = b"",
         time: Any = None,
     ) -> None:
         channels = Channels("sky", freq, variance, without_masked(weights, temperature), "K2")
@@ -230,6 +232,7 @@ class CalibratedSky(Pytree):
         self.bins = bins
         self.calibration_modes = channels.real_modes("calibration_modes", calibration_modes)
         self.time = as_time_span(time, "sky: time")
+        self.calibration_id = calibration_id
 
     def front_end(self) -> FrontEnd:
         """Nothing lies between the sky and this spectrum."""

@@ -11,6 +11,10 @@ from jaxcal.inference.assessment.findings import Assessment
 from jaxcal.inference.conclusions import Detection, DriftFinding, HypothesisResult
 from jaxcal.inference.estimation.infer import Inference, infer
 from jaxcal.inference.fitting import METHODS, fit
+from jaxcal.inference.instruments.joint_model import JointModel, combine
+from jaxcal.inference.instruments.likelihood import SignalLikelihood
+from jaxcal.inference.instruments.pooling import signal_likelihood
+from jaxcal.inference.instruments.tension import Tension
 from jaxcal.inference.many import fit_many
 from jaxcal.inference.methods.nested.standalone import NestedRun, nested_sampling
 from jaxcal.inference.methods.problem import Mode, Outcome, Problem
@@ -36,6 +40,7 @@ __all__ = [
     "Inference",
     "InputGradients",
     "Job",
+    "JointModel",
     "Mode",
     "NestedRun",
     "Outcome",
@@ -43,8 +48,11 @@ __all__ = [
     "Problem",
     "Result",
     "Sampler",
+    "SignalLikelihood",
+    "Tension",
     "apply",
     "assess",
+    "combine",
     "design_calibration",
     "error_budget",
     "fisher_forecast",
@@ -55,5 +63,6 @@ __all__ = [
     "maximum_likelihood",
     "nested_sampling",
     "numpyro_model",
+    "signal_likelihood",
     "stack",
 ]

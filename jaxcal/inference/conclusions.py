@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal._display import Table, kelvin, percent, to_precision, with_error
 from jaxcal.errors import some_of
+from jaxcal.inference.instruments.tension import Tension
 
 # Odds of 20 and of 150 to 1.
 MODERATE = 3.0
@@ -142,6 +143,23 @@ def verdict_sentences(
         sentences += _of_hypotheses(detection, hypotheses)
     elif detection is not None and detection.found:
         sentences.append(_ASSUMPTION)
+    return sentences
+
+
+def joint_sentences(
+    detection: Detection | None,
+    tension: Tension | None,
+    hypotheses: Mapping[str, Sequence[HypothesisResult]],
+    sky_noise_factors: Mapping[str, float],
+) -> list[str]:
+    """The same for several instruments. A disagreement comes before any claim of a signal."""
+    sentences = [str(each) for each in (detection, tension) if each is not None]
+    if tension is not None and tension.disagree and detection is not None:
+        sentences = [str(tension), f"If they are combined all the same: {detection}"]
+    sentences += _loud_skies(sky_noise_factors)
+    trusted = [name for name, own in hypotheses.items() if all(h.name == NO_ERROR for h in own)]
+    if trusted and detection is not None and detection.found:
+        sentences.append(f"For {some_of(trusted)}: {_ASSUMPTION}")
     return sentences
 
 

@@ -12,12 +12,15 @@ from jaxcal.inference.analysis.drift import drift_finding, drift_warnings
 from jaxcal.inference.analysis.summarise import summarise
 from jaxcal.inference.analysis.verdict import fit_warnings
 from jaxcal.inference.estimation.estimate import Estimate, estimate
+from jaxcal.inference.instruments.joint_model import JointModel
+from jaxcal.inference.instruments.joint_result import joint_result
+from jaxcal.inference.instruments.pooling import require_collapsible
 from jaxcal.inference.iterative import iterative_result
 from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.outliers import with_outliers_chosen
 from jaxcal.inference.result import Result
 from jaxcal.inference.routes.choosing import arguments_of, solve
-from jaxcal.inference.running.checkpoint import Checkpoint
+from jaxcal.inference.running.checkpoint import Checkpoint, Within
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
@@ -30,7 +33,7 @@ METHODS = (*SAMPLERS, "iterative")
 
 @serial_blas()
 def fit(
-    model: Model,
+    model: Model | JointModel,
     method: str = "nested",
     *,
     seed: int = 0,
@@ -41,7 +44,7 @@ def fit(
     """Fit a model.
 
     Args:
-        model: What to fit.
+        model: What to fit: one instrument, or several from `combine`.
         method: `nested` or `laplace` for the posterior and the evidence, `nuts` for the posterior,
             or `iterative` for the traditional solution, which has no errors.
         seed: The same seed gives the same result.
@@ -51,7 +54,21 @@ def fit(
     """
     check_request(model, method, seed)
     job = Job(seed, sampler or Sampler(), progress, checkpoint)
+    if isinstance(model, JointModel):
+        return _fit_jointly(model, method, job)
     return run_fit(model, method, job)
+
+
+def _fit_jointly(model: JointModel, method: str, job: Job) -> Result:
+    alone = {}
+    for name, each in model.models.items():
+        checkpoint = job.checkpoint and Within(job.checkpoint, name)
+        own = Job(job.seed, job.sampler, job.progress, checkpoint)
+        # Each needs its evidence, which NUTS does not give.
+        alone[name] = run_fit(each, "laplace" if method == "nuts" else method, own)
+        job.evaluations += own.evaluations
+    result = joint_result(model, alone, method, job)
+    return replace(result, n_evaluations=job.evaluations, seconds=time.perf_counter() - job.started)
 
 
 def run_fit(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
@@ -87,8 +104,10 @@ def _under_likeliest_hypothesis(model: Model, job: Job) -> Result:
     return replace(result, warnings=(note, *result.warnings))
 
 
-def check_request(model: Model, method: str, seed: int) -> None:
+def check_request(model: Model | JointModel, method: str, seed: int) -> None:
     """Refuse arguments that no fit could use."""
+    if isinstance(model, JointModel):
+        return _check_instruments(model, method, seed)
     if not isinstance(model, Model):
         raise InputError(f"fit needs a Model, not a {type(model).__name__}")
     if method != "iterative" and method not in SAMPLERS:
@@ -115,6 +134,17 @@ def check_request(model: Model, method: str, seed: int) -> None:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")
     for each in filter(None, (model, model.laboratory)):
         require_unchanged_code(each.parts.forward)
+
+
+def _check_instruments(model: JointModel, method: str, seed: int) -> None:
+    if method == "iterative":
+        raise InputError("the iterative method has no likelihood by which to combine instruments")
+    for name, each in model.models.items():
+        try:
+            check_request(each, "laplace" if method == "nuts" else method, seed)
+            require_collapsible(each)
+        except InputError as error:
+            raise InputError(f"instrument {name!r}: {error}") from error
 
 
 def _with_laboratory(result: Result, laboratory: Result) -> Result:

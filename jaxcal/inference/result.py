@@ -1,12 +1,13 @@
 """What every method returns. It holds NumPy arrays and plain values only, so it can be stored."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from jaxcal._arrays import dataclass_pytree, is_traced
-from jaxcal._display import notebook_html, with_error
+from jaxcal._display import Table, notebook_html, with_error
 from jaxcal.data.drift_scan.map_correction import MapCorrection
 from jaxcal.data.measurements import measured, unflagged
 from jaxcal.data.observation import Observation
@@ -16,9 +17,12 @@ from jaxcal.inference.conclusions import (
     Detection,
     DriftFinding,
     HypothesisResult,
+    detection_table,
     hypothesis_table,
+    joint_sentences,
     verdict_sentences,
 )
+from jaxcal.inference.instruments.tension import Tension
 from jaxcal.inference.labels import is_of_sky_errors
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.printing import by_spectrum, parameter_lines, parameter_table
@@ -94,6 +98,9 @@ class Result:
         sky_error_draws: Equally weighted posterior draws of `sky_error`, one row each.
         foreground_draws: Equally weighted posterior draws of `foreground`, one row each.
         predicted_without_signal: Each sky's best prediction in the fit with no signal, if any.
+        instruments: In a fit of several, each one's fit alone. `observation` then holds their skies
+            in kelvin, and all but the signal's parameters go by "NAME." and their own name.
+        tension: Whether several instruments agree.
     """
 
     method: str
@@ -134,6 +141,8 @@ class Result:
     predicted_without_signal: dict[str, np.ndarray] = field(default_factory=dict)
     season: Season | None = None
     drift: DriftFinding | None = None
+    instruments: dict[str, "Result"] = field(default_factory=dict)
+    tension: Tension | None = None
 
     def residuals(self, name: str) -> np.ndarray:
         """Data minus best fit for one spectrum, in units of its noise; NaN where flagged."""
@@ -144,7 +153,8 @@ class Result:
     @property
     def chi2_per_bin(self) -> dict[str, float]:
         """χ² per unflagged bin of each spectrum, at the best fit."""
-        return {name: float(np.nanmean(self.residuals(name) ** 2)) for name in self.predicted}
+        own = {name: float(np.nanmean(self.residuals(name) ** 2)) for name in self.predicted}
+        return prefixed({name: each.chi2_per_bin for name, each in self.instruments.items()}) | own
 
     @property
     def kl_divergence(self) -> float | None:
@@ -156,7 +166,7 @@ class Result:
         """Each validation source's offset from its thermometer, its rms about that, and noise."""
         receiver = self.observation.receiver
         if self.calibration is None or receiver is None:
-            return {}
+            return prefixed({name: each.held_out for name, each in self.instruments.items()})
         return {
             source.name: held_out(
                 source, self.residuals(source.name), self.calibration, receiver, self.receiver_draws
@@ -188,10 +198,20 @@ class Result:
         """Whether there is a signal, and what that answer rests on, in sentences."""
         skies = self.observation.skies
         factors = {name: factor for name, factor in self.noise_factor.items() if name in skies}
+        if self.instruments:
+            hypotheses = {name: each.hypotheses for name, each in self.instruments.items()}
+            return joint_sentences(self.detection, self.tension, hypotheses, factors)
         return verdict_sentences(self.detection, self.hypotheses, factors)
 
+    def instrument_table(self) -> Table:
+        """ln B and the depth from each of several instruments alone."""
+        return detection_table((k, v.detection) for k, v in self.instruments.items() if v.detection)
+
+    def _accounts(self) -> Table:
+        return self.instrument_table() if self.instruments else hypothesis_table(self.hypotheses)
+
     def __repr__(self) -> str:
-        hypotheses = hypothesis_table(self.hypotheses).lines() if self.hypotheses else []
+        hypotheses = self._accounts().lines() if self.hypotheses or self.instruments else []
         details = parameter_lines(self._main_parameters()) + self._quality()
         if self.log_evidence is not None:
             details.insert(0, f"ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
@@ -207,9 +227,19 @@ class Result:
         heading = f"Result of {self.method}, {self.seconds:.1f} s"
         if self.log_evidence is not None:
             heading += f"; ln Z = {with_error(self.log_evidence, self.log_evidence_error)}"
-        hypotheses = hypothesis_table(self.hypotheses)
+        hypotheses = self._accounts()
         parameters = parameter_table(self._main_parameters())
         return notebook_html([*self.verdict(), hypotheses, heading, parameters, *self._quality()])
+
+    def own_name(self, parameter: str) -> str:
+        """A parameter's name, without that of its instrument."""
+        instrument, dot, name = parameter.partition(".")
+        return name if dot and instrument in self.instruments else parameter
+
+    def is_summed_up(self, parameter: str) -> bool:
+        """Whether a parameter is of the noise or the sky's error, which other tables sum up."""
+        name = self.own_name(parameter)
+        return name.startswith("inferred_noise.") or is_of_sky_errors(name)
 
     def _main_parameters(self) -> dict[str, dict[str, float | None]]:
         """Not the shape of a signal that was not found, nor what other lines sum up."""
@@ -218,7 +248,7 @@ class Result:
             name: row
             for name, row in self.parameters.items()
             if name not in unfounded
-            if not name.startswith("inferred_noise.") and not is_of_sky_errors(name)
+            if not self.is_summed_up(name)
         }
 
     def _quality(self) -> list[str]:
@@ -230,3 +260,10 @@ class Result:
             lines.append(str(self.drift))
         lines += [f"Held out: {name} is {figures}" for name, figures in self.held_out.items()]
         return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def prefixed(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Several instruments' tables as one, in which each entry goes by "NAME." and its own name."""
+    return {
+        f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()
+    }

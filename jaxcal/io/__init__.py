@@ -9,11 +9,14 @@ from jaxcal.formats.spectra.raw_spectrum import RawSpectrum
 from jaxcal.formats.spectra.read import read_spectrum
 from jaxcal.io.calibrations import read_calibration
 from jaxcal.io.downloads import download
+from jaxcal.io.outputs.signal_likelihoods import read_signal_likelihood, write_signal_likelihood
 from jaxcal.io.outputs.simulated import write_simulation
+from jaxcal.io.run_file.instruments import JointRun
 from jaxcal.io.run_file.run import Run, read_run
 from jaxcal.io.run_file.skies.sky import read_sky
 
 __all__ = [
+    "JointRun",
     "RawSpectrum",
     "Run",
     "download",
@@ -24,8 +27,10 @@ __all__ = [
     "read_map",
     "read_reflection",
     "read_run",
+    "read_signal_likelihood",
     "read_signals",
     "read_sky",
     "read_spectrum",
+    "write_signal_likelihood",
     "write_simulation",
 ]

@@ -31,6 +31,7 @@ from jaxcal.model.priors import Prior
 from jaxcal.model.priors.defaults import as_priors
 from jaxcal.model.settings import Settings
 from jaxcal.model.systematics import ReceiverReflection, Systematic
+from jaxcal.model.systematics.earlier_calibration import without_calibration_ids
 
 Parameters = Mapping[str, Any] | Array
 
@@ -77,6 +78,7 @@ class Model(eqx.Module):
             raise InputError(f"a model needs an Observation, not a {type(observation).__name__}")
         self.settings = settings = settings or Settings()
         paper, priors = settings.convention == "paper", as_priors(priors)
+        observation = without_calibration_ids(observation)
         observation = to_host(at_bin_centres(observation) if paper else observation)
         given = Given(observation, tuple(priors.items()), assembly.named(systematics, observation))
 

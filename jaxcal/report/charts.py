@@ -67,6 +67,13 @@ SIGNAL = Chart(
     lambda result, axes: plot.signal(result, ax=axes[0]),
     size=(4.2, 3.0),
 )
+INSTRUMENTS = Chart(
+    "instruments",
+    lambda result: 2 * bool(result.instruments),
+    lambda result, axes: plot.instruments(result, axes=axes),
+    size=(4.8, 3.2),
+    left=1.35,
+)
 SKY = Chart(
     "sky",
     lambda result: 1 + len(compared_fits(result)) if fitted_skies(result) else 0,
@@ -86,7 +93,11 @@ SKY_ERROR = Chart(
     left=0.86,
 )
 SKIES = Chart(
-    "skies", lambda result: 4 * (len(fitted_skies(result)) > 1), _draw_skies, (3.8, 3.0), right=0.72
+    "skies",
+    lambda result: 4 * (len(fitted_skies(result)) > max(len(result.instruments), 1)),
+    _draw_skies,
+    (3.8, 3.0),
+    right=0.72,
 )
 GROUP_DEPTHS = Chart(
     "group_depths",

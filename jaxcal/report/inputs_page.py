@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from jaxcal.data.measurements import CalibratedSky, Source, Spectrum, measured, unflagged
 from jaxcal.data.traces import Trace
-from jaxcal.io import Run
+from jaxcal.io import JointRun, Run
 from jaxcal.report import svg, templating
 from jaxcal.report.cycles import cycle_sections
 from jaxcal.report.plot.inputs import traces
@@ -16,28 +16,40 @@ from jaxcal.report.plot.inputs import traces
 _MOST_FILES, _MOST_SPECTRA = 80, 24
 
 
-def render_inputs(run: Run, findings: Mapping[str, Sequence[str]], warnings: Sequence[str]) -> str:
+def render_inputs(
+    run: Run | JointRun, findings: Mapping[str, Sequence[str]], warnings: Sequence[str]
+) -> str:
     """One self-contained HTML page: each file as it was read, and each spectrum as it is fitted.
 
     `findings` has the lines that describe each spectrum and its noise.
     """
-    band, spectra = run.observation.band, run.observation.spectra
-    drawn = [name for name, shown in run.traces.items() if shown]
-    with svg.page_style():
-        files = [
-            (name, lines, _panels(name, run.traces[name] * (name in drawn[:_MOST_FILES]), band))
-            for name, lines in run.readings.items()
-        ]
-        fitted = [
-            (name, findings[name], _spectrum_panels(name, run) if index < _MOST_SPECTRA else [])
-            for index, name in enumerate(spectra)
-        ]
-        cycles = cycle_sections(run.season)
-    values = {"path": run.path, "band": band, "warnings": warnings}
-    undrawn = max(len(drawn) - _MOST_FILES, 0), max(len(spectra) - _MOST_SPECTRA, 0)
-    return templating.fill(
-        "inputs.html", values | {"sections": (files, fitted, cycles), "undrawn": undrawn}
-    )
+    parts = {"": run} if isinstance(run, Run) else {f"{k}.": own for k, own in run.runs.items()}
+    sections: tuple[list, list, list] = [], [], []
+    undrawn = np.zeros(2, dtype=int)
+    for prefix, own in parts.items():
+        band = own.observation.band
+        spectra = own.observation.spectra
+        drawn = [name for name, shown in own.traces.items() if shown]
+        with svg.page_style():
+            files = [
+                (name, lines, _panels(name, own.traces[name] * (name in drawn[:_MOST_FILES]), band))
+                for name, lines in own.readings.items()
+            ]
+            fitted = [
+                (
+                    name,
+                    findings[prefix + name],
+                    _spectrum_panels(name, own) if i < _MOST_SPECTRA else [],
+                )
+                for i, name in enumerate(spectra)
+            ]
+            cycles = cycle_sections(own.season)
+        for section, entries in zip(sections, (files, fitted, cycles), strict=True):
+            section += [(prefix + name, *rest) for name, *rest in entries]
+        undrawn += max(len(drawn) - _MOST_FILES, 0), max(len(spectra) - _MOST_SPECTRA, 0)
+    ends = [end for own in parts.values() for end in own.observation.band]
+    values = {"path": run.path, "band": (min(ends), max(ends)), "warnings": warnings}
+    return templating.fill("inputs.html", values | {"sections": sections, "undrawn": undrawn})
 
 
 def _panels(owner: str, shown: Sequence[Trace], band: tuple[float, float]) -> list[Markup]:

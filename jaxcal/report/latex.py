@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from jaxcal._display import Table, to_precision, with_error
 from jaxcal.inference.conclusions import hypothesis_table
-from jaxcal.inference.labels import is_of_sky_errors, name_and_unit, tex_symbol, unit_of
+from jaxcal.inference.labels import name_and_unit, tex_symbol, unit_of
 from jaxcal.inference.printing import Quantiles
 from jaxcal.inference.result import Result
 from jaxcal.report.latex_text import escaped
@@ -25,7 +25,7 @@ _OPENING = r"""% Written by jaxcal. \input it in a paper, or run pdflatex on it.
 def latex_tables(result: Result) -> str:
     """The text of a `.tex` file, which is ASCII."""
     warnings = [f"% Warning: {escaped(each[:_MOST_WARNING_LETTERS])}" for each in result.warnings]
-    tables = [*_evidence(result), *_parameters(result), *_hypotheses(result)]
+    tables = [*_evidence(result), *_parameters(result), *_hypotheses(result), *_instruments(result)]
     return "\n\n".join(["\n".join([_OPENING, *warnings]), *tables, "\\jaxcalend\n"])
 
 
@@ -48,8 +48,7 @@ def _evidence(result: Result) -> list[str]:
 
 def _parameters(result: Result) -> list[str]:
     table = result.parameters
-    names = [name for name in table if not is_of_sky_errors(name)]
-    names = [name for name in names if not name.startswith("inferred_noise.")]
+    names = [name for name in table if not result.is_summed_up(name)]
     names.sort(key=lambda name: name not in result.signal_names)
     caption = "The median and the 68% interval of each parameter."
     if len(result.posterior.weights) == 1:
@@ -76,6 +75,12 @@ def _hypotheses(result: Result) -> list[str]:
     )
     of_details = "The median and the 68% interval of each hypothesis's own parameters."
     return _floats("hypotheses", caption, summary) + _floats("errors", of_details, details)
+
+
+def _instruments(result: Result) -> list[str]:
+    rows = [list(map(escaped, row)) for row in result.instrument_table().rows]
+    caption = f"Each instrument alone. {result.tension or ''}"
+    return _floats("instruments", caption, Table(["Instrument", r"$\ln B$", "Depth [K]"], rows))
 
 
 def _own_parameters(hypothesis: str, table: Mapping[str, Quantiles]) -> list[tuple[str, str]]:

@@ -41,6 +41,8 @@ def _of_sky(result: Result) -> str:
     sentences = ["The sky in kelvin, and what the best fit leaves of it. Grey is ±1σ of the noise."]
     if result.predicted_without_signal:
         sentences.append("The fit with no signal chose its own foreground.")
+    if result.instruments:
+        sentences.append("Each instrument's best calibration and errors are already taken out.")
     if result.sky_error is not None:
         sentences.append("Each fit's inferred error of the sky is subtracted too.")
     if len(fitted_skies(result)) > FEW_SKIES:
@@ -108,6 +110,15 @@ SIGNAL = Section("signal", "Signal", _of_signal, (charts.SIGNAL,))
 
 SECTIONS = (
     SIGNAL,
+    Section(
+        "instruments",
+        "The instruments, together and alone",
+        "The joint signal and each instrument's own, as medians with 68% bands, and their depths. "
+        "A dotted arrow is a 95% upper limit. p is how often instruments that see one signal would "
+        "disagree this much, and R is the Bayes factor for one signal against one each.",
+        (charts.INSTRUMENTS,),
+        tables.instruments,
+    ),
     Section("sky", "The sky and its residuals", _of_sky, (charts.SKY,)),
     Section(
         "hypotheses",

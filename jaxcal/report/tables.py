@@ -46,6 +46,15 @@ def hypotheses(result: Result) -> Markup:
     return shown(hypothesis_table(result.hypotheses)) + shown(details, "Their parameters")
 
 
+def instruments(result: Result) -> Markup:
+    """Each instrument alone: its verdict, and then its hypotheses and its spectra."""
+    details = Markup()
+    for name, own in result.instruments.items():
+        details += shown(hypothesis_table(own.hypotheses), f"Errors of the sky: {name}")
+        details += shown(_fits(own, judged(own)), f"Spectra of {name}, fitted alone")
+    return shown(result.instrument_table()) + details
+
+
 def spectra(result: Result) -> Markup:
     """How well each spectrum is fitted. Many skies are left to `skies`."""
     many = len(fitted_skies(result)) > FEW_SKIES
@@ -142,7 +151,7 @@ def _size(value: Any) -> str:
 def parameters(result: Result) -> Markup:
     """The signal's parameters first, and the coefficients that were integrated out last."""
     table = result.parameters
-    names = [name for name in table if not is_of_sky_errors(name)]
+    names = [name for name in table if not is_of_sky_errors(result.own_name(name))]
     names.sort(key=lambda name: name not in result.signal_names)
     header = ["Parameter", "Median", "16%", "84%", "Best fit"]
     if len(result.posterior.weights) == 1:

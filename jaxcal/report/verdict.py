@@ -122,6 +122,11 @@ def _caveats(result: Result) -> list[str]:
         caveats += [text for (key, value), text in _CAVEATS.items() if settings.get(key) == value]
     if len(result.posterior.weights) == 1:
         caveats.append("This is a point estimate: it has no uncertainties and no evidence.")
+    if result.instruments:
+        caveats.append("The instruments' errors are taken to be independent of one another.")
+        for name, own in result.instruments.items():
+            caveats += [f"{name}: {each}" for each in _caveats(own)]
+        return caveats
     if any(getattr(sky, "calibration_modes", None) is not None for sky in skies.values()):
         caveats.append("The sky was calibrated earlier, and that calibration's error is included.")
     elif result.calibration is None:

@@ -14,8 +14,10 @@ from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.data.season.variation import learn_variation
 from jaxcal.errors import InputError
+from jaxcal.inference import JointModel
 from jaxcal.inference.analysis.diagnosis import setting_warnings
-from jaxcal.io import read_run
+from jaxcal.inference.result import prefixed
+from jaxcal.io import JointRun, Run, read_run
 from jaxcal.io.outputs.atomic import require_vacant, write_text
 
 PAGE = "inputs.html"
@@ -52,6 +54,43 @@ def check(
     if page is not None:
         require_vacant(page.parent, [page.name], force=True)
     run = read_run(Path(run_file), overrides)
+    parts = run.runs if isinstance(run, JointRun) else {"": run}
+    lines = []
+    warnings = list(run.warnings)
+    findings = {}
+    for name, part in parts.items():
+        own_lines, doubts, findings[name] = _examined(part)
+        lines += [f"Instrument {name}", *(f"  {line}" for line in own_lines)] if name else own_lines
+        warnings += _named(name, doubts)
+    try:
+        model = run.model()
+        warnings += run.warnings
+        for name, each in (model.models if isinstance(model, JointModel) else {"": model}).items():
+            warnings += _named(name, setting_warnings(each))
+    except InputError as error:
+        warnings.insert(0, str(error))
+        raise
+    finally:
+        warnings = list(dict.fromkeys(warnings))
+        if page is not None:
+            from jaxcal.report import render_inputs
+
+            page.parent.mkdir(parents=True, exist_ok=True)
+            write_text(
+                page,
+                render_inputs(
+                    run, prefixed(findings) if isinstance(run, JointRun) else findings[""], warnings
+                ),
+            )
+    return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
+
+
+def _named(instrument: str, warnings: list[str]) -> list[str]:
+    return [f"{instrument}: {each}" if instrument else each for each in warnings]
+
+
+def _examined(run: Run) -> tuple[list[str], list[str], dict[str, list[str]]]:
+    """The lines and the warnings of one instrument, and the lines of each of its spectra."""
     observation = run.observation
     low, high = observation.band
     lines = [f"{run.path}: {low:g} to {high:g} MHz", f"Files: {', '.join(run.input_hashes)}"]
@@ -70,20 +109,7 @@ def check(
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     if not run.time_samples:
         lines.append("No spectrum has time samples, so drift was not tested.")
-    try:
-        model = run.model()
-        warnings += [*run.warnings, *setting_warnings(model)]
-    except InputError as error:
-        warnings.insert(0, str(error))
-        raise
-    finally:
-        warnings = list(dict.fromkeys(warnings))
-        if page is not None:
-            from jaxcal.report import render_inputs
-
-            page.parent.mkdir(parents=True, exist_ok=True)
-            write_text(page, render_inputs(run, findings, warnings))
-    return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
+    return lines, warnings, findings
 
 
 def page_path(out: str | os.PathLike[str]) -> Path:

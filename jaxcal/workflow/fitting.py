@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxcal.errors import InputError
-from jaxcal.inference import Result, fit
-from jaxcal.io import Run, read_run
+from jaxcal.inference import JointModel, Result, fit
+from jaxcal.io import JointRun, Run, read_run
 from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, fingerprint
 from jaxcal.io.outputs.locks import claimed
 from jaxcal.model import Model
@@ -23,13 +23,16 @@ _log = logging.getLogger(__name__)
 class PreparedFit:
     """Everything that a fit needs, already read, so that it can run where the files are not."""
 
-    run: Run
+    run: Run | JointRun
     method: str
     seed: int
     inputs: Fingerprint
 
     def fit(
-        self, model: Model, progress: bool = False, checkpoint: FileCheckpoint | None = None
+        self,
+        model: Model | JointModel,
+        progress: bool = False,
+        checkpoint: FileCheckpoint | None = None,
     ) -> Result:
         """The fit of the run's `model`, with a record of where its data came from."""
         run = self.run
@@ -41,13 +44,23 @@ class PreparedFit:
             progress=progress,
             checkpoint=checkpoint,
         )
-        return replace(
-            result,
-            settings=_merged(run.table, result.settings),
-            season=run.season,
-            input_hashes=dict(run.input_hashes),
-            warnings=tuple(dict.fromkeys((*run.warnings, *result.warnings))),
-        )
+        return _with_origin(result, run)
+
+
+def _with_origin(result: Result, run: Run | JointRun) -> Result:
+    if isinstance(run, JointRun):
+        own = {
+            name: _with_origin(each, run.runs[name]) for name, each in result.instruments.items()
+        }
+        result = replace(result, instruments=own)
+    else:
+        result = replace(result, season=run.season)
+    return replace(
+        result,
+        settings=_merged(run.table, result.settings),
+        input_hashes=dict(run.input_hashes),
+        warnings=tuple(dict.fromkeys((*run.warnings, *result.warnings))),
+    )
 
 
 def prepare_fit(
@@ -59,7 +72,7 @@ def prepare_fit(
     # The table stands for the run file, so that editing a comment does not discard a fit.
     data = {name: digest for name, digest in run.input_hashes.items() if name != run.path.name}
     inputs = fingerprint(run.table, data, method, seed)
-    return PreparedFit(replace(run, time_samples={}, traces={}), method, seed, inputs)
+    return PreparedFit(run.without_samples(), method, seed, inputs)
 
 
 def require_seed(seed: int) -> None:

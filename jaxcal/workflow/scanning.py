@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from jaxcal.errors import InferenceError, InputError
-from jaxcal.inference import Result
+from jaxcal.inference import JointModel, Result
 from jaxcal.inference.fitting import check_request
+from jaxcal.io import JointRun
 from jaxcal.io.outputs.atomic import require_replaceable, require_writable, write_text
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
 from jaxcal.io.outputs.locks import claimed
@@ -36,7 +37,7 @@ class _Point:
     values: dict[str, Any]
     prepared: PreparedFit
     path: Path
-    model: Model | None = None
+    model: Model | JointModel | None = None
     checkpoint: FileCheckpoint | None = None  # None once the fit is finished.
     result_row: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None
@@ -220,6 +221,7 @@ def _write(points: Sequence[_Point], keys: list[str], out: Path) -> None:
     for point in points:
         link = point.path.name if (point.path / folder.REPORT).exists() else None
         rows.append(point.row() | {"folder": link, "calibration": point.calibration})
-    settings = points[0].prepared.run.settings
+    run = points[0].prepared.run
+    settings = (next(iter(run.runs.values())) if isinstance(run, JointRun) else run).settings
     fixed = {"model.sky": settings.sky, "model.convention": settings.convention}
     write_text(out / folder.REPORT, render_scan(rows, keys, fixed))

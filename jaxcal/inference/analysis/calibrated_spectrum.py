@@ -51,6 +51,7 @@ class CalibratedSpectrum:
             weights=used,
             bins=self.bins,
             calibration_modes=modes,
+            calibration_id=self.calibration_id,
         )
 
     def __repr__(self) -> str:

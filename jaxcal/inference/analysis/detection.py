@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from jaxcal._arrays import Array
 from jaxcal.inference.conclusions import Detection, HypothesisResult
 from jaxcal.inference.methods.problem import Outcome
 from jaxcal.inference.methods.weights import normalised
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.routes.route import Evidence, Null
-from jaxcal.model import Model
+from jaxcal.model import Model, Prior, Signal
 
 _LEVELS = (0.16, 0.5, 0.84)
 # A limit that is more than this share of the prior's own says nothing that the prior did not.
@@ -20,21 +21,27 @@ _PRIOR_DRAWS = 2048
 def detection(model: Model, outcome: Outcome, null: Null) -> Detection:
     """From the fits with and without the signal."""
     forward = model.parts.forward
-    posterior = outcome.posterior
     assert outcome.log_evidence is not None
-    used = posterior.weights > 1e-9 * posterior.weights.max()
-    signal = forward.signal_model
-    depths = signal.depths(forward.sky_freq, posterior.values[used, forward.signal_span])
-    samples = Posterior(("depth",), depths[:, None], posterior.weights[used], np.zeros(depths.size))
-    low, median, high, limit = map(float, samples.quantiles("depth", (*_LEVELS, 0.95)))
+    prior = model.prior.subset(np.arange(len(model.names))[forward.signal_span])
     own_variance = (outcome.log_evidence_error or 0.0) ** 2 - null.shared_error**2
     error = math.sqrt(max(own_variance, 0.0) + null.error**2)
-    prior = model.prior.subset(np.arange(len(model.names))[forward.signal_span])
+    odds = outcome.log_evidence - null.log_evidence, error
+    return detected(forward.signal_model, forward.sky_freq, prior, outcome.posterior, odds)
+
+
+def detected(
+    signal: Signal, freq: Array, prior: Prior, posterior: Posterior, odds: tuple[float, float]
+) -> Detection:
+    """From the prior and the posterior of a signal, and ln B with its error."""
+    used = posterior.weights > 1e-9 * posterior.weights.max()
+    depths = signal.depths(freq, np.column_stack([posterior[name][used] for name in signal.names]))
+    samples = Posterior(("depth",), depths[:, None], posterior.weights[used], np.zeros(depths.size))
+    low, median, high, limit = map(float, samples.quantiles("depth", (*_LEVELS, 0.95)))
     normal = np.random.default_rng(0).standard_normal((_PRIOR_DRAWS, len(prior.names)))
-    allowed = np.nanquantile(signal.depths(forward.sky_freq, prior.from_normal(normal)), 0.95)
-    found = Detection(outcome.log_evidence - null.log_evidence, error, limit, (low, median, high))
+    allowed = np.nanquantile(signal.depths(freq, prior.from_normal(normal)), 0.95)
+    found = Detection(*odds, limit, (low, median, high))
     is_the_priors = not found.found and bool(limit > _OF_THE_PRIOR * allowed)
-    return Detection(found.log_bayes_factor, error, limit, found.depth, is_the_priors)
+    return Detection(*odds, limit, found.depth, is_the_priors)
 
 
 def hypothesis_results(

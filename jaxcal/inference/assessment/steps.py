@@ -12,6 +12,7 @@ from jaxcal.inference.assessment.alternatives import Alternative, alternatives
 from jaxcal.inference.assessment.findings import Variant
 from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
 from jaxcal.inference.fitting import check_request, fit
+from jaxcal.inference.instruments.joint_model import JointModel
 from jaxcal.inference.result import Result
 from jaxcal.inference.sampler import Sampler
 from jaxcal.model import Model
@@ -39,6 +40,8 @@ def check_assessable(model: Model, method: str, seed: int, simulations: int) -> 
     """Refuse a model with no signal to assess, and arguments that could not be used."""
     if method in ("nuts", "iterative"):
         raise InputError(f"assess needs ln B, which {method} does not give; use laplace or nested")
+    if isinstance(model, JointModel):
+        raise InputError("assess takes one instrument at a time; assess each one's own run file")
     check_request(model, method, seed)
     if not model.observation.skies:
         raise InputError(

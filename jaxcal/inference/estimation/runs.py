@@ -68,8 +68,10 @@ def plan_of(forward: Forward, prior: Prior, samples: int) -> Plan:
     return Plan(samples, errors + groups.shape.size, errors, forward.c_terms + 1, labels)
 
 
-def run_each(rows: Linearisation, prior: Prior, seed: Array, samples: int) -> Run:
-    """Every case's run, stacked."""
+def run_each(
+    rows: Linearisation, prior: Prior, seed: Array, samples: int, chosen: tuple | None = None
+) -> Run:
+    """The run of each of the `chosen` cases, by default all, stacked."""
     plan = plan_of(rows.forward, prior, samples)
 
     def one(before: tuple, case: tuple[Array, Array, Array]) -> tuple[tuple, Run]:
@@ -91,7 +93,7 @@ def run_each(rows: Linearisation, prior: Prior, seed: Array, samples: int) -> Ru
         tops = _raised(None, tops, has_signal, log_evidence)
         return ((mode.best, mode.hyper), tops), Run(mode, held_root, found, log_evidence)
 
-    hypotheses, with_signal = cases(rows.forward)
+    hypotheses, with_signal = chosen or cases(rows.forward)
     start = Point(*rows.point), np.zeros(Groups.of(rows.forward).hyper.size)
     before = start, np.full(2, -np.inf)
     return scan(one, before, (np.arange(hypotheses.size), hypotheses, with_signal))[1]

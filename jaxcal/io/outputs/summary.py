@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcal.formats.plain import plain
 from jaxcal.inference.conclusions import HypothesisResult
-from jaxcal.inference.result import Result
+from jaxcal.inference.result import Result, prefixed
 
 FORMAT = 1
 
@@ -22,6 +22,8 @@ def summary_json(result: Result) -> str:
         "detection": None if result.detection is None else asdict(result.detection),
         "drift": None if result.drift is None else asdict(result.drift),
         "hypotheses": [_hypothesis(each) for each in result.hypotheses],
+        "instruments": {name: _alone(each) for name, each in result.instruments.items()},
+        "tension": None if result.tension is None else asdict(result.tension),
         "parameters": result.parameters,
         "coefficients": result.coefficients,
         "best_fit": result.best_fit,
@@ -44,6 +46,20 @@ def summary_json(result: Result) -> str:
     return strict_json(summary)
 
 
+def _alone(result: Result) -> dict[str, Any]:
+    assert result.detection is not None
+    return {
+        "parameters": result.parameters,
+        "log_bayes_factor": result.detection.log_bayes_factor,
+        "detection": asdict(result.detection),
+        "log_evidence": result.log_evidence,
+        "log_evidence_error": result.log_evidence_error,
+        "hypotheses": [_hypothesis(each) for each in result.hypotheses],
+        "chi2_per_bin": result.chi2_per_bin,
+        "drift": None if result.drift is None else asdict(result.drift),
+    }
+
+
 def _hypothesis(hypothesis: HypothesisResult) -> dict[str, Any]:
     table = asdict(hypothesis)
     del table["error_k"]
@@ -52,6 +68,8 @@ def _hypothesis(hypothesis: HypothesisResult) -> dict[str, Any]:
 
 def _skies(result: Result) -> dict[str, dict[str, Any]]:
     """A sky that came from no run file is one sample."""
+    if result.instruments:
+        return prefixed({name: _skies(each) for name, each in result.instruments.items()})
     known = {} if result.season is None else result.season.skies
     single = {"samples": 1, "dropped": {}, "lst_hours": None}
     return {name: known.get(name, single) for name in result.observation.skies}

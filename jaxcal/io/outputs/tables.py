@@ -22,10 +22,22 @@ _SCAN_COLUMNS = (
 
 
 def calibration_csv(result: Result) -> str:
-    """The posterior mean and sd of each curve, at the first fitted source's frequencies."""
+    """The posterior mean and sd of each curve, at the first fitted source's frequencies.
+
+    Several instruments follow one another, with a first column that names each.
+    """
     header = ["freq_mhz", *(name + suffix for name in Curves._fields for suffix in ("", "_sd"))]
+    if not result.instruments:
+        return csv_text(header, _calibration_rows(result))
+    rows = [
+        [name, *row] for name, own in result.instruments.items() for row in _calibration_rows(own)
+    ]
+    return csv_text(["instrument", *header], rows)
+
+
+def _calibration_rows(result: Result) -> list[list[float]]:
     if result.calibration is None:
-        return csv_text(header, [])
+        return []
     spectra = result.observation.spectra.values()
     freq = np.asarray(next(s for s in spectra if getattr(s, "role", "") != "validation").freq)
     columns = [freq]
@@ -35,7 +47,7 @@ def calibration_csv(result: Result) -> str:
     else:
         for draws in map(np.asarray, result.calibration_draws.curves(freq)):
             columns += [draws.mean(axis=0), draws.std(axis=0, ddof=1)]
-    return csv_text(header, np.column_stack(columns).tolist())
+    return np.column_stack(columns).tolist()
 
 
 def chains_csv(posterior: Posterior) -> str:

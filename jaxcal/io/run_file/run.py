@@ -23,6 +23,7 @@ from jaxcal.formats.text import read_text
 from jaxcal.inference.sampler import Sampler
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
+from jaxcal.io.run_file.instruments import JointKeys, JointRun, load_instruments
 from jaxcal.io.run_file.overrides import apply_overrides
 from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
@@ -30,6 +31,7 @@ from jaxcal.io.run_file.unused_keys import unused_model_keys, unused_priors
 from jaxcal.model import Model, Settings
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
+from jaxcal.model.systematics.earlier_calibration import with_calibrations_apart
 from jaxcal.model.variants import with_input_hashes
 
 
@@ -93,18 +95,44 @@ class Run:
                 warnings.warn(message, InputWarning, stacklevel=2)
         return with_input_hashes(model, self.input_hashes)
 
+    def without_samples(self) -> "Run":
+        """Without what only `check` needs."""
+        return dataclasses.replace(self, time_samples={}, traces={})
 
-def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Run:
+
+def read_run(
+    path: Path | str, overrides: Mapping[str, Any] | None = None, seed: int = 0
+) -> Run | JointRun:
     """Read a run file and its data.
 
     `overrides` maps dotted keys to values, as in `{"model.c_terms": 7}`; None removes a key.
     `seed` is the default of `model.cables_seed`. Reading again with other model keys is cheap.
+    A file that lists instruments gives a `JointRun`.
     """
     path = Path(path)
+    table = _read_table(path, overrides or {})
+    if "instruments" not in table:
+        return _load_run(path, table, seed)
+
+    def read_one(own: Path, changes: dict[str, Any]) -> Run:
+        if "instruments" in (own_table := _read_table(own, changes)):
+            raise InputError(f"{own} lists instruments itself; list each of them in {path.name}")
+        return _load_run(own, own_table, seed)
+
+    keys = validate(JointKeys, table, path)
+    with blamed_on(str(path)):
+        sampler = _build(Sampler, "sampler", keys.sampler)
+    return load_instruments(path, table, keys, sampler, read_one)
+
+
+def _read_table(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     table = _read_toml(path)
     if isinstance(table.get("priors"), dict):
         table["priors"] = _flat_priors(table["priors"])
-    table = apply_overrides(table, overrides or {})
+    return apply_overrides(table, overrides)
+
+
+def _load_run(path: Path, table: dict[str, Any], seed: int) -> Run:
     keys = validate(RunKeys, table, path)
     with blamed_on(str(path)):
         chosen, files = {"cables_seed": seed} | keys.model, Files(path.parent)
@@ -129,7 +157,7 @@ def read_run(path: Path | str, overrides: Mapping[str, Any] | None = None, seed:
         warnings.warn(message, InputWarning, stacklevel=2)
     return Run(
         path=path,
-        observation=inputs.observation,
+        observation=with_calibrations_apart(inputs.observation),
         settings=settings,
         priors=_flat_priors(keys.priors),
         systematics=systematics,

@@ -120,9 +120,11 @@ def sky_band(observation: Observation) -> tuple[float, float]:
     return low, high
 
 
-def band_priors(observation: Observation) -> dict[str, Distribution]:
+def band_priors(*observations: Observation) -> dict[str, Distribution]:
     """The `normalised` convention's priors of a built-in shape: from no depth, across the skies."""
-    low, high = sky_band(observation)
+    ends = [end for observation in observations for end in sky_band(observation)]
+    low = min(ends)
+    high = max(ends)
     span = high - low
     return {
         "A": Uniform(0.0, 2.0),

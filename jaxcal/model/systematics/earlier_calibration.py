@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jaxcal._arrays import Array
+from jaxcal._arrays import Array, changed, namespace, relabelled
+from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Normal
@@ -19,13 +20,41 @@ class EarlierCalibration(Systematic):
         sizes = {each.shape[1] for each in self.shapes.values()}
         if len(sizes) > 1:
             raise InputError(
-                "the skies share the coefficients of their calibration_modes, so need the same "
-                f"number of them, not {sorted(sizes)}"
+                "skies with one calibration_id share the coefficients of their calibration_modes, "
+                f"so need the same number of them, not {sorted(sizes)}"
             )
         return {"error": Normal(0.0, 1.0, sizes.pop())}
 
     def change_prediction(self, source: str, freq: Array, q: Array, values: Values) -> Array:
         return q - self.shapes[source] @ values["error"].reshape(-1)
+
+
+def with_calibrations_apart(observation: Observation) -> Observation:
+    """Each calibration's modes get columns of their own, which are zero in the others' skies."""
+    skies = {n: sky for n, sky in observation.skies.items() if isinstance(sky, CalibratedSky)}
+    widths: dict[Any, int] = {}
+    parts = {}
+    for sky in skies.values():
+        if sky.calibration_modes is not None:
+            widths.setdefault(sky.calibration_id, sky.calibration_modes.shape[1])
+    for name, sky in skies.items():
+        if (modes := sky.calibration_modes) is not None and len(widths) > 1:
+            xp = namespace(modes)
+            blocks = [
+                modes if calibration == sky.calibration_id else xp.zeros((len(modes), width))
+                for calibration, width in widths.items()
+            ]
+            whole = changed(sky, calibration_modes=xp.hstack(blocks))
+            parts[name] = relabelled(whole, calibration_id=repr(list(widths)))
+    return observation.with_parts(parts) if parts else observation
+
+
+def without_calibration_ids(observation: Observation) -> Observation:
+    """The same modes with no identifiers, so that models of different calibrations compile once."""
+    observation = with_calibrations_apart(observation)
+    skies = {n: sky for n, sky in observation.skies.items() if getattr(sky, "calibration_id", "")}
+    parts = {name: relabelled(sky, calibration_id=b"") for name, sky in skies.items()}
+    return observation.with_parts(parts) if parts else observation
 
 
 def earlier_calibration(observation: Observation) -> tuple[Systematic, ...]:

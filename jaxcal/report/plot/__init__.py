@@ -9,6 +9,7 @@ from jaxcal.report.plot.posterior.assessment import variants
 from jaxcal.report.plot.posterior.comparison import budget, evidence
 from jaxcal.report.plot.posterior.gradients import input_gradients
 from jaxcal.report.plot.posterior.marginals import corner
+from jaxcal.report.plot.sky.instruments import instruments
 from jaxcal.report.plot.sky.signal_band import signal, signal_panels
 from jaxcal.report.plot.sky.skies import group_depths, sky_noise, waterfall
 from jaxcal.report.plot.sky.sky_errors import hypotheses, sky_error
@@ -26,6 +27,7 @@ __all__ = [
     "group_depths",
     "hypotheses",
     "input_gradients",
+    "instruments",
     "losses",
     "map_correction",
     "noise",

@@ -7,6 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from jaxcal.errors import InputError
+from jaxcal.inference import Tension
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.io.outputs.stored import read_result, write_result
@@ -38,15 +39,26 @@ def test_a_result_round_trips(tmp_path_factory, seed, names, channels, sky, with
     assert_same_result(read_result(path), result)
 
 
+def with_instruments():
+    instruments = {"nörth/1": made_up_result(seed=2), "south": made_up_result(seed=3)}
+    tension = Tension(-1.5, 0.25, -0.5, 3.5)
+    return dataclasses.replace(made_up_result(seed=1), instruments=instruments, tension=tension)
+
+
+def test_each_instruments_own_fit_round_trips(tmp_path):
+    write_result(with_instruments(), tmp_path / "result.h5")
+    assert_same_result(read_result(tmp_path / "result.h5"), with_instruments())
+
+
 def test_the_made_up_result_fills_every_field():
     # Otherwise a new field could be left out of the file with no test noticing.
-    result = made_up_result(seed=1)
+    result = with_instruments()
     assert all(np.any(getattr(result, field.name)) for field in dataclasses.fields(Result))
 
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Result)])
 def test_the_comparison_sees_each_field(field):
-    result = made_up_result()
+    result = with_instruments()
     with pytest.raises(AssertionError, match=field):
         assert_same_result(result, dataclasses.replace(result, **{field: None}))
 

@@ -1,7 +1,5 @@
 """Gives the skies that `jaxcal apply` calibrated the modes of their calibration's error."""
 
-from collections.abc import Mapping
-
 import jax
 import numpy as np
 
@@ -28,25 +26,18 @@ def check_keys(keys: SkyKeys, applied: Applied) -> None:
 
 
 def with_modes(
-    sky: CalibratedSky,
-    channels: RawSpectrum,
-    size: int,
-    applied: Applied,
-    widths: Mapping[bytes, int],
+    sky: CalibratedSky, channels: RawSpectrum, size: int, applied: Applied
 ) -> CalibratedSky:
-    """`widths` has each calibration's number of modes; each calibration gets its own columns."""
+    """The sky with the modes at its own channels, in bins of `size`."""
     rows = np.searchsorted(applied.spectrum.freq, channels.freq)
     modes = np.where(channels.used[:, None], applied.modes[rows], 0.0)
     if size > 1:
         modes = bin_columns(channels.freq, modes, channels.used, size)
-    blocks = [
-        modes if calibration == applied.calibration else np.zeros((len(modes), width))
-        for calibration, width in widths.items()
-    ]
     return CalibratedSky(
         sky.freq,
         sky.temperature,
         sky.variance,
         bins=sky.bins or jax.tree.map(lambda array: array[rows], applied.bins),
-        calibration_modes=np.hstack(blocks) if modes.any() else None,
+        calibration_modes=modes if modes.any() else None,
+        calibration_id=applied.calibration,
     )

@@ -57,16 +57,12 @@ def load_skies(keys: RunKeys, receiver: Receiver | None, receiver_name: str, fil
     antennas: dict[tuple[str, bytes], Antenna] = {}
     with _condensed_warnings():
         found = list(_spectra(keys, files, receiver is None, season.logs))
-        from_apply = [each.applied for each in found if each.applied]
-        widths = {each.calibration: each.modes.shape[1] for each in from_apply}
         for where, name, table, whole, applied, dropped in found:
             with blamed_on(where):
                 part = in_band(table, whole, band, keys.band.excluded)
                 if receiver is None:
                     sky, spectra[name] = calibrated_sky(table, part, keys.treatment)
-                    skies[name] = (
-                        with_modes(sky, part, table.bin, applied, widths) if applied else sky
-                    )
+                    skies[name] = with_modes(sky, part, table.bin, applied) if applied else sky
                 else:
                     shared = table.model_dump_json(include=KEYS), whole.freq.tobytes()
                     if shared not in antennas:

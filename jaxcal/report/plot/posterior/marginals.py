@@ -72,7 +72,8 @@ def varies(posterior: Posterior, name: str) -> bool:
 def telling_names(result: Result) -> list[str]:
     """The signal's parameters and those most correlated with them, or else the first few."""
     posterior = result.posterior
-    names = [n for n in posterior.names if not is_of_sky_errors(n) and varies(posterior, n)]
+    names = [name for name in posterior.names if not is_of_sky_errors(result.own_name(name))]
+    names = [name for name in names if varies(posterior, name)]
     signal = [name for name in result.signal_names if name in names]
     others = [name for name in names if name not in signal]
     if signal and others:

@@ -1,0 +1,100 @@
+import json
+import re
+
+import numpy as np
+import pytest
+
+import jaxcal
+from jaxcal import InputError, read_run
+from jaxcal.errors import InputWarning
+from jaxcal.model import Uniform
+from jaxcal.physics import flattened_gaussian
+from jaxcal.report.page import render
+from jaxcal.workflow import check, export_figures, export_table, fit_run, scan
+from tests.instruments import in_kelvin
+
+BANDS = {"north": (50, 100), "south": (60, 110)}
+
+
+def write_runs(folder, depths=(0.5, 0.5), shared="", own=""):
+    text = "[sampler]\nimportance_samples = 1024\n" + shared
+    for seed, ((name, band), depth) in enumerate(zip(BANDS.items(), depths, strict=True)):
+        freq = np.linspace(*band, 48)
+        sky = in_kelvin(freq, flattened_gaussian(freq, depth, 78.0, 19.0, 7.0), seed=seed)
+        (folder / name).mkdir()
+        table = np.column_stack([freq, sky.temperature])
+        header = "freq_mhz,temperature"
+        np.savetxt(folder / name / "sky.csv", table, delimiter=",", header=header, comments="")
+        (folder / name / "run.toml").write_text(
+            f"[band]\nmin_mhz = {band[0]}\nmax_mhz = {band[1]}\n"
+            f'[sky]\nspectrum = "sky.csv"\nsigma_k = 0.02\n{own}'
+        )
+        text += f'\n[instruments.{name}]\nrun = "{name}/run.toml"\n'
+    (folder / "run.toml").write_text(text)
+    return folder / "run.toml"
+
+
+def test_the_signal_and_its_priors_are_shared_and_all_else_is_each_ones_own(tmp_path):
+    shared = '[model]\nsignal = "gaussian"\n[priors]\nA = [0, 1]'
+    path = write_runs(tmp_path, shared=shared, own="[priors]\nA = [0, 3]\ntau = [1, 2]")
+    with pytest.warns(InputWarning, match=r"(north|south): .* does not use its priors\.A"):
+        run = read_run(path, {"instruments.south.model.foreground_terms": 3})
+    models = run.model().models
+    assert [each.settings.foreground_terms for each in models.values()] == [5, 3]
+    for each in models.values():
+        assert each.names == ("A", "nu0", "w")
+        assert each.prior.distributions["A"] == Uniform(0.0, 1.0)
+        assert each.prior.distributions["nu0"] == Uniform(62.0, 98.0)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        ({"model.c_terms": 4}, "instruments.NAME.model.c_terms"),
+        ({"band.min_mhz": 4}, "own run file"),
+        ({"model.signal": "none"}, "a signal to share"),
+        ({"priors.t_ns_0": [1, 2]}, "not of the shared signal"),
+        ({"instruments.south.run": "run.toml"}, "lists instruments itself"),
+        ({"instruments.south.run": "lost.toml"}, "instruments.south: .*lost.toml"),
+        ({"instruments.south.run": None}, "instruments.south.run"),
+        ({"instruments.south.rnu": 1}, "instruments.south: .*rnu"),
+        ({"instruments": {}}, "no instruments"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, overrides, cause):
+    with pytest.raises(InputError, match=cause):
+        read_run(write_runs(tmp_path), overrides)
+
+
+def test_check_goes_through_every_instrument(tmp_path):
+    found = check(write_runs(tmp_path), out=tmp_path / "out")
+    assert {"Instrument north", "Instrument south"} <= set(found.lines)
+    assert re.search("north.sky.*south.sky", (tmp_path / "out/inputs.html").read_text(), re.DOTALL)
+
+
+@pytest.mark.slow
+def test_instruments_that_disagree_say_so_in_every_output(tmp_path):
+    path = write_runs(tmp_path, depths=(0.8, 0.3))
+    out = tmp_path / "out"
+    result = fit_run(path, out, method="laplace")
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["tension"]["p_value"] < 1e-4
+    assert summary["tension"]["log_bayes_ratio"] < 0
+    assert "disagree" in summary["verdict"][0]
+    assert set(summary["chi2_per_bin"]) == {"north.sky", "south.sky"}
+    for name, depth in {"north": 0.8, "south": 0.3}.items():
+        own = summary["instruments"][name]
+        assert own["parameters"]["A"]["q50"] == pytest.approx(depth, abs=0.1)
+        assert own["log_bayes_factor"] > 5
+
+    loaded = jaxcal.load(out)
+    assert loaded.tension == result.tension
+    assert loaded.instruments["south"].detection == result.instruments["south"].detection
+    assert "They disagree" in render(loaded)
+    export_table(loaded, tmp_path / "table.tex")
+    assert "tab:jaxcal-instruments" in (tmp_path / "table.tex").read_text()
+    assert tmp_path / "figures/instruments.pdf" in export_figures(loaded, tmp_path / "figures")
+
+    vary = {"priors.A": [[0, 2], [0, 4]]}
+    rows = scan(path, tmp_path / "scan", vary, method="laplace", fit_reports=False)
+    assert rows[0]["log_evidence"] - rows[1]["log_evidence"] == pytest.approx(np.log(2), abs=0.3)
