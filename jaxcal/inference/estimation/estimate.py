@@ -26,6 +26,7 @@ _FALSE_PEAK = 5.0
 #: The share of a Gaussian T_NS that its prior's limits may cut off.
 LARGEST_CUT = 0.002
 FEWEST_EFFECTIVE, FEWEST_HYPERPARAMETERS = 200, 50
+_FEWEST_IN_A_RUN, _RIVAL_PEAK = 3, 4.0
 
 
 class Average(NamedTuple):
@@ -141,6 +142,10 @@ def _combined(model: tuple[Forward, Prior], runs: Run, seed: Array) -> tuple[Est
     if null is not None:
         # Where ln B is far beyond doubt, its evidence with no signal is let be rough.
         is_enough[-1] = is_enough[-1] | ((log_bayes_factor > 15) & (null.error < 0.5))
+        # A poor run understates its evidence, which would raise ln B if its peak is a high one.
+        heights = runs.mode.height[np.flatnonzero(~has_signal)]
+        is_poor = runs.samples.effective_groups[np.flatnonzero(~has_signal)] < _FEWEST_IN_A_RUN
+        is_enough.append(~jnp.any(is_poor & (heights > heights.max() - _RIVAL_PEAK)))
     is_inside = jnp.mean(~inside) < LARGEST_CUT
     is_finite = jnp.all(jnp.isfinite(jnp.array([each.log_evidence for each in averages])))
     found = Estimate(

@@ -59,7 +59,9 @@ def _tune_source_noise(prepared: Prepared, hypothesis: Array, inner: Array) -> t
     model, solution = prepared.solve(prepared.hyper, *slack)
     parameters = prepared.parameters(prepared.hyper)
     root = posterior_root(model, solution)
-    covariance = inverse(information(prepared, solution, leverages(model, parameters, root)))
+    # The last columns move the terms against the slack, which cancels them in the skies' rows.
+    absorbed = leverages(model, parameters, root[:, : model.order.index.size])
+    covariance = inverse(information(prepared, solution, absorbed))
     count = prepared.groups.held_sources.size
     if not count:
         return slack, Tuned(prepared.hyper, jnp.zeros(()), covariance)

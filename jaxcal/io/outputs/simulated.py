@@ -144,6 +144,8 @@ def _model_lines(instrument: Instrument, inferred: bool) -> list[str]:
     else:
         lines.append('foreground = "map"')
     lines.append(f'signal = "{signal}"')
+    if inferred:
+        lines.append('sky_errors = "inferred"  # what the sky may hold that is not in this model')
     if signal == "none":
         return lines
     lines += ["", "[priors]", "# A uniform prior is [low, high], such as A = [0.0, 2.0]."]
