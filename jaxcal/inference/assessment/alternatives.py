@@ -63,8 +63,11 @@ def _foregrounds(recipe: Recipe) -> Named:
         priors = {k: v for k, v in recipe.priors.items() if not k.startswith(("map.", "beam_sh"))}
         recipe, terms = replace(recipe, priors=priors), AUTO if proper else terms
     choices = [(other, terms) for other in SMOOTH_FOREGROUNDS if other != family]
-    choices += [("linphys", 5)] * (family != "linphys")
-    if terms != AUTO and family in SMOOTH_FOREGROUNDS and terms < MAX_TERMS:
+    others = {"linphys": 5}
+    if proper:
+        others |= {"log_polynomial": 5 if terms == AUTO else terms, "physical": 5}
+    choices += [(other, count) for other, count in others.items() if other != family]
+    if terms != AUTO and family in (*SMOOTH_FOREGROUNDS, "log_polynomial") and terms < MAX_TERMS:
         choices.append((family, terms + 1))
     if terms != AUTO and proper:
         choices.append((family if family in SMOOTH_FOREGROUNDS else "linlog", AUTO))

@@ -29,6 +29,9 @@ def test_each_choice_has_its_variants(recipes):
         recipes["without hot_load"].model()
     assert recipes["sky's errors: inferred"].settings.sky_errors == "inferred"
     assert {"cables: inferred", "foreground: linphys, 5 terms", "noise: inferred"} <= set(recipes)
+    for family, terms in [("log_polynomial", 3), ("physical", 5)]:
+        settings = recipes[f"foreground: {family}, {terms} terms"].settings
+        assert (settings.foreground, settings.foreground_terms) == (family, terms)
     assert "error in hot_load: temperature (0.1 K)" in recipes
     assert not [name for name in recipes if "ambient: temp" in name or "simulator" in name]
 
