@@ -11,7 +11,7 @@ _SERIES = {
     "t_sin": r"T_\mathrm{sin}",
 }
 _TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
-_AMPLITUDE = re.compile(r"(t_ns|t_load|t_unc|t_cos_sin|foreground)\.amplitude")
+_AMPLITUDE = re.compile(r"(t_ns|t_load|t_unc|t_cos_sin|foreground|departure\.\w+)\.amplitude")
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 _OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
 _OF_SKY_ERRORS = {"amplitude": "K", "length": "MHz", "period": "MHz", "centre": "MHz"}

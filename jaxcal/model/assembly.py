@@ -13,6 +13,7 @@ from jaxcal.errors import InputError
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
 from jaxcal.model.components.log_foreground import LogPolynomial, Physical
+from jaxcal.model.components.many_skies import with_own_errors
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
 from jaxcal.model.components.signal import SIGNALS, band_priors, sky_band
@@ -72,8 +73,12 @@ def forward_model(
     elif observation.sky is None or observation.sky.front_end().s11 is not None:
         check_temperatures(observation, sources)
         receiver = Receiver.fitted(observation, settings, priors)
+    errors = SkyErrors()
     if observation.skies:
         foreground = _foreground_model(settings).build(observation, priors)
+        errors = SkyErrors.of(settings.sky_errors, sky_band(observation), observation.sky_freq)
+        if errors.hypotheses and len(observation.skies) > 1 and settings.convention != "paper":
+            foreground = with_own_errors(foreground, observation)
         signal = SIGNALS[settings.signal] if isinstance(settings.signal, str) else settings.signal
         signal = relabelled(signal, digest=signal_digest(signal, observation.sky_freq))
 
@@ -85,9 +90,6 @@ def forward_model(
         raise InputError(f"the systematics have {count} terms, and the limit is {MAX_LINEAR_TERMS}")
     nuisance = replace(nuisance, digest=systematics_digest(nuisance, observation))
     fitted = (*sources, *observation.skies)
-    errors = SkyErrors()
-    if observation.skies:
-        errors = SkyErrors.of(settings.sky_errors, sky_band(observation), observation.sky_freq)
     components = receiver, foreground, nuisance, signal, fitted
     return Forward.of(observation, *components, sky_errors=errors)
 

@@ -50,7 +50,7 @@ def check_channel_counts(layout: Layout, rows: Rows) -> None:
     parts = [
         ("the sources", sum(used[: rows.sources]), _free_terms(receiver.terms) + receiver.sampled)
     ]
-    if foreground.own or foreground.departures:
+    if foreground.own:
         parts += [(name, bins, sky_terms) for name, bins in zip(layout.skies, skies, strict=True)]
     else:
         parts.append(("the sky", sum(skies), sky_terms))

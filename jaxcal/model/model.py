@@ -222,7 +222,8 @@ def _split(
                 'model.sky = "joint"; unless it is of the receiver, you can instead split it in two'
             )
     signal = getattr(settings.signal, "names", ())
-    prefixes = ("foreground.", "map.", "sky_errors.", *(f"{each.name}." for each in on_sky))
+    owners = ("foreground", "departure", "map", "sky_errors", *(each.name for each in on_sky))
+    prefixes = tuple(f"{owner}." for owner in owners)
     for_sky = {
         k: v
         for k, v in priors.items()

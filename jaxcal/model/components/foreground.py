@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree
+from jaxcal._arrays import Array, Pytree, namespace
 from jaxcal.data.observation import Observation
 from jaxcal.model.priors.terms import Terms
 from jaxcal.model.systematics import Systematic
@@ -67,6 +68,12 @@ class Foreground(Pytree):
         moved only as far as its prior's width, in `widths`, allows.
         """
         return steps
+
+    def with_departures(self, terms: Terms, columns: Mapping[str, Array]) -> "Foreground":
+        """With more terms of each sky's own, which add `columns[name] @ terms` kelvin."""
+        xp = namespace(self.columns, columns)
+        wider = {name: xp.hstack([self.columns[name], columns[name]]) for name in self.columns}
+        return replace(self, columns=wider, departures=(*self.departures, terms))
 
     def findings(self, draws: np.ndarray) -> dict[str, Any]:
         """Fields of the `Result`, given posterior draws of shared terms, one row each."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -18,7 +18,7 @@ from jaxcal.gaussian import Quadratic, integrate
 from jaxcal.model.bases import legendre
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
 from jaxcal.model.priors import Normal
-from jaxcal.model.priors.terms import series_terms
+from jaxcal.model.priors.terms import Terms, series_terms
 from jaxcal.physics.foregrounds import linlog, physical_columns
 
 # The logarithm of the kelvin at 75 MHz.
@@ -72,6 +72,10 @@ class LogForeground(Foreground):
         quadratic = Quadratic(jnp.zeros(()), 0 * widths, slopes.T @ slopes)
         terms = integrate(quadratic, -slopes.T @ missed, 0 * widths, widths)[2]
         return steps + terms.draw(jnp.eye(steps.shape[1]))
+
+    def with_departures(self, terms: Terms, columns: Mapping[str, Array]) -> Foreground:
+        wider: Any = super().with_departures(terms, columns)
+        return replace(wider, added=self.added + terms.size)
 
     @property
     def _is_in_exponent(self) -> np.ndarray:

@@ -38,6 +38,8 @@ _SMOOTHNESS = [
     for key in ("amplitude", "decay")
 ]
 _SCALES = ("map.", "drift.")
+_SMOOTHNESS += ["departure.foreground.amplitude", "departure.foreground.decay"]
+_SMOOTHNESS += ["departure.error.amplitude", "departure.error.length"]
 
 
 def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Distribution]:
