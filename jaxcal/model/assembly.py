@@ -12,7 +12,7 @@ from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
-from jaxcal.model.components.log_foreground import LogPolynomial, Physical
+from jaxcal.model.components.log_foreground import LogPolynomial, Physical, SmoothLogPolynomial
 from jaxcal.model.components.many_skies import with_own_errors
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
@@ -102,7 +102,7 @@ def _foreground_model(settings: Settings) -> ForegroundModel:
     if chosen == "physical":
         return Physical()
     if chosen == "log_polynomial":
-        return LogPolynomial(int(terms))
+        return SmoothLogPolynomial() if terms == AUTO else LogPolynomial(int(terms))
     if terms == AUTO:
         return SmoothSeries(str(chosen))
     basis = chosen if callable(chosen) else FOREGROUNDS[chosen]

@@ -122,13 +122,13 @@ class Settings(Watched):
                 f'model.foreground = "{self.foreground}" needs proper priors, and those of the '
                 'paper convention are flat; use convention = "normalised"'
             )
-        own_order = isinstance(self.foreground, ForegroundModel) or self.foreground == "physical"
+        own_order = isinstance(self.foreground, ForegroundModel)
         if self.foreground_terms == AUTO and not (
-            own_order or self.foreground in SMOOTH_FOREGROUNDS
+            own_order or self.foreground in (*SMOOTH_FOREGROUNDS, *_NONLINEAR_FOREGROUNDS)
         ):
             raise InputError(
                 'model.foreground_terms = "auto" needs a foreground that has any number of terms: '
-                + " or ".join(SMOOTH_FOREGROUNDS)
+                + " or ".join((*SMOOTH_FOREGROUNDS, "log_polynomial"))
             )
         orders = self.cables_simulated_with
         if not isinstance(orders, list | tuple) or len(orders) != 2:

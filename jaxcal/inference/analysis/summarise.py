@@ -178,7 +178,10 @@ def _coefficients(forward: Forward, linear: np.ndarray) -> dict[str, dict[str, f
         rows = linear[:, forward.coefficient_span][:, slot.span] + getattr(slot.prior, "mean", 0.0)
         draws |= dict(zip(slot.names, rows.T, strict=True))
     if not forward.foreground.is_linear:
-        span = forward.foreground_span
+        # Where the skies share a foreground, their departures from it are of little interest.
+        first = forward.foreground_span.start
+        span = slice(first, forward.own_span.start)
+        span = forward.foreground_span if forward.foreground.own else span
         draws |= dict(zip(forward.linear_names[span], linear[:, span].T, strict=True))
     levels = {"q16": 0.16, "q50": 0.5, "q84": 0.84}
     return {

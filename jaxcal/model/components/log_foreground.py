@@ -17,12 +17,15 @@ from jaxcal.errors import InputError
 from jaxcal.gaussian import Quadratic, integrate
 from jaxcal.model.bases import legendre
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
+from jaxcal.model.components.many_skies import departure_terms
+from jaxcal.model.components.series_foreground import long_series
 from jaxcal.model.priors import Normal
 from jaxcal.model.priors.terms import Terms, series_terms
 from jaxcal.physics.foregrounds import linlog, physical_columns
 
-# The logarithm of the kelvin at 75 MHz.
-_LEVEL = Normal(math.log(1700.0), 2.0)
+# At 75 MHz.
+_USUAL_KELVIN = 1700.0
+_LEVEL = Normal(math.log(_USUAL_KELVIN), 2.0)
 _SHAPE = Normal(0.0, 1.0)
 # Wide enough for the optical depth and the kelvin of the ionosphere by day.
 _IONOSPHERE = {"physical_3": Normal(0.0, 0.1), "physical_4": Normal(0.0, 100.0)}
@@ -97,9 +100,29 @@ class LogPolynomial(ForegroundModel):
         for name, sky in observation.skies.items():
             axis = namespace(sky.freq).log(sky.freq)
             columns[name] = legendre(axis, (axis[0], axis[-1]), self.terms)
-        defaults = {} if "log_polynomial" in priors else {"log_polynomial_0": _LEVEL}
-        terms = series_terms("log_polynomial", self.terms, _SHAPE, {**defaults, **priors})
+        terms = _polynomial_terms(self.terms, priors)
         return LogForeground((terms,), columns, _power_laws(observation), own=len(columns) > 1)
+
+
+@dataclass(frozen=True)
+class SmoothLogPolynomial(ForegroundModel):
+    """A long `LogPolynomial` of inferred smoothness, which many skies share and depart from."""
+
+    def build(self, observation: Observation, priors: Mapping[str, Any]) -> Foreground:
+        columns = long_series(observation, in_logarithm=True)
+        count = next(iter(columns.values())).shape[1]
+        terms: Any = _polynomial_terms(count, priors, "foreground")
+        terms = replace(terms, unit=1 / _USUAL_KELVIN)
+        departures: tuple[Terms, ...] = ()
+        if len(columns) > 1:
+            columns = {name: namespace(each).tile(each, 2) for name, each in columns.items()}
+            departures = (departure_terms(count, _LEVEL.sd, terms.unit),)
+        return LogForeground((terms,), columns, _power_laws(observation), departures=departures)
+
+
+def _polynomial_terms(count: int, priors: Mapping[str, Any], smooth_as: str = "") -> Terms:
+    defaults = {} if "log_polynomial" in priors else {"log_polynomial_0": _LEVEL}
+    return series_terms("log_polynomial", count, _SHAPE, {**defaults, **priors}, smooth_as)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from jaxcal.model.bases import legendre
 from jaxcal.model.components.foreground import Foreground
 from jaxcal.model.components.signal import sky_band
 from jaxcal.model.priors import Distribution, LogUniform
-from jaxcal.model.priors.terms import Terms
+from jaxcal.model.priors.terms import SmoothTerms, Terms
 from jaxcal.physics import coupling, linlog
 
 # A contrast need only be linear in the sky, so any usual calibration serves.
@@ -43,6 +43,13 @@ def contrasts(observation: Observation) -> Float[Array, "skies 2"]:
     square = xp.mean(level**2) + 1.0
     slope = slope - level * xp.mean(level * slope) / square
     return xp.stack([level - level.mean(), slope - slope.mean()], axis=1) / xp.sqrt(square)
+
+
+def departure_terms(count: int, sd: float, unit: float = 1.0) -> Terms:
+    """Of a sky's own series. Its brightness and its slope are free, with the width `sd`."""
+    is_free = np.arange(count) < 2
+    zeros = np.zeros(count)
+    return SmoothTerms("departure", zeros, zeros + sd, "departure.foreground", is_free, unit)
 
 
 def _rough_kelvin(observation: Observation, name: str) -> Array:

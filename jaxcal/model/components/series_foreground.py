@@ -11,7 +11,7 @@ from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.model.bases import foreground_basis, legendre, series_length
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
-from jaxcal.model.components.many_skies import contrasts
+from jaxcal.model.components.many_skies import contrasts, departure_terms
 from jaxcal.model.priors.defaults import LINEAR
 from jaxcal.model.priors.terms import SmoothTerms, series_terms
 from jaxcal.physics import linlog, linphys, polynomial
@@ -57,30 +57,34 @@ class SmoothSeries(ForegroundModel):
     family: str
 
     def build(self, observation: Observation, priors: Mapping[str, Any]) -> Foreground:
-        skies, every = observation.skies, observation.sky_freq
-        count = series_length(_AUTO_TERMS, [unflagged(sky) for sky in skies.values()])
-        axis = namespace(every).log if self.family == "linlog" else lambda freq: freq
-        span = axis(every[0]), axis(every[-1])
+        series = long_series(observation, in_logarithm=self.family == "linlog")
         columns = {
-            name: linlog(sky.freq, 1) * legendre(axis(sky.freq), span, count)
-            for name, sky in skies.items()
+            name: linlog(sky.freq, 1) * series[name] for name, sky in observation.skies.items()
         }
+        count = next(iter(series.values())).shape[1]
         terms = series_terms("foreground", count, LINEAR["foreground"], priors, "foreground")
-        if len(skies) == 1:
+        if len(columns) == 1:
             return Foreground((terms,), columns)
         xp = namespace(observation)
-        for (name, series), (level, slope) in zip(
-            columns.items(), contrasts(observation), strict=True
-        ):
-            tilted = series * series[:, 1:2] / series[:, :1]
-            columns[name] = xp.hstack([series, level * series, slope * tilted, series])
+        for name, (level, slope) in zip(series, contrasts(observation), strict=True):
+            plain = columns[name]
+            columns[name] = xp.hstack(
+                [plain, level * plain, slope * series[name][:, 1:2] * plain, plain]
+            )
         zeros = np.zeros(count)
-        wide = np.full(count, LINEAR["foreground"].sd)
-        order = np.arange(count)
+        sd = LINEAR["foreground"].sd
         shared = [
-            SmoothTerms(f"foreground_{name}", zeros, wide, "foreground", order < 1)
+            SmoothTerms(f"foreground_{name}", zeros, zeros + sd, "foreground", np.arange(count) < 1)
             for name in ("by_brightness", "by_slope")
         ]
-        # The contrasts were taken from each sky's first two terms, so those stay free.
-        own = SmoothTerms("departure", zeros, wide, "departure.foreground", order < 2)
-        return Foreground((terms, *shared), columns, departures=(own,))
+        return Foreground((terms, *shared), columns, departures=(departure_terms(count, sd),))
+
+
+def long_series(observation: Observation, in_logarithm: bool) -> dict[str, Array]:
+    """For each sky, as many Legendre polynomials in ν or in ln ν as an order of "auto" has."""
+    skies = observation.skies
+    every = observation.sky_freq
+    count = series_length(_AUTO_TERMS, [unflagged(sky) for sky in skies.values()])
+    axis = namespace(every).log if in_logarithm else lambda freq: freq
+    span = axis(every[0]), axis(every[-1])
+    return {name: legendre(axis(sky.freq), span, count) for name, sky in skies.items()}

@@ -34,12 +34,11 @@ _INTEGRATED = (*LINEAR, "log_polynomial", "physical")
 _SERIES = ("t_ns", *_INTEGRATED)
 _SMOOTHNESS = [
     f"{group}.{key}"
-    for group in ("t_ns", "t_load", "t_unc", "t_cos_sin", "foreground")
+    for group in ("t_ns", "t_load", "t_unc", "t_cos_sin", "foreground", "departure.foreground")
     for key in ("amplitude", "decay")
 ]
-_SCALES = ("map.", "drift.")
-_SMOOTHNESS += ["departure.foreground.amplitude", "departure.foreground.decay"]
 _SMOOTHNESS += ["departure.error.amplitude", "departure.error.length"]
+_SCALES = ("map.", "drift.")
 
 
 def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Distribution]:

@@ -46,6 +46,8 @@ class SmoothTerms(Terms):
 
     group: str = eqx.field(static=True)
     stated: Array
+    #: The size of a term that stands for one kelvin of amplitude.
+    unit: float = eqx.field(static=True, default=1.0)
 
     @property
     def hyperpriors(self) -> Mapping[str, Distribution]:
@@ -54,9 +56,8 @@ class SmoothTerms(Terms):
     def widths(self, values: Mapping[str, Array]) -> Array:
         amplitude, decay = values[f"{self.group}.amplitude"], values[f"{self.group}.decay"]
         xp = namespace(self.sd, amplitude, decay)
-        return xp.where(
-            self.stated, self.sd, amplitude * xp.exp(decay * (1 - np.arange(self.size)))
-        )
+        inferred = self.unit * amplitude * xp.exp(decay * (1 - np.arange(self.size)))
+        return xp.where(self.stated, self.sd, inferred)
 
 
 def series_terms(

@@ -1,0 +1,70 @@
+"""What many skies share, and how each departs from it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from jaxcal import CalibratedSky, Model, Observation, Settings, simulate
+from jaxcal.model.components.many_skies import ErrorTerms, contrasts
+from tests.instruments import SMALL
+
+FREQ = np.linspace(50, 100, 48)
+X = FREQ / 75
+SIGMA = 0.02
+
+
+def nights(foregrounds, instrument=SMALL):
+    skies = {
+        f"night.{i}": simulate(
+            replace(instrument, foreground_coefficients=tuple(terms)), 1 + i
+        ).observation.sky
+        for i, terms in enumerate(foregrounds)
+    }
+    laboratory = simulate(instrument).observation
+    return Observation(laboratory.receiver, laboratory.sources, skies, instrument.band)
+
+
+def test_the_contrasts_of_raw_skies_are_linear_in_their_kelvin():
+    levels = np.array([1500.0, 2000.0, 4000.0, 2500.0])
+    slopes = np.array([-0.05, -0.05, -0.05, 0.05])
+    found = contrasts(nights(np.column_stack([levels, levels * slopes, 0 * levels])))
+    rates = np.diff(found[:3, 0]) / np.diff(levels[:3])
+    assert rates[0] > 0 and rates[1] == pytest.approx(rates[0], rel=1e-4)
+    assert np.argmax(found[:, 1]) == 3 and found[3, 1] > 0.02
+
+
+def test_the_error_of_one_sky_has_the_stated_covariance():
+    terms = ErrorTerms("error", np.zeros(24), np.zeros(24), (50.0, 100.0))
+    widths = terms.widths({"departure.error.amplitude": 0.3, "departure.error.length": 4.0})
+    modes = terms.columns(FREQ) * widths * X[:, None] ** 2.5
+    expected = 0.3**2 * np.exp(-((FREQ[:, None] - FREQ) ** 2) / (2 * 4.0**2))
+    np.testing.assert_allclose(modes @ modes.T, expected, atol=0.1 * 0.3**2)
+
+
+@pytest.mark.parametrize("foreground", ["linlog", "log_polynomial"])
+def test_a_shape_that_all_skies_have_is_counted_once(foreground):
+    """Its cost in ln L is that of a few terms under their prior, however many skies have it."""
+    settings = Settings(foreground=foreground, foreground_terms="auto", signal="none")
+    bump = 0.5 * np.polynomial.legendre.Legendre.basis(4, np.log([50, 100]))(np.log(FREQ))
+    hyper = {"foreground.amplitude": 10.0, "foreground.decay": 1.0}
+    hyper |= {"departure.foreground.amplitude": 0.1, "departure.foreground.decay": 1.0}
+
+    def log_likelihood(added):
+        skies = {f"s{i}": CalibratedSky(FREQ, (1700 + added) * X**-2.5, SIGMA**2) for i in range(6)}
+        return Model(Observation(sky=skies), settings).log_likelihood(hyper)
+
+    once = (0.5 / (10.0 * np.exp(-3.0))) ** 2 / 2
+    assert log_likelihood(0.0) - log_likelihood(bump) == pytest.approx(once, rel=0.02)
+
+
+def test_an_error_of_one_sky_goes_into_its_own_departure():
+    ripple = 0.3 * np.sin(FREQ / 2)
+    clean = 1700 * X**-2.5
+    skies = {"a": clean, "b": clean, "c": clean + ripple}
+    observation = Observation(sky={k: CalibratedSky(FREQ, t, SIGMA**2) for k, t in skies.items()})
+    settings = Settings(foreground="physical", signal="none", sky_errors=["none"])
+    values = {"departure.error.amplitude": 0.3, "departure.error.length": 2.5}
+    predicted = Model(observation, settings).predict(values)
+    for name, kelvin in skies.items():
+        np.testing.assert_allclose(predicted[name], kelvin, atol=2 * SIGMA)
