@@ -25,6 +25,18 @@ plugins:
 nav:
   - index.md
   - Tutorials: [tutorial.md, your-instrument.md, season.md]
-  - How-to guides: [raw-measurements.md, noise.md, systematics.md, verdict.md, assess.md, export.md, many-skies.md, sky.md, gradients.md, contributing.md]
-  - Reference: [model.md, methods.md, command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
+  - Guides:
+      - raw-measurements.md
+      - noise.md
+      - sky-errors.md
+      - systematics.md
+      - verdict.md
+      - assess.md
+      - methods.md
+      - many-skies.md
+      - sky.md
+      - export.md
+      - gradients.md
+  - Reference: [glossary.md, model.md, command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
   - Results: [real-cables.md, paper.md, validation.md, performance.md]
+  - Internals: [internals.md, contributing.md]
