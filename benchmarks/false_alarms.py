@@ -1,6 +1,6 @@
 """How often does jaxcal claim a signal that is not there, and what does caution cost?
 
-    python -m benchmarks.false_alarms [--parts alarms,found,coverage,power] [--skies 500] [--log FILE]
+    python -m benchmarks.false_alarms [--parts alarms,found,coverage,power] [--skies 500]
 
 Each sky of `faulty_skies.py` is fitted with the orders and the noise inferred, with and without
 `sky_errors`. Odd pairs of seeds take the high band. With --log, a new run goes on from the last.
@@ -65,28 +65,24 @@ def report(rows):
         return np.array([row[key][field] for row in chosen])
 
     for key in KEYS:
-        print(
-            f'sky_errors = "{key}": {np.median([row[key]["seconds"] for row in rows]):.1f} CPU-s a fit'
-        )
+        seconds = np.median([row[key]["seconds"] for row in rows])
+        print(f'sky_errors = "{key}": {seconds:.1f} CPU-s a fit')
         for part in ("alarms", "found", "coverage"):
-            if (odds := column(part, key, "log_bayes_factor")).size:
+            odds = column(part, key, "log_bayes_factor")
+            if not odds.size:
+                continue
+            print(f"  {part}: ln B > 3 in {np.sum(odds > 3)} of {odds.size}, to {odds.max():.1f}")
+            print(f"    not converged: {np.sum(~column(part, key, 'converged'))}")
+            if part != "alarms":
                 distance = abs(2 * column(part, key, "rank") - 1)
-                widths = np.median(column(part, key, "width") / column(part, "none", "width"))
-                print(
-                    f"  {part}: ln B > 3 in {np.sum(odds > 3)} of {odds.size}, at most {odds.max():.1f}",
-                    end="",
-                )
-                print(
-                    ""
-                    if part == "alarms"
-                    else f"; {np.mean(distance < 0.68):.0%} and {np.mean(distance < 0.95):.0%} inside the intervals, {widths:.2f} times as wide"
-                )
+                held = f"{np.mean(distance < 0.68):.0%} and {np.mean(distance < 0.95):.0%}"
+                ratio = np.median(column(part, key, "width") / column(part, "none", "width"))
+                print(f"    the intervals hold {held}, and are {ratio:.2f} times as wide")
         for shape in sorted({row["shape"] for row in rows if row["part"] == "power"}):
-            odds = [column("power", key, "log_bayes_factor", shape=shape, depth=d) for d in DEPTHS]
-            print(
-                f"  found, {shape}:",
-                *(f"{d} K {np.sum(o > 3)}/{o.size};" for d, o in zip(DEPTHS, odds, strict=True)),
-            )
+            print(f"  found, {shape}:")
+            for depth in DEPTHS:
+                odds = column("power", key, "log_bayes_factor", shape=shape, depth=depth)
+                print(f"    {depth} K: {np.sum(odds > 3)} of {odds.size}")
 
 
 def main():

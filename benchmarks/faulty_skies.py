@@ -1,7 +1,7 @@
 """Skies with one ordinary fault each, made from physics and not from the fit's hypotheses.
 
 The "waves" family is for settling the hypotheses' priors, and "hardware" for reporting. A fault's
-largest departure is log-uniform from 0.02 to 0.6 K at 75 MHz, and in proportion to the sky elsewhere.
+largest departure is log-uniform from 0.02 to 0.6 K at 75 MHz, and scales with the sky.
 """
 
 from dataclasses import replace

@@ -115,7 +115,7 @@ def _model(run_file, overrides=None):
 def _posterior_points(model):
     posterior = jaxcal.fit(model, "laplace").posterior
     weights = posterior.weights / posterior.weights.sum()
-    return np.random.default_rng(0).choice(posterior.values, BATCH, replace=False, p=weights)
+    return np.random.default_rng(0).choice(posterior.values, BATCH, p=weights)
 
 
 def _batched(function, points):

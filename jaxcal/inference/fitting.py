@@ -98,8 +98,8 @@ def _under_likeliest_hypothesis(model: Model, job: Job) -> Result:
     likeliest = model.parts.forward.sky_errors.hypotheses[index]
     result = _sampled(under_hypothesis(model, likeliest), "nuts", job)
     note = (
-        f"NUTS checks one hypothesis about the sky's error at a time, and took the likeliest, "
-        f'{likeliest.name!r}. To choose one, list it alone: model.sky_errors = ["{likeliest.name}"].'
+        "NUTS checks one hypothesis about the sky's error at a time, and took the likeliest, "
+        f'{likeliest.name!r}. To choose, list one: model.sky_errors = ["{likeliest.name}"].'
     )
     return replace(result, warnings=(note, *result.warnings))
 

@@ -12,7 +12,8 @@ def receiver_samples(receiver: Receiver, errors: Array | None, freq: Array) -> A
     if errors is None:
         return s11
     place = (freq - receiver.freq[0]) / (receiver.freq[-1] - receiver.freq[0])
-    return s11 + errors @ _spline_matrix(errors.shape[-1], place).T
+    moves = errors @ _spline_matrix(errors.shape[-1], place).T
+    return namespace(s11).broadcast_to(s11, moves.shape) + moves
 
 
 def _spline_matrix(knots: int, place: Array) -> Array:

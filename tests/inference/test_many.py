@@ -34,6 +34,19 @@ def test_many_fits_of_mixed_shapes():
     assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
 
 
+def test_one_fit_that_fails_does_not_end_the_others(monkeypatch, caplog):
+    def second_fails(model, method, job, found):
+        if job.seed == 1:
+            raise FloatingPointError("no finite point")
+        return job.seed
+
+    monkeypatch.setattr("jaxcal.inference.many.run_fit", second_fails)
+    first, failure, last = fit_many(models(LABORATORY, range(3)), workers=1)
+    assert (first, last) == (0, 2)
+    assert isinstance(failure, FloatingPointError)
+    assert "model 1 failed: no finite point" in caplog.text
+
+
 def test_models_may_come_from_a_generator():
     assert len(fit_many(iter(models(LABORATORY, [0, 1])), "laplace")) == 2
 
