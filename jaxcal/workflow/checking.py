@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal._arrays import to_host
 from jaxcal.data.description import describe
 from jaxcal.data.measurements import Source, Spectrum, measured
 from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
@@ -19,11 +20,13 @@ from jaxcal.inference.analysis.diagnosis import setting_warnings
 from jaxcal.inference.result import prefixed
 from jaxcal.io import JointRun, Run, read_run
 from jaxcal.io.outputs.atomic import require_vacant, write_text
+from jaxcal.model import Model
 
 PAGE = "inputs.html"
 # The tests hold a dozen copies of what they are given.
 _MOST_TESTED = 2**22
 _BURST_SIGMAS = 8
+_HOPELESS_SIGMAS = 1e7
 _ENOUGH_TO_LEARN = 24
 _MOST_LEARNT = 256
 
@@ -66,6 +69,7 @@ def check(
         model = run.model()
         warnings += run.warnings
         for name, each in (model.models if isinstance(model, JointModel) else {"": model}).items():
+            _refuse_hopeless(each)
             warnings += _named(name, setting_warnings(each))
     except InputError as error:
         warnings.insert(0, str(error))
@@ -83,6 +87,21 @@ def check(
                 ),
             )
     return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
+
+
+def _refuse_hopeless(model: Model) -> None:
+    """A fit cannot start where rounding hides all of ln L's changes."""
+    linearisation = model.parts.rows
+    forward = linearisation.forward
+    rows = to_host(linearisation.rows)
+    predicted = forward.predict_rows(*linearisation.point, None, 0 * forward.sky_freq)
+    misfits = np.where(rows.weight > 0, np.abs(rows.q - np.asarray(predicted)) * rows.weight, 0.0)
+    if (worst := np.max(misfits)) > _HOPELESS_SIGMAS:
+        name = forward.fitted[rows.spectrum[np.argmax(misfits)]]
+        raise InputError(
+            f"{name} lies {worst:.0e} times its stated noise from a first fit, which is too far "
+            "to sample. Check its units and its variances, and flag any interference"
+        )
 
 
 def _named(instrument: str, warnings: list[str]) -> list[str]:

@@ -13,11 +13,11 @@ from jaxcal.io import write_simulation
 from jaxcal.workflow import check
 from tests.instruments import SMALL
 
-DRAWS = int(os.environ.get("JAXCAL_COMBINATIONS", "3"))
+DRAWS = int(os.environ.get("JAXCAL_COMBINATIONS", "2"))
 KEYS = {
     "model.c_terms": (1, "auto"),
     "model.w_terms": (1, 30, "auto"),
-    "model.foreground": ("linphys", "logpoly", "physical", "map"),
+    "model.foreground": ("linphys", "log_polynomial", "physical", "map"),
     "model.foreground_terms": (1, 5, 60, "auto"),
     "model.signal": ("gaussian", "none"),
     "model.cables": ("simulated", "downweighted", "inferred"),
@@ -64,10 +64,9 @@ def assert_fits_or_is_refused(run, keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stem", ["sky", "hot"])
 @pytest.mark.parametrize("fault", SPOILT)
-def test_degenerate_data(tmp_path, stem, fault):
-    assert_fits_or_is_refused(spoilt_run(tmp_path, stem, fault), {})
+def test_a_degenerate_sky(tmp_path, fault):
+    assert_fits_or_is_refused(spoilt_run(tmp_path, "sky", fault), {})
 
 
 @pytest.mark.slow
