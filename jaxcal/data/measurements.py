@@ -34,6 +34,14 @@ class Receiver(Pytree):
 
     `s11_modes`, here and in `Source` and `Sky`, is the uncertainty of a fitted reflection: its
     error is `s11_modes @ z`, with z real and standard normal.
+
+    Args:
+        freq: Frequencies in MHz, [freq], at least four. Or a one-port scikit-rf Network alone.
+        s11: The complex reflection coefficient against 50 Ω, [freq].
+        s11_modes: Complex, [freq, mode].
+
+    Example:
+        >>> receiver = jaxcal.Receiver(freq, s11)
     """
 
     freq: Array
@@ -74,10 +82,27 @@ class Receiver(Pytree):
 class Source(Pytree):
     """A laboratory source of known temperature.
 
-    `variance` is that of the mean `q`. A weight of zero flags a channel. The source is seen
-    through a path that passes the fraction `loss` and is at `loss_temperature`. A `load` is well
-    matched, a `cable` reflects strongly, and a `validation` source is calibrated but not fitted.
-    `bins` comes from `bin_measurement`.
+    Arrays have one value for each channel. The temperatures and the loss may be single numbers.
+
+    Args:
+        name: What it is called in results and by systematics.
+        role: A `load` is well matched, a `cable` reflects strongly, and a `validation` source is
+            calibrated but not fitted.
+        freq: The channels' frequencies in MHz.
+        q: The three-position ratio, (P_source − P_load) / (P_noise_source − P_load).
+        variance: That of the mean `q`, not of one time sample.
+        s11: The complex reflection coefficient at the receiver's input, against 50 Ω.
+        temperature: Its physical temperature in kelvin.
+        loss: The fraction that is passed by any path to the receiver, so 1 is lossless.
+        loss_temperature: That path's temperature in kelvin.
+        weights: Zero flags a channel. Other values do not change its variance.
+        s11_modes: The uncertainty of `s11`, as in `Receiver`.
+        bins: The channels behind each bin, from `bin_measurement`.
+        time: When it was measured: a datetime, Unix seconds, or a (start, stop) of either.
+        receiver_temperature: The receiver's physical temperature then, in kelvin.
+
+    Example:
+        >>> hot = jaxcal.Source("hot_load", "load", freq, q, variance, s11, temperature=399.0)
     """
 
     name: str = eqx.field(static=True)
@@ -142,7 +167,20 @@ class Source(Pytree):
 class Sky(Pytree):
     """The antenna's uncalibrated spectrum.
 
-    The antenna sees `beam_correction * (foreground + signal)` through its `loss`.
+    The antenna sees `beam_correction * (foreground + signal)` through its `loss`. Arrays have one
+    value for each channel. The arguments that are not listed are as in `Source`.
+
+    Args:
+        freq: The channels' frequencies in MHz.
+        q: The three-position ratio, (P_antenna − P_load) / (P_noise_source − P_load).
+        variance: That of the mean `q`.
+        s11: The antenna's complex reflection coefficient, against 50 Ω.
+        loss: The fraction that the antenna passes, so 1 is lossless.
+        loss_temperature: The temperature of that loss, in kelvin.
+        beam_correction: The factor by which a chromatic beam changes the sky's spectrum.
+
+    Example:
+        >>> sky = jaxcal.Sky(freq, q, variance, s11, loss=0.99, loss_temperature=296.0)
     """
 
     freq: Array
@@ -202,6 +240,17 @@ class CalibratedSky(Pytree):
 
     Its calibration's error, if known, is `calibration_modes @ z` kelvin, as `apply` gives it. z is
     standard normal, and a fit integrates it out. Skies with the same `calibration_id` share one z.
+
+    Args:
+        freq: The channels' frequencies in MHz, [channel].
+        temperature: Kelvin, [channel], already corrected for the loss and the beam.
+        variance: That of its noise, in K²: [channel], or one number.
+        weights: Zero flags a channel.
+        calibration_modes: Kelvin, [channel, mode].
+
+    Example:
+        >>> sky = jaxcal.CalibratedSky(freq, kelvin, variance=0.02**2)
+        >>> result = jaxcal.fit(jaxcal.Model(jaxcal.Observation(sky=sky)))
     """
 
     freq: Array

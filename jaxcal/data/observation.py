@@ -30,6 +30,13 @@ class Observation(Pytree):
     `sky` is one sky, which is then called `"sky"`, or a mapping from names to skies. `band` is
     (lowest, highest) in MHz and defaults to the span of the spectra. It sets the domain of the
     calibration's polynomials, and every spectrum must lie inside it.
+
+    With no sky, a fit finds the calibration alone. A `CalibratedSky` needs no receiver or sources.
+
+    Example:
+        >>> observation = jaxcal.Observation(receiver, [ambient, hot, open_, short], sky)
+        >>> observation["hot_load"].temperature  # Any part, by its name.
+        >>> nights = jaxcal.Observation(sky={"monday": monday, "tuesday": tuesday})
     """
 
     receiver: Receiver | None

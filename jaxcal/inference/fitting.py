@@ -41,7 +41,9 @@ def fit(
     progress: bool = False,
     checkpoint: Checkpoint | None = None,
 ) -> Result:
-    """Fit a model.
+    """Fit a model, and say whether its sky holds a signal.
+
+    It needs JAX's 64-bit floats. Under `jit`, `vmap` or `grad`, use `jaxcal.inference.infer`.
 
     Args:
         model: What to fit: one instrument, or several from `combine`.
@@ -51,6 +53,11 @@ def fit(
         sampler: How hard the method works.
         progress: Show progress on standard error.
         checkpoint: Where a long run keeps its state, and resumes from.
+
+    Example:
+        >>> jax.config.update("jax_enable_x64", True)
+        >>> result = jaxcal.fit(jaxcal.Model(jaxcal.simulate().observation), "laplace")
+        >>> print(result)  # The verdict, the parameters and any warnings.
     """
     check_request(model, method, seed)
     job = Job(seed, sampler or Sampler(), progress, checkpoint)

@@ -51,6 +51,10 @@ def fit_many(
     shape are sharded over `devices` (by default all).
 
     A fit that fails does not end the others: its exception is logged, and takes its result's place.
+
+    Example:
+        >>> models = [jaxcal.Model(jaxcal.simulate(seed=i).observation) for i in range(10)]
+        >>> odds = [each.detection.log_bayes_factor for each in fit_many(models, "laplace")]
     """
     models, sampler = list(models), sampler or Sampler()
     for model in models:

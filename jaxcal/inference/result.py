@@ -63,27 +63,34 @@ class ErrorBudget:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A finished fit.
+    """A finished fit. Print it for the verdict, the parameters and any warnings.
+
+    Temperatures are in kelvin and frequencies in MHz. What a fit does not have is None or empty.
 
     Attributes:
         observation: The data as fitted, so with simulated cables or changed variances.
         posterior: Samples of the sampled parameters. `iterative` has one row, its solution.
         best_fit: The sampled parameters at the best fit.
-        predicted: The best fit to each spectrum, by name, systematics included.
+        log_evidence: ln Z, with the numerical error `log_evidence_error`.
+        budget: What each input adds to the errors of the spectrum and of the signal.
+        warnings: Reasons to doubt the fit, in sentences.
+        predicted: The best fit to each spectrum, by name, systematics included: [channel], in q,
+            or in kelvin for a calibrated sky.
         calibration: The best calibration; None for a sky that was already calibrated.
         calibration_draws: Equally weighted posterior draws of it; None for `iterative`.
         receiver_draws: For each of those draws, the inferred error of the receiver's reflection
             at evenly spaced frequencies across `observation.receiver.freq`; None if not inferred.
         signal: The best signal in kelvin, at `observation.sky_freq`.
         foreground: The best foreground of the first sky; `foregrounds` has each sky's by name.
-        signal_draws: Equally weighted posterior draws of `signal`, one row each.
+        signal_draws: Equally weighted posterior draws of `signal`, as [draw, sky_freq].
         signal_names: The parameters of the signal.
         coefficients: q16, q50 and q84 of each systematic's coefficients that were integrated out,
             and of the terms of a foreground that is not linear.
         diagnostics: The method's own measures of its quality.
         settings: What was asked for, as JSON values, under the run file's keys.
         input_hashes: The SHA-256 of each file that was read.
-        detection: For a sky with a signal, by a method that gives ln Z.
+        detection: ln B for a signal against none, and its depth or upper limit. It needs a model
+            with a signal, and a method that gives ln Z.
         noise_factor: Each spectrum's fitted σ over its stated σ, as an rms over the band.
             `observation` holds the fitted variances.
         noise_correlation: The fitted correlation of neighbouring bins, where it is inferred.
@@ -101,6 +108,11 @@ class Result:
         instruments: In a fit of several, each one's fit alone. `observation` then holds their skies
             in kelvin, and all but the signal's parameters go by "NAME." and their own name.
         tension: Whether several instruments agree.
+
+    Example:
+        >>> result.detection.log_bayes_factor, result.parameters["A"]["q50"]
+        >>> low, high = np.quantile(result.signal_draws, (0.16, 0.84), axis=0)
+        >>> result.calibration.curves(freq).t_ns
     """
 
     method: str

@@ -18,7 +18,7 @@ _LIMITS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """Settings of the samplers. The defaults give ln Z to about 0.2.
+    """Settings of the samplers. They are the keys of a run file's `[sampler]` table.
 
     Attributes:
         live_points: `nested`: the error of ln Z falls as its square root.
@@ -28,10 +28,13 @@ class Sampler:
         integrate_t_ns: Sample only the signal, where the exact likelihood confirms that T_NS and
             the hyperparameters can be integrated out. NUTS never does.
         repartition: `nested`: start near the posterior. The posterior and ln Z are unchanged.
-        importance_samples: `laplace`: samples in the final pass. Under `nested` too,
-            hyperparameters are drawn until about a 40th as many are effective.
+        importance_samples: `laplace` and `nested`: the number of posterior samples that importance
+            sampling gives. More make ln Z more precise.
         chains: `nuts`: how many chains; each takes `warmup` steps and then keeps `samples`.
         sample_linear: `nuts`: sample every linear term instead of integrating them out.
+
+    Example:
+        >>> result = jaxcal.fit(model, "nested", sampler=jaxcal.Sampler(live_points=2400))
     """
 
     live_points: int = 600

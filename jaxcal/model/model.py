@@ -56,6 +56,12 @@ class Model(eqx.Module):
         prior: The prior of the sampled parameters.
         laboratory: In an isolated fit, the model whose best calibration is used.
         parts: Its insides, which may change from one release to the next.
+
+    Example:
+        >>> settings = jaxcal.Settings(foreground_terms=6)
+        >>> model = jaxcal.Model(observation, settings, priors={"nu0": [70, 90]})  # MHz.
+        >>> result = jaxcal.fit(model)
+        >>> model.log_likelihood(result.best_fit)
     """
 
     settings: Settings = eqx.field(static=True)
@@ -178,7 +184,7 @@ class Model(eqx.Module):
 
     @jittable
     def predict(self, parameters: Parameters, linear: Array | None = None) -> dict[str, Array]:
-        """Every spectrum by name; `linear` defaults to `best_linear`."""
+        """Each spectrum by name, in q or a calibrated sky's kelvin; by default at `best_linear`."""
         linear = self.best_linear(parameters) if linear is None else linear
         return self.parts.forward.predict(
             self.prior.vector(parameters), linear, [*self.observation.spectra]

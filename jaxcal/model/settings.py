@@ -37,7 +37,7 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Watched):
-    """The choices that define a model.
+    """The choices that define a model: the keys of a run file's `[model]` table.
 
     Attributes:
         c_terms: Polynomial terms of T_NS and of T_L. Here and for the other two orders, `"auto"`
@@ -45,6 +45,7 @@ class Settings(Watched):
         w_terms: Polynomial terms of each noise wave.
         foreground: A name, a `MapForeground`, or a function `(freq, terms)` that returns one
             column for each term.
+        foreground_terms: The number of its terms.
         signal: `flattened_gaussian`, `gaussian`, `none`, or a `Signal` of your own.
         cables: `measured` as they are; `simulated` from the iterative solution, as in the paper;
             `downweighted` by `cable_variance_factor`; or `inferred` with their reflection errors.
@@ -61,6 +62,10 @@ class Settings(Watched):
             temperature where the spectra state it.
         sky_errors: `none`; `inferred`, to average over the standard hypotheses about the sky's
             error; a list of their names and of `Hypothesis` objects; or a mapping of names to odds.
+
+    Example:
+        >>> orders = {"c_terms": "auto", "w_terms": "auto", "foreground_terms": "auto"}
+        >>> settings = jaxcal.Settings(**orders, noise="inferred", sky_errors="inferred")
     """
 
     c_terms: int | Literal["auto"] = 6

@@ -46,7 +46,15 @@ class ReportError(RuntimeError):
 def save(
     result: Result, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True
 ) -> None:
-    """Write the five outputs. An existing result is replaced only with `force`."""
+    """Write a result to a folder. One that is there already is replaced only with `force`.
+
+    The files are `summary.json`, `calibration.csv`, `chains.csv`, `result.h5` and, with `report`,
+    `report.html`.
+
+    Example:
+        >>> jaxcal.save(result, "fit")
+        >>> result = jaxcal.load("fit")
+    """
     with claimed(Path(folder)):
         write_outputs(result, Path(folder), force, draw_report if report else None)
 

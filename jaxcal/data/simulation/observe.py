@@ -87,6 +87,13 @@ def simulate(
 
     With `noise=False` the spectra are exact, but still state the instrument's variances. It works
     under `jit`, `vmap` and `grad`. A `seed` that is traced must be a `jax.random.key`.
+
+    Returns:
+        A `Simulation`, whose `observation` is ready to fit and whose `instrument` is the truth.
+
+    Example:
+        >>> instrument = jaxcal.data.Instrument(sky_sigma_k=0.05)  # 50 mK in each channel.
+        >>> observation = jaxcal.simulate(instrument, seed=1).observation
     """
     if is_traced(instrument, seed):
         require_64_bits()

@@ -56,6 +56,13 @@ def apply(result: Result, sky: Any) -> Any:
 
     If the receiver drifts, each sky is calibrated at its own `time`. Skies that are to be fitted
     together should then be given together, so that they share the modes of their errors.
+
+    Returns:
+        A `CalibratedSpectrum` in kelvin at the sky's own channels, or one for each name.
+
+    Example:
+        >>> spectrum = jaxcal.apply(result, jaxcal.Sky(freq, q, variance, s11))
+        >>> spectrum.temperature, spectrum.temperature_sd
     """
     skies = dict(sky) if isinstance(sky, Mapping) else {"the spectrum": sky}
     results, others = _at_their_times(result, skies)

@@ -48,6 +48,13 @@ def infer(model: Model, key: Array, *, sampler: Sampler | None = None) -> Infere
     It works under `jit`, under `vmap` and `lax.map` over `stack(models)`, and under `grad` through
     a model that is built from traced inputs. The gradient is that of ln Z and ln B alone.
 
+    It neither warns nor falls back on the exact route, so read `converged` in what it returns.
+
+    Args:
+        model: One instrument's model.
+        key: A JAX key. `jax.random.key(n)` gives the ln Z of `fit(model, "laplace", seed=n)`.
+        sampler: Only its `importance_samples` is used.
+
     Example:
         >>> keys = jax.random.split(jax.random.key(0), len(models))
         >>> found = jax.vmap(infer)(stack(models), keys)

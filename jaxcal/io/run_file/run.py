@@ -108,6 +108,10 @@ def read_run(
     `overrides` maps dotted keys to values, as in `{"model.c_terms": 7}`; None removes a key.
     `seed` is the default of `model.cables_seed`. Reading again with other model keys is cheap.
     A file that lists instruments gives a `JointRun`.
+
+    Example:
+        >>> run = jaxcal.read_run("run.toml", {"model.sky_errors": "inferred"})
+        >>> result = jaxcal.fit(run.model(), sampler=run.sampler)
     """
     path = Path(path)
     table = _read_table(path, overrides or {})

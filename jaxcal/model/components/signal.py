@@ -25,6 +25,15 @@ class Signal:
     It is called as `function(freq, **parameters)` and returns kelvin. `priors` names its
     parameters and gives each `[low, high]`, `{"mean": ..., "sd": ...}` or a distribution, which
     may be NumPyro's. A list of priors, or a distribution with a shape, makes a vector.
+
+    `freq` is in MHz, with the shape [channel], and the result has that shape too. Absorption is
+    negative. A parameter that is called `A` is reported as the depth.
+
+    Example:
+        >>> def dip(freq, A, centre):
+        ...     return -A * jnp.exp(-(((freq - centre) / 10) ** 2))
+        >>> signal = jaxcal.Signal(dip, {"A": [0, 2], "centre": [60, 90]})
+        >>> settings = jaxcal.Settings(signal=signal)
     """
 
     function: Callable[..., Array]
