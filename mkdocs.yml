@@ -34,6 +34,7 @@ nav:
       - assess.md
       - methods.md
       - many-skies.md
+      - instruments.md
       - sky.md
       - export.md
       - gradients.md

@@ -20,6 +20,7 @@ from jaxcal.inference.methods.nested.standalone import NestedRun, nested_samplin
 from jaxcal.inference.methods.problem import Mode, Outcome, Problem
 from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.numpyro_support import numpyro_model
+from jaxcal.inference.observing_time import DetectionForecast, ObservingTime, hours_to_detection
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import ErrorBudget, Result
 from jaxcal.inference.running.job import Job
@@ -33,6 +34,7 @@ __all__ = [
     "CalibratedSpectrum",
     "CalibrationDesign",
     "Detection",
+    "DetectionForecast",
     "DriftFinding",
     "ErrorBudget",
     "Forecast",
@@ -43,6 +45,7 @@ __all__ = [
     "JointModel",
     "Mode",
     "NestedRun",
+    "ObservingTime",
     "Outcome",
     "Posterior",
     "Problem",
@@ -58,6 +61,7 @@ __all__ = [
     "fisher_forecast",
     "fit",
     "fit_many",
+    "hours_to_detection",
     "infer",
     "input_gradients",
     "maximum_likelihood",

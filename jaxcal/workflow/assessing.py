@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal.errors import InputError
-from jaxcal.inference import Assessment, Result
+from jaxcal.inference import Assessment, JointModel, Result
 from jaxcal.inference.assessment.assessing import Outcome, gather, reason
 from jaxcal.inference.assessment.steps import Step, check_assessable, plan
 from jaxcal.inference.running.processes import run_locally
@@ -100,7 +100,7 @@ def _open_journal(out: Path, prepared: PreparedFit, resume: bool, force: bool) -
 def _own_fit(
     out: Path,
     prepared: PreparedFit,
-    model: Model,
+    model: Model | JointModel,
     journal: FileCheckpoint,
     resume: bool,
     force: bool,

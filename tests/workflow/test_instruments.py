@@ -7,6 +7,8 @@ import pytest
 import jaxcal
 from jaxcal import InputError, read_run
 from jaxcal.errors import InputWarning
+from jaxcal.inference import Posterior
+from jaxcal.inference.assessment.instruments import joint_alternatives
 from jaxcal.model import Uniform
 from jaxcal.physics import flattened_gaussian
 from jaxcal.report.page import render
@@ -98,3 +100,17 @@ def test_instruments_that_disagree_say_so_in_every_output(tmp_path):
     vary = {"priors.A": [[0, 2], [0, 4]]}
     rows = scan(path, tmp_path / "scan", vary, method="laplace", fit_reports=False)
     assert rows[0]["log_evidence"] - rows[1]["log_evidence"] == pytest.approx(np.log(2), abs=0.3)
+
+
+def test_a_variant_changes_one_instrument_or_else_the_signal_of_all(tmp_path):
+    model = read_run(write_runs(tmp_path)).model()
+    posterior = Posterior(model.names, np.array([[0.5, 78, 19, 7]]), np.ones(1), np.zeros(1))
+    found = joint_alternatives(model, jaxcal.Result("laplace", None, posterior, {}, {}))
+    recipes = {each.name: each.recipe.recipes for each in found}
+    assert list(recipes.pop("without north")) == ["south"]
+    assert list(recipes.pop("without south")) == ["north"]
+    for name, own in recipes.items():
+        for key in model.signal.names:
+            assert own["north"].priors[key] == own["south"].priors[key]
+        assert name.startswith("north: ") or own["north"].settings == model.models["north"].settings
+    assert any(own["north"].priors["A"] != Uniform(0.0, 2.0) for own in recipes.values())

@@ -12,7 +12,7 @@ from jaxcal._arrays import changed, relabelled
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.inference.analysis.assumed_errors import typical_errors
-from jaxcal.inference.assessment.recipe import Recipe
+from jaxcal.inference.assessment.recipe import JointRecipe, Recipe
 from jaxcal.inference.result import Result
 from jaxcal.model import Model
 from jaxcal.model.components.series_foreground import SMOOTH_FOREGROUNDS
@@ -32,7 +32,7 @@ class Alternative(NamedTuple):
 
     kind: str
     name: str
-    recipe: Recipe
+    recipe: Recipe | JointRecipe
 
 
 def alternatives(model: Model, result: Result) -> list[Alternative]:

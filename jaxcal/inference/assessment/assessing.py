@@ -20,6 +20,7 @@ from jaxcal.inference.assessment.steps import (
     plan,
 )
 from jaxcal.inference.fitting import fit
+from jaxcal.inference.instruments.joint_model import JointModel
 from jaxcal.inference.result import Detection, Result
 from jaxcal.inference.running.progress import reporting
 from jaxcal.inference.sampler import Sampler
@@ -33,7 +34,7 @@ _ROUGH = 0.7
 
 
 def assess(
-    model: Model,
+    model: Model | JointModel,
     result: Result | None = None,
     *,
     simulations: int = 200,
@@ -107,6 +108,8 @@ def gather(result: Result, steps: Sequence[Step], outcomes: Mapping[str, Outcome
     warnings = _short_cut_warnings(assessment, simulated) if simulated else []
     if any(step.role != VARIANT and step.name in failed for step in steps):
         warnings.append("Some simulations or tests failed, so this assessment is incomplete.")
+    if result.tension is not None and result.tension.disagree:
+        warnings.insert(0, str(result.tension))
     return replace(assessment, warnings=warnings)
 
 

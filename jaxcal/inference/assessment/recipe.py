@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxcal.data.observation import Observation
+from jaxcal.inference.instruments.joint_model import JointModel
 from jaxcal.model import Model, Settings
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.systematics import Systematic
@@ -45,3 +46,14 @@ class Recipe:
     def with_priors(self, priors: Mapping[str, Any]) -> "Recipe":
         """A copy with some priors changed."""
         return replace(self, priors={**self.priors, **priors})
+
+
+@dataclass(frozen=True, eq=False)
+class JointRecipe:
+    """The same for several instruments."""
+
+    recipes: dict[str, Recipe]
+
+    def model(self) -> JointModel:
+        """Build it."""
+        return JointModel({name: recipe.model() for name, recipe in self.recipes.items()})

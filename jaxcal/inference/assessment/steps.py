@@ -10,6 +10,7 @@ from jaxcal._arrays import serial_blas
 from jaxcal.errors import InputError
 from jaxcal.inference.assessment.alternatives import Alternative, alternatives
 from jaxcal.inference.assessment.findings import Variant
+from jaxcal.inference.assessment.instruments import joint_alternatives
 from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
 from jaxcal.inference.fitting import check_request, fit
 from jaxcal.inference.instruments.joint_model import JointModel
@@ -36,19 +37,17 @@ class Step(NamedTuple):
     fraction: float = 0.0
 
 
-def check_assessable(model: Model, method: str, seed: int, simulations: int) -> None:
+def check_assessable(model: Model | JointModel, method: str, seed: int, simulations: int) -> None:
     """Refuse a model with no signal to assess, and arguments that could not be used."""
     if method in ("nuts", "iterative"):
         raise InputError(f"assess needs ln B, which {method} does not give; use laplace or nested")
-    if isinstance(model, JointModel):
-        raise InputError("assess takes one instrument at a time; assess each one's own run file")
     check_request(model, method, seed)
-    if not model.observation.skies:
+    if isinstance(model, Model) and not model.observation.skies:
         raise InputError(
             "there is no sky, so no signal to assess; add a [sky] table, or compare "
             "calibrations with scan"
         )
-    if not model.parts.forward.signal_model.names:
+    if isinstance(model, Model) and not model.parts.forward.signal_model.names:
         raise InputError("the model has no signal to assess; set model.signal")
     whole = isinstance(simulations, Integral) and not isinstance(simulations, bool)
     if not whole or not 0 <= simulations <= _MOST_SIMULATIONS:
@@ -58,15 +57,27 @@ def check_assessable(model: Model, method: str, seed: int, simulations: int) -> 
 
 
 def plan(
-    model: Model, result: Result, simulations: int, method: str, seed: int, sampler: Sampler
+    model: Model | JointModel,
+    result: Result,
+    simulations: int,
+    method: str,
+    seed: int,
+    sampler: Sampler,
 ) -> list[Step]:
     """The variants, and then the quicker steps."""
     if sampler.importance_samples == Sampler().importance_samples:
         sampler = replace(sampler, importance_samples=_VARIANT_SAMPLES)
+    variants = (
+        joint_alternatives(model, result)
+        if isinstance(model, JointModel)
+        else alternatives(model, result)
+    )
     steps = [
         Step(VARIANT, each.name, partial(_fit_variant, each, method, seed, sampler))
-        for each in alternatives(model, result)
+        for each in variants
     ]
+    if isinstance(model, JointModel):
+        return steps + [Step(SIMULATED, "simulations", _refuse_simulations)] * bool(simulations)
     fitted = Fitted.of(model, result)
     # Batches of one size are compiled once.
     batch = min(max(simulations, 1), _BATCH)
@@ -86,6 +97,13 @@ def plan(
             work = partial(_simulate, fitted, [seed, level + 1, start], batch, fraction, count)
             steps.append(Step(SIMULATED, name, work, fraction))
     return steps
+
+
+def _refuse_simulations() -> dict[str, Any]:
+    raise InputError(
+        "skies are simulated for one instrument at a time, so there is no joint false-alarm "
+        "probability; assess each instrument's own run file for its own"
+    )
 
 
 def _fit_variant(each: Alternative, method: str, seed: int, sampler: Sampler) -> dict[str, Any]:

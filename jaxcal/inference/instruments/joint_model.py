@@ -32,6 +32,18 @@ class JointModel:
         first = next(iter(self.models.values()))
         return first.prior.subset(np.arange(len(first.names))[first.parts.forward.signal_span])
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The signal's parameters, and then each instrument's own, after its name and a dot."""
+        shared = self.signal.names
+        own = [
+            f"{name}.{key}"
+            for name, m in self.models.items()
+            for key in m.names
+            if key not in shared
+        ]
+        return *shared, *own
+
     def __repr__(self) -> str:
         lines = [f"{name}: {model!r}" for name, model in self.models.items()]
         heading = f"{len(lines)} instruments, which share {', '.join(self.signal.names)}"
