@@ -207,5 +207,6 @@ class CollapsedRoute(Route):
                 compiled(hyper, np.array(hypothesis[first]), inner[rows], seed, np.ones(()))[1:]
             )
         points, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
+        del pieces  # With many skies, each copy of the draws is hundreds of megabytes.
         order = self.job.rng.permutation(len(errors))
         return Draws(*(each[order] for each in (*Point(*points), errors)))
