@@ -30,6 +30,7 @@ nav:
       - noise.md
       - sky-errors.md
       - systematics.md
+      - drift.md
       - verdict.md
       - assess.md
       - methods.md

@@ -15,14 +15,15 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import equinox as eqx
 import jax
 import numpy as np
 
 import jaxcal
 from jaxcal.data import Instrument, Observation
 from jaxcal.inference import infer
-from jaxcal.physics import Curves, calibrate, decalibrate
+from jaxcal.inference.routes.choosing import find_best
+from jaxcal.inference.running.job import Job
+from jaxcal.physics import Curves, calibrate, decalibrate, gain_and_offset
 
 HOUR = 3600.0
 START = 1.77e9
@@ -140,25 +141,22 @@ def leda(options):
     names = [each.name for each in whole.sources]
     chosen = np.unique(np.linspace(0, len(names) - 1, options.left_out).round().astype(int))
 
-    def result_of(observation, drift):
-        model = jaxcal.Model(observation, replace(run.settings, drift=drift))
-        return jaxcal.fit(model, "laplace", sampler=SAMPLER)
-
     for drift in ("inferred", "none"):
-        result = result_of(whole, drift)
-        print(result, f"Mean χ² per bin: {np.mean(list(result.chi2_per_bin.values())):.2f}")
-        print("Left out: χ² per bin, and the rms in kelvin by which its temperature is missed")
+        settings = replace(run.settings, drift=drift)
+        if not options.quick:
+            result = jaxcal.fit(jaxcal.Model(whole, settings), "laplace")
+            print(result, f"Mean χ² per bin: {np.mean(list(result.chi2_per_bin.values())):.2f}")
+        print(f"drift = {drift}. Left out: χ² per bin, and the rms miss in kelvin")
         for name in (names[index] for index in chosen):
             source = whole[name]
-            flagged = eqx.tree_at(lambda each: each.variance, source, source.variance * 1e12)
-            result = result_of(whole.with_parts({name: flagged}), drift)
+            model = jaxcal.Model(whole.scale_noise({name: 1e6}), settings)
+            best = find_best(model, Job()).best
+            forward = model.parts.forward
             used = np.isfinite(source.variance)
-            miss = (source.q - result.predicted[name])[used]
+            miss = (source.q - forward.predict(*best, [name])[name])[used]
             reflections = source.s11[used], whole.receiver.s11_at(source.freq[used])
-            curves = result.calibration.curves(source.freq[used])
-            kelvin = calibrate(miss, curves, *reflections) - calibrate(
-                0 * miss, curves, *reflections
-            )
+            curves = forward.calibration(*best).curves(source.freq[used])
+            kelvin = miss * gain_and_offset(curves, *reflections)[0]
             chi2 = np.mean(miss**2 / source.variance[used])
             print(f"  {name:12}{chi2:9.2f}{np.sqrt(np.mean(kelvin**2)):9.2f}", flush=True)
 
@@ -171,6 +169,7 @@ def main():
     parser.add_argument("--left-out", type=int, default=14, help="how many sources, one at a time")
     parser.add_argument("--sky", choices=("joint", "isolated"), default="joint")
     parser.add_argument("--compare", action="store_true", help="also fit each as if steady")
+    parser.add_argument("--quick", action="store_true", help="only leave sources out")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     parts[options.part](options)

@@ -77,6 +77,14 @@ def apply_files(
             InputWarning,
             stacklevel=2,
         )
+    if result.calibration is not None and result.calibration.drift is not None:
+        warnings.warn(
+            f"the receiver drifts, so the errors in {out} are those of its own times, and a fit "
+            "takes them as independent of any other file's; calibrate skies that will be fitted "
+            "together in one call, or fit them jointly with the sources",
+            InputWarning,
+            stacklevel=2,
+        )
     out.parent.mkdir(parents=True, exist_ok=True)
     write_applied(spectra, out, time_arrays(skies, channels))
     return spectra
