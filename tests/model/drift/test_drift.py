@@ -8,15 +8,16 @@ import pytest
 
 import jaxcal
 from jaxcal import plot
-from jaxcal.data import Observation
+from jaxcal.data import Observation, Receiver
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.inference.analysis.drift import drift_warnings
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.drift.time_modes import KnownModes, extend, mode_widths
 from jaxcal.model.likelihood.linearisation import Point
-from jaxcal.physics import Curves, calibrate, decalibrate
+from jaxcal.physics import Curves, apply_loss, calibrate, decalibrate
 from jaxcal.report.charts import DRIFT
+from jaxcal.systematics import ReceiverReflection
 from tests.instruments import SMALL, settings_for
 
 START, HOUR = 1.77e9, 3600.0
@@ -128,6 +129,34 @@ def test_a_steady_fit_suggests_a_drift_if_repeated_sources_disagree(strength):
     result = Result("laplace", observation, None, {}, predicted, calibration, fitted_terms={"": 1})
     suggestions = [each for each in drift_warnings(result) if 'model.drift = "inferred"' in each]
     assert len(suggestions) == strength
+
+
+@pytest.mark.slow
+def test_an_isolated_sky_has_the_inferred_reflection_and_the_curves_of_its_own_time():
+    observation = observed()
+    skies = {"now": observation.sky, "later": observation.replace("sky", time=START + 1e7).sky}
+    unmeasured = Observation(
+        Receiver.unmeasured(SMALL.band), observation.sources, skies, SMALL.band
+    )
+    settings = replace(SETTINGS, sky="isolated")
+    model = jaxcal.Model(unmeasured, settings, systematics=[ReceiverReflection()])
+    forward = model.parts.forward
+    found = model.observation.receiver
+    np.testing.assert_allclose(found.s11, observation.receiver.s11, atol=0.01)
+
+    parameters, linear = model.parts.rows.point
+    linear = linear.copy()
+    linear[forward.coefficient_span] = 0.0
+    for name, sky in skies.items():
+        kelvin = forward.foregrounds(linear, [name])[name] + forward.signal(parameters)
+        seen = apply_loss(sky.beam_correction * kelvin, sky.loss, sky.loss_temperature)
+        curves = forward.receiver.fixed.at(sky.time).curves(sky.freq)
+        expected = decalibrate(seen, curves, sky.s11, found.s11_at(sky.freq))
+        np.testing.assert_allclose(forward.predict(parameters, linear)[name], expected, rtol=1e-9)
+    widths = forward.widths(parameters)[forward.coefficient_span]
+    errors = model.parts.rows.skies.matrix[:, -widths.size :] * widths[None]
+    now, later = np.linalg.norm(errors.reshape(2, -1), axis=1)
+    assert later > 20 * now > 0
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 
 import jaxcal
 from jaxcal.data import Receiver, ReflectionSpec
-from jaxcal.errors import InputError, InputWarning
+from jaxcal.errors import InferenceError, InputError, InputWarning
 from jaxcal.inference.analysis.calibration_draws import calibration_samples
 from jaxcal.io import read_run, write_simulation
 from jaxcal.physics import calibrate
@@ -49,6 +49,17 @@ def test_a_stored_fit_keeps_it_and_calibrates_the_sky(tmp_path):
     seen = calibrate(sky.q, simulation.curves(sky.freq), sky.s11, true.receiver.s11_at(sky.freq))
     exact = (seen - (1 - sky.loss) * sky.loss_temperature) / sky.loss / sky.beam_correction
     assert np.max(abs(found.temperature - exact) / found.calibration_sd) < 4
+
+
+@pytest.mark.slow
+def test_sources_that_no_receiver_could_give_are_named():
+    instrument = replace(LABORATORY, channels=192, receiver_s11=ReflectionSpec(0.3, 9))
+    observation = jaxcal.simulate(instrument).observation
+    observation = observation.with_parts({"receiver": Receiver.unmeasured((50, 100))})
+    observation = observation.replace("open", s11=observation["open"].s11.conj())
+    model = jaxcal.Model(observation, settings_for(instrument), systematics=[ReceiverReflection()])
+    with pytest.raises(InferenceError, match=r"no calibration describes the sources .*open"):
+        jaxcal.fit(model, "laplace", sampler=jaxcal.Sampler(importance_samples=1024))
 
 
 def test_a_measured_receiver_is_refused():
