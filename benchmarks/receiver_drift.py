@@ -134,6 +134,10 @@ def steady(options):
     print(f"The depth's error grows by {np.median(growth):.0%}; at most by {growth.max():.0%}.")
 
 
+def chi2_per_bin(source, predicted):
+    return np.mean(((source.q - predicted) ** 2 / source.variance)[np.isfinite(source.variance)])
+
+
 def leda(options):
     """A source is left out by giving it no weight, so that the model keeps its shape."""
     run = jaxcal.read_run(Path(os.environ["JAXCAL_DATA"]) / "leda-255a/drift.toml")
@@ -143,21 +147,22 @@ def leda(options):
 
     for drift in ("inferred", "none"):
         settings = replace(run.settings, drift=drift)
-        if not options.quick:
-            result = jaxcal.fit(jaxcal.Model(whole, settings), "laplace")
-            print(result, f"Mean χ² per bin: {np.mean(list(result.chi2_per_bin.values())):.2f}")
-        print(f"drift = {drift}. Left out: χ² per bin, and the rms miss in kelvin")
+        model = jaxcal.Model(whole, settings)
+        predicted = model.parts.forward.predict(*find_best(model, Job()).best)
+        mean = np.mean([chi2_per_bin(whole[name], predicted[name]) for name in names])
+        print(f"drift = {drift}. Mean χ² per bin at the best fit: {mean:.2f}")
+        print("Left out: χ² per bin, and the rms miss in kelvin", flush=True)
         for name in (names[index] for index in chosen):
             source = whole[name]
             model = jaxcal.Model(whole.scale_noise({name: 1e6}), settings)
             best = find_best(model, Job()).best
             forward = model.parts.forward
             used = np.isfinite(source.variance)
-            miss = (source.q - forward.predict(*best, [name])[name])[used]
+            q = forward.predict(*best, [name])[name]
             reflections = source.s11[used], whole.receiver.s11_at(source.freq[used])
             curves = forward.calibration(*best).curves(source.freq[used])
-            kelvin = miss * gain_and_offset(curves, *reflections)[0]
-            chi2 = np.mean(miss**2 / source.variance[used])
+            kelvin = (source.q - q)[used] * gain_and_offset(curves, *reflections)[0]
+            chi2 = chi2_per_bin(source, q)
             print(f"  {name:12}{chi2:9.2f}{np.sqrt(np.mean(kelvin**2)):9.2f}", flush=True)
 
 
@@ -169,7 +174,6 @@ def main():
     parser.add_argument("--left-out", type=int, default=14, help="how many sources, one at a time")
     parser.add_argument("--sky", choices=("joint", "isolated"), default="joint")
     parser.add_argument("--compare", action="store_true", help="also fit each as if steady")
-    parser.add_argument("--quick", action="store_true", help="only leave sources out")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     parts[options.part](options)

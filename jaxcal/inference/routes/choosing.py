@@ -111,7 +111,7 @@ def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
         route = _exact_route(model, mode, method, job)
         outcome = route.run(method)
     except InferenceError as error:
-        _blame_sources(model, mode, error)
+        _blame_sources(model, error)
         raise
     if outcome.log_evidence is None or not model.parts.forward.signal_model.names:
         return Solved(route, outcome, None)
@@ -129,11 +129,12 @@ def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
     )
 
 
-def _blame_sources(model: Model, mode: MapEstimate, error: InferenceError) -> None:
+def _blame_sources(model: Model, error: InferenceError) -> None:
     """A fit that fails because no calibration comes near its sources says so."""
     forward = model.parts.forward
     chi2 = {}
-    for name, predicted in forward.predict(*mode.best).items():
+    # The first solution is finite, as the best fit may not be.
+    for name, predicted in forward.predict(*model.parts.rows.point).items():
         if name in forward.sources:
             source = forward.observation[name]
             chi2[name] = np.mean(((source.q - predicted) ** 2 / source.variance)[unflagged(source)])

@@ -53,11 +53,12 @@ def test_a_stored_fit_keeps_it_and_calibrates_the_sky(tmp_path):
 
 @pytest.mark.slow
 def test_sources_that_no_receiver_could_give_are_named():
-    instrument = replace(LABORATORY, channels=192, receiver_s11=ReflectionSpec(0.3, 9))
+    instrument = replace(LABORATORY, receiver_s11=ReflectionSpec(0.3, 9))
     observation = jaxcal.simulate(instrument).observation
     observation = observation.with_parts({"receiver": Receiver.unmeasured((50, 100))})
     observation = observation.replace("open", s11=observation["open"].s11.conj())
-    model = jaxcal.Model(observation, settings_for(instrument), systematics=[ReceiverReflection()])
+    settings = settings_for(instrument, likelihood="direct")
+    model = jaxcal.Model(observation, settings, systematics=[ReceiverReflection()])
     with pytest.raises(InferenceError, match=r"no calibration describes the sources .*open"):
         jaxcal.fit(model, "laplace", sampler=jaxcal.Sampler(importance_samples=1024))
 
