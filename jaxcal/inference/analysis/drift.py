@@ -114,8 +114,8 @@ def _repeats(observation: Observation) -> list[tuple[Source, Source]]:
         if first.time is not None and np.array_equal(first.time, second.time):  # type: ignore[arg-type]
             return False
         used = np.isfinite(first.variance + second.variance)
-        apart = abs(first.s11 - second.s11)[used]
-        warmer = abs(first.temperature / second.temperature - 1)[used]
+        apart = np.abs(first.s11 - second.s11)[used]
+        warmer = np.abs(first.temperature / second.temperature - 1)[used]
         return bool(used.any() and apart.mean() < _SAME_S11 and warmer.mean() < _SAME_TEMPERATURE)
 
     return [pair for pair in combinations(observation.sources, 2) if is_repeat(*pair)]

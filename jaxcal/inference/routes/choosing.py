@@ -110,8 +110,8 @@ def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
     try:
         route = _exact_route(model, mode, method, job)
         outcome = route.run(method)
-    except InferenceError as error:
-        _blame_sources(model, error)
+    except InferenceError as failure:
+        _blame_sources(model, failure)
         raise
     if outcome.log_evidence is None or not model.parts.forward.signal_model.names:
         return Solved(route, outcome, None)
