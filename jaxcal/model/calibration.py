@@ -85,7 +85,7 @@ def at_each(calibration: Calibration, conditions: Conditions) -> list[Calibratio
 def _plus(calibration: Calibration, change: Array) -> Calibration:
     xp = namespace(calibration, change)
 
-    def total(*series: Array) -> Array:
+    def total(*series: Array) -> Any:
         size = max(each.shape[-1] for each in series)
         leading = [(0, 0)] * (change.ndim - 2)
         return sum(xp.pad(each, [*leading, (0, size - each.shape[-1])]) for each in series)

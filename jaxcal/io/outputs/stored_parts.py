@@ -89,7 +89,8 @@ def write_calibration(parent: h5py.Group, name: str, calibration: Calibration | 
 
 def _read_drift(group: h5py.Group) -> Drift:
     modes = KnownModes(*(read_array(group, key) for key in ("times", "mean", "contrasts", "span")))
-    return Drift(modes, *(read_optional(group, key) for key in _DRIFT_ARRAYS))
+    arrays = (read_array(group, key) for key in _DRIFT_ARRAYS[1:])
+    return Drift(modes, read_optional(group, "reference_kelvin"), *arrays)
 
 
 def read_calibration(parent: h5py.Group, name: str) -> Calibration | None:

@@ -76,7 +76,8 @@ class InferredDrift(ReceiverDrift):
         cls, observation: Observation, sources: Sequence[str], priors: Mapping[str, Any]
     ) -> "InferredDrift":
         """`sources` are those that are fitted. Their prior is the same whatever else there is."""
-        spectra = {name: observation[name] for name in sources} | observation.spectra
+        spectra: dict[str, Any] = {name: observation[name] for name in sources}
+        spectra |= observation.spectra
         is_logged = any(each.receiver_temperature is not None for each in spectra.values())
         times, kelvin = Conditions.of(spectra, is_logged)
         count = len(sources)

@@ -35,8 +35,9 @@ def drift(result: Result, freq: float | None = None, *, axes: Panels | None = No
     spectra = {n: each for n, each in result.observation.spectra.items() if found.covers(each)}
     times, kelvin = found.conditions(spectra)
     middles = times.mean(axis=1)
-    start = times.min()
-    grid = np.union1d(np.linspace(start, times.max(), _POINTS), np.linspace(*found.modes.span, 24))
+    start = float(times.min())
+    among_sources = np.linspace(found.modes.span[0], found.modes.span[1], 24)
+    grid = np.union1d(np.linspace(start, times.max(), _POINTS), among_sources)
     if kelvin is not None:
         order = np.argsort(middles)
         kelvin = np.interp(grid, middles[order], kelvin[order])
