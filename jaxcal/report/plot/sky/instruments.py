@@ -1,5 +1,7 @@
 """The signal that several instruments share, beside each one's own."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -39,7 +41,10 @@ def _draw_signals(ax: Axes, fits: list[Layer]) -> None:
     for each in fits:
         freq = each.item.observation.sky_freq
         low, median, high = np.quantile(each.item.signal_draws, (0.16, 0.5, 0.84), axis=0)
-        look = {"facecolor": each.colour, "alpha": 0.3 if each is fits[-1] else 0.15}
+        look: dict[str, Any] = {
+            "facecolor": each.colour,
+            "alpha": 0.3 if each is fits[-1] else 0.15,
+        }
         fill = ax.fill_between(freq, low, high, linewidth=0, label=f"{each.label}, 68%", **look)
         (line,) = ax.plot(freq, median, label=f"{each.label}, median", **each.style)
         entries.append(((fill, line), lettering.shortened(each.label, 16)))
@@ -57,12 +62,17 @@ def _draw_depths(ax: Axes, fits: list[Layer]) -> None:
     for row, each in enumerate(fits):
         found = each.item.detection
         low, median, high = found.depth
-        style = {"color": each.colour, "markersize": 4}
+        style: dict[str, Any] = {"color": each.colour, "markersize": 4}
         if found.found:
             ax.plot([low, high], [row, row], label=f"{each.label}, 68%", **style)
             ax.plot([median], [row], "o", label=f"{each.label}, median", **style)
         else:
-            limit = {"marker": "<", "markevery": [0], "linestyle": ":", "clip_on": False}
+            limit: dict[str, Any] = {
+                "marker": "<",
+                "markevery": [0],
+                "linestyle": ":",
+                "clip_on": False,
+            }
             ax.plot([0, found.upper_limit], [row, row], label=f"{each.label}, 95%", **style | limit)
         odds = with_error(found.log_bayes_factor, None, decimals=1)
         names.append(f"{lettering.shortened(each.label, 12)} ({odds})")
