@@ -67,7 +67,7 @@ def fits_with(
         return []
     probabilities = normalised(np.where(is_finite, runs.log_evidence + log_shares, -np.inf))[0]
     fits = []
-    for hypothesis in np.flatnonzero(is_finite):
+    for hypothesis in np.flatnonzero(is_finite).tolist():
         run = jax.tree.map(lambda leaf, i=hypothesis: leaf[i], runs)
         prepared = prepare(rows.moved(run.mode.best), prior, run.mode.hyper, np.array(False))
         if prepared.space.basis is not None:
@@ -120,8 +120,8 @@ def _components(
     is_drawn = bool(prepared.groups.free.size or has_searched or (keys and keys[hypothesis]))
     count = count if is_drawn else 1
     chosen = ((np.arange(count) + 0.5) * len(run.samples.inner) / count).astype(int)
-    free = run.samples.hyper[chosen]
-    inner = run.samples.inner[chosen]
+    free = np.asarray(run.samples.hyper)[chosen]
+    inner = np.asarray(run.samples.inner)[chosen]
 
     def of_batch(free: np.ndarray, inner: np.ndarray) -> tuple[Quadratic, Affine]:
         stacked = collapse_each(prepared, free, np.array(True))

@@ -116,7 +116,7 @@ def _under(pool: Pool, posterior: Posterior, best: np.ndarray, method: str, job:
 def _in_kelvin(pool: Pool, fit: Result) -> dict[str, tuple[CalibratedSky, np.ndarray]]:
     """Each sky and its prediction, with the best calibration and systematics taken out."""
     forward = pool.model.parts.forward
-    point = pool.rows.point
+    point: Point = pool.rows.point
     bright, dark = (forward.predict(*point, forward.skies, 0 * pool.freq + x) for x in (1.0, 0.0))
     skies = {}
     for name, sky in fit.observation.skies.items():

@@ -235,7 +235,8 @@ class Pool:
 @Brief
 def _parameters(model: tuple, hypothesis: Array, free: Array, inner: Array, seed: Array) -> Any:
     is_drawn = np.ones(len(inner), dtype=bool)
-    return parameter_values(*model, hypothesis, free, inner, is_drawn, stream(seed, 0))
+    forward, prior, run = model
+    return parameter_values(forward, prior, run, hypothesis, free, inner, is_drawn, stream(seed, 0))
 
 
 def _basis(model: Model, posterior: np.ndarray, size: int) -> np.ndarray:

@@ -40,8 +40,8 @@ class Shared(NamedTuple):
     """`outcome` is measured from no signal. `log_likelihood` is the whole one, at its `draws`."""
 
     outcome: Outcome
-    draws: Float[Array, "draws signal"]
-    log_likelihood: Float[Array, "draws"]
+    draws: Float[np.ndarray, "draws signal"]
+    log_likelihood: Float[np.ndarray, "draws"]
 
 
 class _Product(Pytree):
@@ -94,7 +94,7 @@ def _settled(model: JointModel, pools: list[Pool], own: list[np.ndarray], job: J
     for count in range(_MOST_ROUNDS + 1):
         problem = _posed(model, pools, (draws, own), sizes, job)
         samples = sample_problem(problem, job)
-        normal = samples.inner
+        normal = np.asarray(samples.inner)
         draws = np.asarray(problem.prior.from_normal(normal))
         if count == _MOST_ROUNDS or not any(pool.varies for pool in pools):
             break
@@ -110,7 +110,8 @@ def _settled(model: JointModel, pools: list[Pool], own: list[np.ndarray], job: J
             if is_close or sizes == _FINE:
                 break
             sizes = _FINE
-    return replace(problem, draws=normal if is_trusted(samples.effective, samples.drawn) else None)
+    is_known = is_trusted(float(samples.effective), float(samples.drawn))
+    return replace(problem, draws=normal if is_known else None)
 
 
 def _posed(
