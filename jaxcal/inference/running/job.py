@@ -21,7 +21,7 @@ class Job:
     checkpoint: Checkpoint | None = None
     evaluations: int = 0
     started: float = field(default_factory=time.perf_counter)
-    _last_saved: float = -np.inf
+    _last_saved: float = field(default=-np.inf, init=False)
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng([self.seed, *b"fit"])
