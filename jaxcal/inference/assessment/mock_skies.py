@@ -42,9 +42,9 @@ def mock_skies(
     def normal(counter: int, *shape: int) -> Array:
         return jax.random.normal(stream(seed, counter), (*shape, ones.size))
 
-    def drawn(counter: int, given: SkyQuadratic) -> Array:
+    def drawn(counter: int, given: SkyQuadratic) -> jax.Array:
         solution = model.solve(parameters, sources, given)
-        return model.steps(solution, ones, normal(counter, order.index.size))[0]
+        return jnp.asarray(model.steps(solution, ones, normal(counter, order.index.size))[0])
 
     steps = drawn(0, skies)
     mock = model.seen(added - reference)

@@ -5,6 +5,7 @@ once, and each draw of a sky's error or of a shape meets every data set in one m
 proposals are fitted, round by round, to the mean of the data sets' posteriors.
 """
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -139,7 +140,8 @@ def _scores(counted: _Round) -> Scores:
     order = np.argsort(counted.depths)
     sums = np.cumsum(np.exp(counted.by_depth[order] - signal), axis=0)
     rows = np.array([np.sum(sums < level * sums[-1], axis=0) for level in QUANTILES])
-    return Scores(signal - null, np.linalg.norm(differences, axis=0), counted.depths[order][rows.T])
+    depths = np.asarray(counted.depths)[order][rows.T]
+    return Scores(signal - null, np.linalg.norm(differences, axis=0), depths)
 
 
 @Brief
@@ -149,8 +151,8 @@ def _spanned(arguments: tuple[Prepared, bool], data: Array) -> tuple:
     One sky has fewer rows than there are data sets, so the basis is often the smaller.
     """
     prepared, holds_skies = arguments
-    basis, coordinates = jnp.linalg.qr(jnp.hstack([prepared.templates, data]))
-    coordinates = jnp.split(coordinates, [prepared.templates.shape[1]], axis=1)
+    basis, triangle = jnp.linalg.qr(jnp.hstack([prepared.templates, data]))
+    coordinates = jnp.split(triangle, [prepared.templates.shape[1]], axis=1)
     if not holds_skies:
         return basis, coordinates, None
     skies = prepared.model.of_skies(prepared.parameters(prepared.hyper), basis)
@@ -231,7 +233,7 @@ def _draw(
     proposal = learnt.guarded(0.2, 1.8).blended(proposals[0], 0.12).with_prior_in(inert)
     proposal = proposal._replace(shares=proposal.shares / proposal.shares.sum())
     repeats = sizes[2] if shared else 1
-    points = proposal.draw(stream(seed), np.prod(sizes) // repeats, repeats, shared)
+    points = proposal.draw(stream(seed), math.prod(sizes) // repeats, repeats, shared)
     points = points.reshape(-1, inert.size)
     log_ratios = log_standard_normal(points) - proposal.log_density(points)
     return points.reshape(*sizes, inert.size), log_ratios.reshape(sizes)
