@@ -1,5 +1,7 @@
 """How much of each row a fit can absorb."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float
@@ -36,7 +38,7 @@ def without_own(
     leverages = rows.end_to_end(jnp.sum((design @ terms.root) ** 2, axis=2))
     pulls = terms.response / jnp.maximum(model.widths(parameters)[1], 1e-150)[None, :, None]
     left = columns + rows.end_to_end(rows.by_spectrum(model.skies.own) @ terms.response)
-    return left, leverages, pulls.reshape(-1, white.shape[1])
+    return left, leverages, pulls.reshape(math.prod(pulls.shape[:2]), white.shape[1])
 
 
 def leverages(model: LinearModel, parameters: Array, root: Array) -> Float[Array, "rows"]:
