@@ -151,7 +151,7 @@ def test_simulate_check_fit_and_scan(tmp_path, monkeypatch):
     changes = f"{by_hand} --set sources.open.temperature=23"
     status, out, err = jaxcal(f"fit data/run.toml --out [red]x {changes} --no-report")
     assert status == 0 and "Saved in [red]x" in out and "Celsius" not in out
-    assert err.count("Celsius") == 1
+    assert err.count("Celsius") == 1 and "left out model.sky_errors" in out + err
     assert load("[red]x").calibration.coefficients.t_ns.size == 4
     vary = "--vary model.cables_simulated_with=[6,5],[8,5] --no-fit-reports"
     assert jaxcal(f"scan data/run.toml --out scan {by_hand} {vary}")[0] == 0

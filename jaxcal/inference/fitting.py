@@ -81,13 +81,21 @@ def _fit_jointly(model: JointModel, method: str, job: Job) -> Result:
 def run_fit(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
     """`fit`, once its arguments are checked. `found` is the model's estimate, if it is known."""
     if method == "iterative":
-        return _finished(iterative_result(model, job), model, job)
+        return _iterated(model, job)
     laboratory = None
     if model.laboratory is not None:
         laboratory = _sampled(model.laboratory, "laplace", job)
         model = rebuilt(model, calibration=laboratory.calibration)
     result = _sampled(model, method, job, found)
     return _finished(_with_laboratory(result, laboratory) if laboratory else result, model, job)
+
+
+def _iterated(model: Model, job: Job) -> Result:
+    if not model.parts.forward.sky_errors.hypotheses:
+        return _finished(iterative_result(model, job), model, job)
+    result = _iterated(under_hypothesis(model, None), job)
+    note = "The iterative method cannot infer the sky's errors, so it left out model.sky_errors."
+    return replace(result, warnings=(note, *result.warnings))
 
 
 def _sampled(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
@@ -132,10 +140,6 @@ def check_request(model: Model | JointModel, method: str, seed: int) -> None:
         raise InputError(
             'the iterative method cannot infer "auto" orders or the noise; give numbers of terms '
             'and noise = "stated", or use another method'
-        )
-    if method == "iterative" and model.parts.forward.sky_errors.hypotheses:
-        raise InputError(
-            'the iterative method cannot infer the sky\'s errors; use sky_errors = "none"'
         )
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, zero or more, not {seed!r}")

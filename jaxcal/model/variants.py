@@ -46,13 +46,13 @@ def without_signal(model: Model) -> Model:
     )
 
 
-def under_hypothesis(model: Model, hypothesis: Hypothesis) -> Model:
-    """The model with only one of its hypotheses about the sky's error."""
+def under_hypothesis(model: Model, hypothesis: Hypothesis | None) -> Model:
+    """The model with only one of its hypotheses about the sky's error, or with no such error."""
     given = model.parts.given
-    own = f"{PREFIX}{hypothesis.name}."
+    own = f"{PREFIX}{hypothesis.name if hypothesis else 'none'}."
     other = Model(
         given.observation,
-        replace(model.settings, sky_errors=(hypothesis,)),
+        replace(model.settings, sky_errors=(hypothesis,) if hypothesis else "none"),
         priors={k: v for k, v in given.priors if k.startswith(own) or not k.startswith(PREFIX)},
         systematics=given.systematics,
         calibration=model.parts.forward.receiver.fixed,
