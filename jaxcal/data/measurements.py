@@ -40,7 +40,7 @@ class Receiver(Pytree):
         s11: The complex reflection coefficient against 50 Ω, [freq].
         s11_modes: Complex, [freq, mode].
 
-    Example:
+    Examples:
         >>> receiver = jaxcal.Receiver(freq, s11)
     """
 
@@ -101,7 +101,7 @@ class Source(Pytree):
         time: When it was measured: a datetime, Unix seconds, or a (start, stop) of either.
         receiver_temperature: The receiver's physical temperature then, in kelvin.
 
-    Example:
+    Examples:
         >>> hot = jaxcal.Source("hot_load", "load", freq, q, variance, s11, temperature=399.0)
     """
 
@@ -179,7 +179,7 @@ class Sky(Pytree):
         loss_temperature: The temperature of that loss, in kelvin.
         beam_correction: The factor by which a chromatic beam changes the sky's spectrum.
 
-    Example:
+    Examples:
         >>> sky = jaxcal.Sky(freq, q, variance, s11, loss=0.99, loss_temperature=296.0)
     """
 
@@ -248,7 +248,7 @@ class CalibratedSky(Pytree):
         weights: Zero flags a channel.
         calibration_modes: Kelvin, [channel, mode].
 
-    Example:
+    Examples:
         >>> sky = jaxcal.CalibratedSky(freq, kelvin, variance=0.02**2)
         >>> result = jaxcal.fit(jaxcal.Model(jaxcal.Observation(sky=sky)))
     """

@@ -33,7 +33,7 @@ class Observation(Pytree):
 
     With no sky, a fit finds the calibration alone. A `CalibratedSky` needs no receiver or sources.
 
-    Example:
+    Examples:
         >>> observation = jaxcal.Observation(receiver, [ambient, hot, open_, short], sky)
         >>> observation["hot_load"].temperature  # Any part, by its name.
         >>> nights = jaxcal.Observation(sky={"monday": monday, "tuesday": tuesday})

@@ -54,7 +54,7 @@ def fit(
         progress: Show progress on standard error.
         checkpoint: Where a long run keeps its state, and resumes from.
 
-    Example:
+    Examples:
         >>> jax.config.update("jax_enable_x64", True)
         >>> result = jaxcal.fit(jaxcal.Model(jaxcal.simulate().observation), "laplace")
         >>> print(result)  # The verdict, the parameters and any warnings.

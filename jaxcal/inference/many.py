@@ -52,7 +52,7 @@ def fit_many(
 
     A fit that fails does not end the others: its exception is logged, and takes its result's place.
 
-    Example:
+    Examples:
         >>> models = [jaxcal.Model(jaxcal.simulate(seed=i).observation) for i in range(10)]
         >>> odds = [each.detection.log_bayes_factor for each in fit_many(models, "laplace")]
     """

@@ -92,7 +92,7 @@ def hours_to_detection(
         log_bayes_factor: What counts as a detection.
         most_hours: A signal that needs more is said to need more than any time.
 
-    Example:
+    Examples:
         >>> hours_to_detection(Instrument(source_hours=10, sky_hours=10)).with_sky_errors.hours
     """
     _check(instrument, log_bayes_factor, most_hours)

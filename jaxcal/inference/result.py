@@ -109,7 +109,7 @@ class Result:
             in kelvin, and all but the signal's parameters go by "NAME." and their own name.
         tension: Whether several instruments agree.
 
-    Example:
+    Examples:
         >>> result.detection.log_bayes_factor, result.parameters["A"]["q50"]
         >>> low, high = np.quantile(result.signal_draws, (0.16, 0.84), axis=0)
         >>> result.calibration.curves(freq).t_ns

@@ -33,7 +33,7 @@ class Sampler:
         chains: `nuts`: how many chains; each takes `warmup` steps and then keeps `samples`.
         sample_linear: `nuts`: sample every linear term instead of integrating them out.
 
-    Example:
+    Examples:
         >>> result = jaxcal.fit(model, "nested", sampler=jaxcal.Sampler(live_points=2400))
     """
 

@@ -37,7 +37,7 @@ class Calibration(Pytree):
         Draws of it spread more widely the further it is from the calibrators. With no temperature
         it is that of the calibrators' mean temperature.
 
-        Example:
+        Examples:
             >>> result.calibration_draws.at("2026-03-01T18:30:00").curves(freq).t_ns.std(axis=0)
         """
         if self.drift is None:

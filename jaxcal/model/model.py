@@ -57,7 +57,7 @@ class Model(eqx.Module):
         laboratory: In an isolated fit, the model whose best calibration is used.
         parts: Its insides, which may change from one release to the next.
 
-    Example:
+    Examples:
         >>> settings = jaxcal.Settings(foreground_terms=6)
         >>> model = jaxcal.Model(observation, settings, priors={"nu0": [70, 90]})  # MHz.
         >>> result = jaxcal.fit(model)

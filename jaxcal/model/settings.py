@@ -63,7 +63,7 @@ class Settings(Watched):
         sky_errors: `none`; `inferred`, to average over the standard hypotheses about the sky's
             error; a list of their names and of `Hypothesis` objects; or a mapping of names to odds.
 
-    Example:
+    Examples:
         >>> orders = {"c_terms": "auto", "w_terms": "auto", "foreground_terms": "auto"}
         >>> settings = jaxcal.Settings(**orders, noise="inferred", sky_errors="inferred")
     """

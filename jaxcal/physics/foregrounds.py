@@ -34,7 +34,7 @@ def physical(freq: Array, b: Array) -> Array:
 
     At 75 MHz the ionosphere has the optical depth b3, and emits b4 kelvin. `freq` is in MHz.
 
-    Example:
+    Examples:
         physical(np.linspace(50, 100, 64), np.array([1700, -0.05, -0.1, 0.01, 8]))
     """
     xp = namespace(freq, b)

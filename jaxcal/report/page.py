@@ -14,7 +14,7 @@ from jaxcal.report.verdict import judged, verdict
 def render(result: Result) -> str:
     """One self-contained HTML page, with no scripts, that opens with the verdict and the signal.
 
-    Example:
+    Examples:
         `Path("report.html").write_text(render(result), encoding="utf-8")`
     """
     with svg.page_style():

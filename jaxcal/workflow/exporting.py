@@ -18,7 +18,7 @@ from jaxcal.workflow import folder
 def export_table(result: Result, out: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write the evidence, the parameters and the hypotheses as LaTeX tables, in one file.
 
-    Example:
+    Examples:
         `export_table(jaxcal.load("out"), "table.tex")`
     """
     from jaxcal.report.latex import latex_tables
@@ -38,7 +38,7 @@ def export_figures(
     Returns:
         The files that were written.
 
-    Example:
+    Examples:
         `export_figures(jaxcal.load("out"), "figures")`
     """
     from jaxcal.report.for_print import figure_files

@@ -51,7 +51,7 @@ def save(
     The files are `summary.json`, `calibration.csv`, `chains.csv`, `result.h5` and, with `report`,
     `report.html`.
 
-    Example:
+    Examples:
         >>> jaxcal.save(result, "fit")
         >>> result = jaxcal.load("fit")
     """

@@ -91,7 +91,7 @@ def simulate(
     Returns:
         A `Simulation`, whose `observation` is ready to fit and whose `instrument` is the truth.
 
-    Example:
+    Examples:
         >>> instrument = jaxcal.data.Instrument(sky_sigma_k=0.05)  # 50 mK in each channel.
         >>> observation = jaxcal.simulate(instrument, seed=1).observation
     """

@@ -60,7 +60,7 @@ def apply(result: Result, sky: Any) -> Any:
     Returns:
         A `CalibratedSpectrum` in kelvin at the sky's own channels, or one for each name.
 
-    Example:
+    Examples:
         >>> spectrum = jaxcal.apply(result, jaxcal.Sky(freq, q, variance, s11))
         >>> spectrum.temperature, spectrum.temperature_sd
     """

@@ -55,7 +55,7 @@ def infer(model: Model, key: Array, *, sampler: Sampler | None = None) -> Infere
         key: A JAX key. `jax.random.key(n)` gives the ln Z of `fit(model, "laplace", seed=n)`.
         sampler: Only its `importance_samples` is used.
 
-    Example:
+    Examples:
         >>> keys = jax.random.split(jax.random.key(0), len(models))
         >>> found = jax.vmap(infer)(stack(models), keys)
         >>> found.log_bayes_factor[found.converged]

@@ -64,7 +64,7 @@ def combine(
         priors: Of the signal's parameters. Those that the models were given are kept, and the
             defaults of the rest span all the instruments' bands.
 
-    Example:
+    Examples:
         >>> result = jaxcal.fit(jaxcal.combine({"north": north, "south": south}))
         >>> result.tension.p_value, result.instruments["north"].detection
     """

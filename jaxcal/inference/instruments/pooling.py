@@ -56,7 +56,7 @@ def signal_likelihood(
         result: Its fit.
         near: Signals in kelvin, at `model.observation.sky_freq`, where it must be accurate too.
 
-    Example:
+    Examples:
         >>> likelihood = signal_likelihood(model, result)
         >>> likelihood(jaxcal.physics.gaussian(likelihood.freq, 0.2, 75.0, 15.0))
     """

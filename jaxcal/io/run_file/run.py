@@ -109,7 +109,7 @@ def read_run(
     `seed` is the default of `model.cables_seed`. Reading again with other model keys is cheap.
     A file that lists instruments gives a `JointRun`.
 
-    Example:
+    Examples:
         >>> run = jaxcal.read_run("run.toml", {"model.sky_errors": "inferred"})
         >>> result = jaxcal.fit(run.model(), sampler=run.sampler)
     """

@@ -29,7 +29,7 @@ class Signal:
     `freq` is in MHz, with the shape [channel], and the result has that shape too. Absorption is
     negative. A parameter that is called `A` is reported as the depth.
 
-    Example:
+    Examples:
         >>> def dip(freq, A, centre):
         ...     return -A * jnp.exp(-(((freq - centre) / 10) ** 2))
         >>> signal = jaxcal.Signal(dip, {"A": [0, 2], "centre": [60, 90]})

@@ -21,7 +21,7 @@ def instruments(result: Result, *, axes: Panels | None = None) -> np.ndarray:
     The first has the median and the 68% band of each signal. The second has each one's depth, with
     its 68% interval, or an arrow from its 95% upper limit if no signal is detected.
 
-    Example:
+    Examples:
         `plot.instruments(result)[0].figure.savefig("instruments.pdf")`
     """
     if not isinstance(result, Result) or not result.instruments:

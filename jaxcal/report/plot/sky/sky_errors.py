@@ -21,7 +21,7 @@ def hypotheses(result: Result, *, axes: Panels | None = None) -> np.ndarray:
     The first axes holds the probabilities. Each hypothesis but "none" then has one, with the
     median and the 68% band of the error that it inferred, in kelvin.
 
-    Example:
+    Examples:
         `plot.hypotheses(result)[0].figure.savefig("hypotheses.pdf")`
     """
     if not isinstance(result, Result) or not result.hypotheses:
@@ -51,7 +51,7 @@ def erring_hypotheses(result: Result) -> list[str]:
 def sky_error(results: Results, *, ax: Axes | None = None) -> Axes:
     """The sky's inferred error in kelvin, over all hypotheses: its median, and 1σ and 2σ bands.
 
-    Example:
+    Examples:
         `plot.sky_error({"2016": first, "2017": second})`
     """
     overlaid = canvas.having(canvas.layers(results), "sky_error_draws", "an inferred sky error")

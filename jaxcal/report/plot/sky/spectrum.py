@@ -19,7 +19,7 @@ def sky_residuals(result: Result, *, axes: Panels | None = None) -> np.ndarray:
     inferred error of the sky is subtracted too. The grey band is ±1σ of the noise. More than
     four skies are shown by their median and range, and by their weighted mean residual.
 
-    Example:
+    Examples:
         `plot.sky_residuals(result)[0].figure.savefig("sky.pdf")`
     """
     names = in_kelvin.required_skies(result)
