@@ -128,7 +128,7 @@ def integrate(
     strength = jax.lax.stop_gradient(jnp.maximum(jnp.diagonal(gram), 0.0))
     prior_share = 1 / (1 + widths**2 * strength)
     shrinkage = jnp.sqrt(prior_share)
-    scale = widths * shrinkage
+    scale = jnp.asarray(widths * shrinkage)
     # Each term starts where its own prior and data balance, so that neither's χ² is ever huge.
     start = means * prior_share
     off_centre = start * widths * strength

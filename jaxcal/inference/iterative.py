@@ -36,7 +36,7 @@ def iterative_result(model: Model, job: Job) -> Result:
         priors = dict(model.parts.given.priors)
         sky = Model(observation, measured, priors=priors, calibration=calibration)
         point = find_best(sky, job).best
-        only = point.parameters[None, :]
+        only = np.asarray(point.parameters[None, :])
         outcome = Outcome(Posterior(sky.names, only, np.ones(1), evaluate(sky, only, job)[0]))
         result = at_best_fit(sky, point, outcome, "iterative", job)
         best |= result.best_fit

@@ -105,7 +105,8 @@ class Posterior:
         """
         arviz = import_extra("arviz", "arviz")
         if self.chain is None:
-            rng, count = np.random.default_rng(seed), round(effective_size(self.weights))
+            rng = np.random.default_rng(seed)
+            count = round(float(effective_size(self.weights)))
             rows = rng.permutation(resampled(self.weights, count, rng))[None, :]
         else:
             rows = np.array([np.flatnonzero(self.chain == each) for each in np.unique(self.chain)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import Array, namespace, relabelled
+from jaxcal._arrays import Array, ArrayLike, namespace, relabelled
 from jaxcal.data.measurements import unflagged
 from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
@@ -191,7 +191,8 @@ def sampled_prior(
 def sky_brightness(forward: Forward, linear: Array) -> Any:
     """The foreground in kelvin at the centre of the skies' band, as a mean over all of them."""
     centre = sum(sky_band(forward.observation)) / 2
-    total = count = 0.0
+    total: ArrayLike = 0.0
+    count: ArrayLike = 0.0
     for name, kelvin in forward.foregrounds(linear, forward.skies).items():
         sky = forward.observation[name]
         total = total + (unflagged(sky) * kelvin * (sky.freq / centre) ** 2.5).sum()

@@ -44,7 +44,8 @@ def render_inputs(
                 for i, name in enumerate(spectra)
             ]
             cycles = cycle_sections(own.season)
-        for section, entries in zip(sections, (files, fitted, cycles), strict=True):
+        additions: tuple[Sequence, ...] = files, fitted, cycles
+        for section, entries in zip(sections, additions, strict=True):
             section += [(prefix + name, *rest) for name, *rest in entries]
         undrawn += max(len(drawn) - _MOST_FILES, 0), max(len(spectra) - _MOST_SPECTRA, 0)
     ends = [end for own in parts.values() for end in own.observation.band]

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcal._arrays import Array, is_traced
 from jaxcal._compiled import Brief
+from jaxcal.data import Observation
 from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
 from jaxcal.model import Model, assembly
@@ -72,6 +73,7 @@ def one_sigma_changes(
     skies = forward.foregrounds(point.linear, forward.skies)
     receiver = Receiver(fixed=forward.receiver.calibration(*point))
     shared = [getattr(each, "inner", each) for each in named]
+    pieces: list[tuple[Observation, dict[str, Array], Sequence[Systematic], tuple[str, ...]]]
     if any(set(each.sources) & set(forward.skies) - {SKY} for each in shared):
         pieces = [(inputs, skies, named, forward.fitted)]
     else:
@@ -87,7 +89,9 @@ def one_sigma_changes(
         )
     tables = []
     for observation, kelvin, _, fitted in pieces:
-        columns = {name: np.zeros((each.size, 0)) for name, each in kelvin.items()}
+        columns: dict[str, Array] = {
+            name: np.zeros((each.size, 0)) for name, each in kelvin.items()
+        }
         components = receiver, Foreground((), columns, kelvin), nuisance, SIGNALS["none"], fitted
         tables.append(_changes(Forward.of(observation, *components)))
     return {each.name: [table[i] for table in tables] for i, each in enumerate(named)}

@@ -71,7 +71,7 @@ def _cases(model: Model, result: Result) -> list[Case]:
     names = [each.name for each in forward.sky_errors.hypotheses]
     listed = [each for each in result.hypotheses if each.signal == bool(result.signal_names)]
     total = sum(each.probability for each in listed)
-    cases = []
+    cases: list[Case] = []
     for each in (each for each in listed if each.probability > _LEAST_PROBABILITY * total):
         own = {f"{PREFIX}{each.name}.{key}": row["q50"] for key, row in each.parameters.items()}
         vector = np.array([(values | own)[name] for name in model.names])
@@ -159,7 +159,7 @@ def _variances(arguments: tuple[Sensitivity, tuple], changes: list[list[Array]])
     root = sensitivity.root
     signal = signal_columns(forward)
     of_sky = np.append(signal, np.arange(forward.foreground_span.start, forward.own_span.start))
-    instrument = sensitivity.jacobian[own].at[:, of_sky].set(0.0) @ root
+    instrument = jnp.asarray(sensitivity.jacobian[own]).at[:, of_sky].set(0.0) @ root
     bins = jnp.searchsorted(forward.sky_freq, rows.freq[: rows.sizes[0]])
     curve = shown[:, None] * sensitivity.signal_jacobian[bins] @ root[signal]
     outputs = jnp.vstack([-to_kelvin * instrument, curve, root[signal]])
@@ -177,7 +177,7 @@ def _variances(arguments: tuple[Sensitivity, tuple], changes: list[list[Array]])
     direct = jnp.where(shown, weight, 1.0) ** -2 - 2 * jnp.sum(
         instrument * sensitivity.left[own], 1
     )
-    table[-1] = table[-1].at[: rows.sizes[0]].add(to_kelvin[:, 0] ** 2 * direct)
+    table[-1] = jnp.asarray(table[-1]).at[: rows.sizes[0]].add(to_kelvin[:, 0] ** 2 * direct)
     pulls = root / jnp.maximum(sensitivity.widths, 1e-150)[:, None]
     table += [of_sources(pulls[np.array(columns, dtype=int)]) for columns in groups]
     table[-1] = table[-1] + of_sources(sensitivity.own_pulls)

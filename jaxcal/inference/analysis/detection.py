@@ -38,7 +38,7 @@ def detected(
     samples = Posterior(("depth",), depths[:, None], posterior.weights[used], np.zeros(depths.size))
     low, median, high, limit = map(float, samples.quantiles("depth", (*_LEVELS, 0.95)))
     normal = np.random.default_rng(0).standard_normal((_PRIOR_DRAWS, len(prior.names)))
-    allowed = np.nanquantile(signal.depths(freq, prior.from_normal(normal)), 0.95)
+    allowed = np.nanquantile(signal.depths(freq, np.asarray(prior.from_normal(normal))), 0.95)
     found = Detection(*odds, limit, (low, median, high))
     is_the_priors = not found.found and bool(limit > _OF_THE_PRIOR * allowed)
     return Detection(*odds, limit, found.depth, is_the_priors)

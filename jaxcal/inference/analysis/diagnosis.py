@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxcal._arrays import special
+from jaxcal._arrays import Array, special
 from jaxcal.errors import some_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model import LogUniform, Model, Normal, Uniform
@@ -20,9 +20,7 @@ _HARMFUL_EDGE = {"amplitude": 1, "length": 0, "decay": 0, "time_scale": 0}
 _MOST_WARNINGS = 8
 
 
-def prior_warnings(
-    model: Model, posterior: Posterior, best: np.ndarray, linear: np.ndarray
-) -> list[str]:
+def prior_warnings(model: Model, posterior: Posterior, best: Array, linear: Array) -> list[str]:
     """A warning for each parameter that presses on its prior's edge, or sits far in its tail."""
     prior, forward, warnings = model.prior, model.parts.forward, []
     harmful_edge = {

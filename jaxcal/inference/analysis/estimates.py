@@ -73,7 +73,7 @@ def _least_squares(arguments: tuple[Linearisation, Prior]) -> Point:
     skies = model.of_skies(parameters, model.seen(curve[:, None][:, :0]))
     solution = model.solve(parameters, model.of_sources(parameters), skies)
     t_ns, linear, _ = model.terms(solution, jnp.zeros((0, 1)))
-    return Point(parameters.at[: len(t_ns)].set(t_ns[:, 0]), linear[:, 0])
+    return Point(jnp.asarray(parameters).at[: len(t_ns)].set(t_ns[:, 0]), linear[:, 0])
 
 
 @dataclass_pytree("names")

@@ -15,7 +15,7 @@ def consecutive_groups(skies: int) -> list[np.ndarray]:
     return np.array_split(np.arange(skies), min(skies, _MOST_GROUPS))
 
 
-def group_depths(sensitivity: Sensitivity, best: np.ndarray) -> dict[str, dict[str, float]]:
+def group_depths(sensitivity: Sensitivity, best: Array) -> dict[str, dict[str, float]]:
     """Let each group scale the best signal, to first order, while all else is fitted again.
 
     The weighted mean of the depths stays that of the best fit. So each error is that of a group's
@@ -24,7 +24,8 @@ def group_depths(sensitivity: Sensitivity, best: np.ndarray) -> dict[str, dict[s
     forward = sensitivity.model.forward
     if len(forward.skies) < 2 or not forward.signal_model.names:
         return {}
-    depth = float(forward.signal_model.depths(forward.sky_freq, best[None, forward.signal_span])[0])
+    shape = np.asarray(best[None, forward.signal_span])
+    depth = float(forward.signal_model.depths(forward.sky_freq, shape)[0])
     if not depth:
         return {}
     groups = consecutive_groups(len(forward.skies))

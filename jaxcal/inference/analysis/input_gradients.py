@@ -109,7 +109,7 @@ def input_gradients(model: Model, result: Result) -> InputGradients:
     if laboratory is not None:
         # An isolated fit sees the sources only through their best calibration.
         sources = {key: value for key, value in inputs.items() if key[0] not in forward.skies}
-        own_best = find_best(laboratory, job).best.parameters
+        own_best = np.asarray(find_best(laboratory, job).best.parameters)
         first = Peak(laboratory, own_best, sources)
         for i, each in enumerate(pulled):
             for key, row in first.pull_back(0 * own_best, each.calibration).inputs.items():

@@ -68,8 +68,10 @@ def _measures(sensitivity: Sensitivity, errors: Array) -> tuple[Array, Array]:
         # The draws were bent, so only what no step of the foreground's terms can fit is an error.
         columns = sensitivity.jacobian[:, forward.foreground_span.start : forward.own_span.start]
         if columns.size:
-            tables = (sensitivity.whitened(less_own(model, each)[0]) for each in (columns, errors))
-            errors = errors - columns @ jnp.linalg.lstsq(*tables, rcond=1e-12)[0]
+            design, target = (
+                sensitivity.whitened(less_own(model, each)[0]) for each in (columns, errors)
+            )
+            errors = errors - columns @ jnp.linalg.lstsq(design, target, rcond=1e-12)[0]
     white = sensitivity.whitened(less_own(model, errors)[0])
     sizes = [size for each in (model.sources, model.skies) if each for size in each.rows.sizes]
     spectrum = np.repeat(np.arange(len(sizes)), sizes)

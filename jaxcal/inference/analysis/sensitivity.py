@@ -105,7 +105,7 @@ def _whitened(model: LinearModel, changes: Array) -> Array:
 @Brief
 def _at(
     arguments: tuple[Linearisation, Prior],
-    parameters: Array,
+    parameters: jax.Array,
     hypothesis: Array,
     limits_count: Array,
 ) -> Sensitivity:
@@ -160,7 +160,7 @@ def _at(
     root = precision.marginalise(0 * widths, widths)[1].affine().root
     white = white @ root
     leverages = jnp.sum(white**2, axis=1) + on_own
-    model = replace(model, forward=None)
+    model = replace(model, forward=None)  # type: ignore[arg-type]
     return Sensitivity(
         model, jacobian, widths, root, left @ root, white, pulls @ root, signal, leverages
     )

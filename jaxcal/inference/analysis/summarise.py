@@ -39,11 +39,12 @@ def at_best_fit(model: Model, point: Point, outcome: Outcome, method: str, job: 
     signal = np.asarray(forward.signal(best))
     error = sky_error_at(forward, point)
     foregrounds = to_host(forward.foregrounds(linear, forward.skies))
+    predicted: dict = forward.predict(best, linear, [*model.observation.spectra], signal + error)
     result = Result(
         method=method,
         posterior=replace(outcome.posterior, priors=model.prior.distributions),
         best_fit=dict(zip(model.names, map(float, best), strict=True)),
-        predicted=forward.predict(best, linear, [*model.observation.spectra], signal + error),
+        predicted=predicted,
         sky_error=error if forward.sky_errors.hypotheses else None,
         input_hashes=dict(model.parts.given.input_hashes),
         calibration=to_host(forward.calibration(best, linear)),
@@ -76,7 +77,7 @@ def summarise(solved: Solved, method: str, job: Job) -> Result:
     found = None if null is None else detection(model, outcome, null)
     # The evidence pays for the outliers that were chosen.
     chosen = sum(s.log_prior_of_revision(model.observation) for s in forward.nuisance.systematics)
-    hypotheses = ()
+    hypotheses: tuple = ()
     if outcome.log_evidence is not None:
         hypotheses = hypothesis_results(model, route.evidences(outcome), null, chosen)
         outcome = outcome.scaled(chosen)
@@ -141,7 +142,7 @@ def _first_foreground(forward: Forward, linear: Array) -> Array:
     return jax.vmap(lambda row: forward.foregrounds(row, [first])[first])(linear)
 
 
-def _noise(forward: Forward, best: np.ndarray, linear: np.ndarray) -> dict[str, Any]:
+def _noise(forward: Forward, best: Array, linear: Array) -> dict[str, Any]:
     """The data with the variances of the best fit, against which χ² is judged, and their change.
 
     A receiver that was never measured gets the best fit's reflection.
@@ -171,7 +172,7 @@ def _noise(forward: Forward, best: np.ndarray, linear: np.ndarray) -> dict[str, 
 
 def _coefficients(forward: Forward, linear: np.ndarray) -> dict[str, dict[str, float]]:
     """Quantiles of the systematics' integrated coefficients, and of a nonlinear foreground's."""
-    draws = {}
+    draws: dict[str, np.ndarray] = {}
     for slot in forward.nuisance.integrated:
         if forward.nuisance.systematics[slot.owner] is forward.drift:
             continue

@@ -52,7 +52,7 @@ def check(
     normal = jnp.vstack([normal, -normal])
     moved = held[None] + normal @ held_root.T
     base = np.tile(np.arange(pairs) % AT_MODE, 2)
-    others = points[base].at[:, index].set(prior.subset(index).from_normal(moved))
+    others = jnp.asarray(points[base]).at[:, index].set(prior.subset(index).from_normal(moved))
     no_draw = jnp.zeros(forward.linear_size), jnp.zeros(max(forward.sky_errors.sizes, default=0))
 
     def exact(parameters: Array) -> Array:

@@ -101,8 +101,10 @@ def _prepare(arguments: tuple[Linearisation, Prior], hyper: Array, has_signal: A
     parameters = _parameters(rows, prior, hyper)
     holds_skies = Groups.of(rows.forward).holds_skies
     skies = model.of_skies(parameters, templates) if holds_skies else None
+    sources = model.of_sources(parameters)
     # The forward model goes back as it came, so it need not be copied.
-    return replace(model, forward=None), space, templates, model.of_sources(parameters), skies
+    model = replace(model, forward=None)  # type: ignore[arg-type]
+    return model, space, templates, sources, skies
 
 
 def _parameters(rows: Linearisation, prior: Prior, hyper: Array) -> Array:

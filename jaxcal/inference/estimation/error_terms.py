@@ -72,7 +72,7 @@ def for_each_error(
     """
 
     def one(index: int, values: Array, *rows: Array) -> Any:
-        modes = jnp.zeros((space.freq.size, 0))
+        modes: Array = jnp.zeros((space.freq.size, 0))
         if space.sky_errors.hypotheses:
             modes = space.sky_errors.modes(index, space.freq, values)
         return function(WithError.of(plain, space.of_kelvin(modes)), *rows)

@@ -112,7 +112,8 @@ def _combined(model: tuple[Forward, Prior], runs: Run, seed: Array) -> tuple[Est
     has_signal = cases(forward)[1]
     signal, pooled = _average(forward, runs, has_signal, stream(seed, 8))
     null = None
-    log_bayes_factor = bayes_error = jnp.asarray(np.nan)
+    bayes_error = jnp.asarray(np.nan)
+    log_bayes_factor: Array = bayes_error
     if not has_signal.all():
         null = _average(forward, runs, ~has_signal, stream(seed, 9))[0]
         log_bayes_factor = signal.log_evidence - null.log_evidence
@@ -130,7 +131,7 @@ def _combined(model: tuple[Forward, Prior], runs: Run, seed: Array) -> tuple[Est
     values = parameter_values(
         forward, prior, top, hypothesis, free, inner, is_drawn, stream(seed, 10)
     )
-    values = values.at[:, : forward.c_terms].set(extras[:, :-1])
+    values = jnp.asarray(values).at[:, : forward.c_terms].set(extras[:, :-1])
     log_prior = prior.subset(np.arange(forward.c_terms)).log_prob(extras[:, :-1])
     inside = jnp.isfinite(log_prior)
     log_likelihood = collapsed + extras[:, -1] - jnp.where(inside, log_prior, np.inf)

@@ -56,4 +56,4 @@ def mean_log_likelihood(
     stacked = jax.lax.map(jax.checkpoint(lambda row: prepared.collapse(row)), free)
     normal, log_ratios = shape_draws(space, average, _SHAPES, seed)
     collapsed = with_errors(space, members, stacked)
-    return log_evidences(collapsed, space.at(normal), log_ratios)[0].mean()
+    return jnp.mean(log_evidences(collapsed, space.at(normal), log_ratios)[0])

@@ -100,7 +100,7 @@ def _infer(fits: list[_Fit], key: Array, probe: Array) -> Inference:
     averages = [each for each in (found.with_signal, found.without_signal) if each is not None]
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *averages)
     means = jax.lax.map(
-        lambda case: mean_log_likelihood(rows, prior, *case, seed),
+        lambda case: mean_log_likelihood(rows, prior, case[0], case[1], seed),
         (stacked, np.arange(len(averages)) == 0),
     )
     slopes = only_slope(means)

@@ -38,7 +38,7 @@ def _of_widths(prepared: Prepared, solution: Solution, places: np.ndarray) -> Ar
     """2 Σ γ² ∂ln w ∂ln w over the terms, where γ says how far the data determine each."""
 
     def widths(normal: Array) -> tuple[Array, Array]:
-        parameters = prepared.parameters(prepared.hyper.at[places].set(normal))
+        parameters = prepared.parameters(jnp.asarray(prepared.hyper).at[places].set(normal))
         both = jnp.concatenate(prepared.model.widths(parameters))
         return both, both
 
@@ -86,7 +86,7 @@ def _of_costly(prepared: Prepared, places: np.ndarray) -> Array:
     forward = prepared.rows.forward
 
     def in_sigma(normal: Array) -> Array:
-        parameters = prepared.parameters(prepared.hyper.at[places].set(normal))
+        parameters = prepared.parameters(jnp.asarray(prepared.hyper).at[places].set(normal))
         nothing = 0 * forward.sky_freq
         predicted = forward.predict_rows(parameters, prepared.rows.point.linear, None, nothing)
         return predicted * prepared.rows.rows.weight

@@ -110,9 +110,9 @@ def _search_errors(
     signal = space.signal(space.freq, space.shape_prior.from_normal(last.mode[size:]))
     change = space.of_kelvin(jnp.where(space.has_signal, signal, 0.0)[:, None])[:, 0]
 
-    def best_for(arguments: tuple[Array, Array, Array]) -> Array:
+    def best_for(arguments: tuple[Array, jax.Array, Array]) -> Array:
         start, strengths, first_stage = arguments
-        curves = here[None] + jnp.outer(strengths - 1, change)
+        curves = here[None] + jnp.outer(strengths - 1, jnp.asarray(change))
 
         def heights(batch: Array) -> Array:
             values = for_each_error(
@@ -140,7 +140,9 @@ def _search_errors(
         )
         alone = jnp.where(space.has_signal, alone, best)
     quadratic = WithError.of(collapsed, space.error_modes(hypothesis, best)).quadratic
-    return quadratic, last._replace(mode=last.mode.at[:size].set(best), error_alone=alone)
+    return quadratic, last._replace(
+        mode=jnp.asarray(last.mode).at[:size].set(best), error_alone=alone
+    )
 
 
 @Brief
@@ -219,7 +221,7 @@ def _distinct(peaks: Peak) -> tuple[Array, Array, Array]:
     first = jnp.argmax(finite_or_lowest(peaks.value))
     is_peak = (still_to_gain < 0.05) | (np.arange(masses.size) == first)
 
-    def take(heights: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+    def take(heights: jax.Array, _: None) -> tuple[jax.Array, tuple[Array, Array]]:
         chosen = jnp.where(jnp.isfinite(heights.max()), jnp.argmax(heights), first)
         offsets = peaks.point - peaks.point[chosen][None]
         is_apart = jnp.sum(offsets @ peaks.curvature[chosen] * offsets, axis=1) > 9

@@ -100,7 +100,7 @@ class ShapeSpace(Pytree):
         """The number of inner parameters."""
         return self.error_size + len(self.shape_prior.names)
 
-    def inert(self, hypothesis: Array) -> Bool[Array, "inner"]:
+    def inert(self, hypothesis: Array | int) -> Bool[Array, "inner"]:
         """The inner parameters that change nothing: the padding, and a signal that is left out."""
         counts = jnp.array([len(keys) for keys in self.sky_errors.keys] or [0])
         of_signal = np.arange(len(self.shape_prior.names)) < len(self.signal.names)
@@ -110,7 +110,7 @@ class ShapeSpace(Pytree):
     def coordinates(self, values: Float[Array, "shape"]) -> Float[Array, "coordinates"]:
         """Of the curve that some values of the shape's parameters draw."""
         signal = self.signal(self.freq, values[: len(self.signal.names)])
-        curve = jnp.where(self.has_signal, signal, 0.0) - self.reference
+        curve: Array = jnp.where(self.has_signal, signal, 0.0) - self.reference
         if self.sky_change is not None:
             curve = self.sky_change.seen(curve) + self.sky_change(values)
         return curve if self.basis is None else curve @ self.basis
@@ -152,6 +152,6 @@ class ShapeSpace(Pytree):
         curves = curves / (jnp.linalg.norm(curves, axis=1, keepdims=True) + 1e-300)
         cosines = _COSINES_IN_BASIS if self.sky_errors.hypotheses else 1
         x = (self.freq - self.freq[0]) / (self.freq[-1] - self.freq[0])
-        smooth = self.of_kelvin(jnp.cos(np.pi / 1.25 * jnp.outer(x + 0.125, np.arange(cosines))))
+        smooth = self.of_kelvin(jnp.cos(np.pi / 1.25 * jnp.outer(x + 0.125, jnp.arange(cosines))))
         mixed = curves.T @ rng.standard_normal((_CURVES_IN_BASIS, _BASIS_SIZE - cosines))
         return jnp.linalg.qr(jnp.hstack([smooth, mixed]))[0]

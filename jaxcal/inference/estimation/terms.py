@@ -43,10 +43,11 @@ def draw_terms(
     coefficients = error.coefficients.draw(curves, normal[count:])
     t_ns, linear, _ = model.terms(solution, curves + error.modes @ coefficients, normal[:count])
 
-    parameters = jnp.tile(prepared.parameters(hyper).at[groups.errors].set(errors), (DRAWS, 1))
+    shared = jnp.asarray(prepared.parameters(hyper)).at[groups.errors].set(errors)
+    parameters = jnp.tile(shared, (DRAWS, 1))
     parameters = parameters.at[:, groups.shape].set(space.shape_prior.from_normal(shapes))
     parameters = parameters.at[:, : len(t_ns)].set(t_ns.T)
     placed = jax.vmap(space.sky_errors.placed, (None, 1))(hypothesis, coefficients)
-    linear = linear.T.at[:, forward.error_span].set(placed)
+    linear = jnp.asarray(linear.T).at[:, forward.error_span].set(placed)
     points = Point(parameters, linear)
     return Point(parameters[0], linear[0]), points, (modes @ coefficients).T

@@ -70,16 +70,17 @@ def _tune_source_noise(prepared: Prepared, hypothesis: Array, inner: Array) -> t
     seen = slice(model.order.sources_stop)
     mean = model.steps(solution, jnp.zeros((0, 1)))[0]
     residuals = model.sources.table[:, 1:] @ jnp.hstack([-mean[seen], root[seen]])
-    residuals = residuals.at[:, 0].add(model.sources.table[:, 0])
+    residuals = jnp.asarray(residuals).at[:, 0].add(model.sources.table[:, 0])
     if model.source_noise(parameters).correlation is None:
         residuals = jnp.linalg.norm(residuals, axis=1, keepdims=True)
 
     def expected(normal: Array) -> Array:
-        noise = model.source_noise(prepared.parameters(prepared.hyper.at[-count:].set(normal)))
+        hyper = jnp.asarray(prepared.hyper).at[-count:].set(normal)
+        noise = model.source_noise(prepared.parameters(hyper))
         return noise.log_density - (jnp.sum(noise(residuals) ** 2) + normal @ normal) / 2
 
     best, gain = quasi_newton(expected, prepared.hyper[-count:], covariance[-count:, -count:])
-    return slack, Tuned(prepared.hyper.at[-count:].set(best), gain, covariance)
+    return slack, Tuned(jnp.asarray(prepared.hyper).at[-count:].set(best), gain, covariance)
 
 
 @Compiled
@@ -94,7 +95,7 @@ def _tune_others(
         solution = prepared.solve(hyper, *slack, skies_held=not groups.held_skies.size)[1]
         return solution.quadratic.value
 
-    start = prepared.hyper[:count]
+    start = jnp.asarray(prepared.hyper[:count])
     searched = np.intersect1d(groups.costly, prepared.rows.forward.having(Role.SHAPE))
     if (places := np.searchsorted(groups.free, searched)).size:
         first = start
@@ -112,4 +113,4 @@ def _tune_others(
     )
     # A jump of the random search is a gain too, of unknown size.
     gain = gain + jnp.any(jnp.abs(start - prepared.hyper[:count]) > 0.05)
-    return Tuned(tuned.hyper.at[:count].set(best), tuned.gain + gain, tuned.covariance)
+    return Tuned(jnp.asarray(tuned.hyper).at[:count].set(best), tuned.gain + gain, tuned.covariance)

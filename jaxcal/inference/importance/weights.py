@@ -26,7 +26,7 @@ def tempered(log_weights: Float[Array, "n k"], wanted: float) -> Float[Array, "n
     """Weights that add up to one, flattened until `wanted` of their rows count."""
     below = jnp.maximum(log_weights - log_weights.max(), -1e20)
     sizes = effective_size(jnp.exp(_POWERS[:, None, None] * below[None]).sum(axis=2))
-    is_enough = (sizes > min(wanted, len(below) / 4)).at[-1].set(True)
+    is_enough = jnp.asarray(sizes > min(wanted, len(below) / 4)).at[-1].set(True)
     weights = jnp.exp(jnp.asarray(_POWERS)[jnp.argmax(is_enough)] * below)
     return weights / weights.sum()
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcal._arrays import Array, ArrayLike
 from jaxcal.errors import InferenceError
 from jaxcal.inference.estimation.estimate import FEWEST_EFFECTIVE
 from jaxcal.inference.importance.adaptive import Plan, Samples, importance_sample
@@ -21,9 +22,9 @@ def sample_problem(problem: Problem, job: Job) -> Samples:
     plan = Plan(job.sampler.importance_samples, size)
     with reporting(job.progress, "Importance sampling") as report:
 
-        def evaluate(free: np.ndarray, varies: bool, inner: np.ndarray, round_: int) -> tuple:
+        def evaluate(free: Array, varies: Array, inner: Array, round_: Array) -> tuple:
             report(f"round {round_ + 1}")
-            points = problem.prior.from_normal(np.asarray(inner).reshape(-1, size))
+            points = np.asarray(problem.prior.from_normal(np.asarray(inner).reshape(-1, size)))
             return problem.evaluate(points).reshape(plan.shape), np.zeros((*plan.shape, 0))
 
         first = _first_proposal(problem)
@@ -35,12 +36,12 @@ def sample_problem(problem: Problem, job: Job) -> Samples:
     return Samples(*map(np.asarray, found))
 
 
-def is_trusted(effective: float, drawn: float) -> bool:
+def is_trusted(effective: ArrayLike, drawn: ArrayLike) -> bool:
     """Whether enough of some importance samples count."""
-    return bool(effective > max(_TRUSTED_EFFICIENCY * drawn, FEWEST_EFFECTIVE))
+    return bool(effective > max(_TRUSTED_EFFICIENCY * float(drawn), FEWEST_EFFECTIVE))
 
 
-def distrust(effective: float) -> str:
+def distrust(effective: ArrayLike) -> str:
     """The warning for too few effective samples."""
     return (
         f"The Laplace result is not to be trusted: only {effective:.0f} importance samples are "

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jaxcal._arrays import Array
+
 
 def normalised(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     """Weights that add up to one, and the logarithm of what they added up to."""
@@ -10,7 +12,7 @@ def normalised(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     return weights / weights.sum(), float(peak + np.log(weights.sum()))
 
 
-def kl_divergence(weights: np.ndarray, log_likelihood: np.ndarray, log_evidence: float) -> float:
+def kl_divergence(weights: np.ndarray, log_likelihood: Array, log_evidence: float) -> float:
     """Of the posterior from the prior, in nats: the mean of ln L, less ln Z."""
     used = weights > 0
     return float(np.average(log_likelihood[used] - log_evidence, weights=weights[used]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcal._arrays import to_host
+from jaxcal._arrays import Array, to_host
 from jaxcal.data.measurements import unflagged
 from jaxcal.errors import InferenceError, InputError, some_of
 from jaxcal.inference.estimation.best_fit import highest_mode
@@ -40,7 +40,7 @@ class Solved(NamedTuple):
     null: Null | None
 
 
-def arguments_of(model: Model, job: Job) -> tuple[tuple, jax.Array]:
+def arguments_of(model: Model, job: Job) -> tuple[tuple, Array]:
     """What `estimate` and `highest_mode` take. The seed gives what `infer` finds with its key."""
     fit = model.parts.rows, model.prior, job.sampler.importance_samples
     return fit, seed_of(jax.random.key(job.seed))
@@ -121,7 +121,7 @@ def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
     if null.warnings and method != "laplace":
         null = other.run(method)
     assert null.log_evidence is not None
-    predicted = bare.parts.forward.predict(*other.best, bare.parts.forward.skies)
+    predicted: dict = bare.parts.forward.predict(*other.best, bare.parts.forward.skies)
     error = null.log_evidence_error or 0.0
     evidences = other.evidences(null)
     return Solved(

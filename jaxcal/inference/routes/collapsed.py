@@ -100,7 +100,9 @@ class CollapsedRoute(Route):
             return None
         forward = self.model.parts.forward
         best = average.top.mode.best
-        predicted = forward.predict(*best, forward.skies, sky_error_at(forward, best))
+        predicted: dict = forward.predict(
+            best.parameters, best.linear, forward.skies, sky_error_at(forward, best)
+        )
         factor = float(self.found.check.log_factor)
         is_moot = self.found.log_bayes_factor > _DECISIVE and average.error < 0.5
         doubts = () if is_moot else self._doubts(average, "laplace")
@@ -184,7 +186,7 @@ class CollapsedRoute(Route):
                 errors = self._draws(prepared, same, run.samples.hyper[rows], inner).errors
             span = forward.sky_errors.parameter_span(index)
             own = self.model.prior.subset(self.groups.errors[span])
-            values = own.from_normal(run.samples.inner[:, : len(own.names)])
+            values = np.asarray(own.from_normal(run.samples.inner[:, : len(own.names)]))
             log_evidence = float(run.log_evidence + log_factor)
             evidences.append(
                 Evidence(index, log_evidence, float(run.samples.error), values, errors)
@@ -209,4 +211,4 @@ class CollapsedRoute(Route):
         points, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
         del pieces  # With many skies, each copy of the draws is hundreds of megabytes.
         order = self.job.rng.permutation(len(errors))
-        return Draws(*(each[order] for each in (*Point(*points), errors)))
+        return Draws(*(each[order] for each in (*points, errors)))

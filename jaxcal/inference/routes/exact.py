@@ -46,7 +46,8 @@ class ExactRoute(Route):
         self._draws = None if samples is None else np.asarray(prior.to_normal(samples))
         if self._groups.costly.size:
             parameters = np.asarray(prior.from_normal(self._modes[0].centre))
-        self.best = Point(parameters, evaluate(self.model, parameters[None, :], job)[1][0])
+        only = np.asarray(parameters[None, :])
+        self.best = Point(parameters, evaluate(self.model, only, job)[1][0])
 
     @cached_property
     def _modes(self) -> list[Mode]:
@@ -64,7 +65,7 @@ class ExactRoute(Route):
         for centre, mass in zip(self._shapes.centres[1:], masses[1:], strict=True):
             moved = first.centre.copy()
             moved[shape] = centre
-            modes += [Mode(moved, first.root, first.log_mass + mass - masses[0])] * int(
+            modes += [Mode(moved, first.root, float(first.log_mass + mass - masses[0]))] * int(
                 mass > -np.inf
             )
         return modes
@@ -90,7 +91,7 @@ class ExactRoute(Route):
     def run(self, method: str) -> Outcome:
         if self.model.names:
             return SAMPLERS[method](self.problem, self.job)
-        nothing = self.best.parameters[None, :]
+        nothing = np.asarray(self.best.parameters[None, :])
         value = evaluate(self.model, nothing, self.job)[0]
         return Outcome(Posterior((), nothing, np.ones(1), value), float(value[0]), 0.0)
 

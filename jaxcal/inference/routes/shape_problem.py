@@ -69,8 +69,9 @@ class ShapeProblem:
 
         shapes = self._top.mode.shapes
         roots = np.linalg.cholesky(shapes.covariances)
-        modes = map(Mode, shapes.centres, roots, shapes.log_masses.tolist())
+        modes = map(Mode, np.asarray(shapes.centres), roots, shapes.log_masses.tolist())
         size = len(space.shape_prior.names)
+        draws = np.asarray(average.inner[:, space.error_size :])
         self.problem = Problem(
             likelihood,
             to_host(space.shape_prior),
@@ -78,7 +79,7 @@ class ShapeProblem:
             [mode for mode in modes if mode.log_mass > -np.inf],
             searched=np.arange(size),
             may_hide_modes=size > len(space.signal.names),
-            draws=average.inner[:, space.error_size :] if found.has_enough_samples else None,
+            draws=draws if found.has_enough_samples else None,
         )
 
     def completed(self, values: np.ndarray) -> tuple[np.ndarray, tuple, np.ndarray]:
@@ -93,7 +94,7 @@ class ShapeProblem:
             parameters, log_prior = fill(sampled, t_ns, seed)
             return parameters, sampled, np.asarray(log_likelihood) - np.asarray(log_prior)
 
-        normal = self.problem.prior.to_normal(values)
+        normal = np.asarray(self.problem.prior.to_normal(values))
         parameters, sampled, log_likelihood = in_batches(batch, _BATCH, values, normal)
         parameters[:, prepared.groups.shape] = values
         return parameters, sampled, log_likelihood
@@ -166,13 +167,12 @@ def _completed(
 
 @Brief
 def _filled(
-    model: tuple[Forward, Prior, Run], sampled: tuple, t_ns: Array, seed: Array
+    model: tuple[Forward, Prior, Run], sampled: tuple[Array, Array, Array], t_ns: Array, seed: Array
 ) -> tuple[Array, Array]:
     """The sampled parameters, and the log prior of their T_NS."""
     forward, prior, run = model
     is_drawn = np.ones(len(t_ns), dtype=bool)
     values = parameter_values(forward, prior, run, *sampled, is_drawn, stream(seed, 2))
     log_prior = prior.subset(np.arange(forward.c_terms)).log_prob(t_ns)
-    return values.at[:, : forward.c_terms].set(t_ns), jnp.where(
-        jnp.isfinite(log_prior), log_prior, np.inf
-    )
+    values = jnp.asarray(values).at[:, : forward.c_terms].set(t_ns)
+    return values, jnp.where(jnp.isfinite(log_prior), log_prior, np.inf)

@@ -65,7 +65,7 @@ class LogForeground(Foreground):
         is_used = exponential != 0
         target = exponential + slopes @ steps
         added = (slopes * ~in_exponent[None, :]) @ steps
-        share = jnp.max(abs(added) / jnp.where(is_used, abs(target), 1.0), axis=0)
+        share = jnp.max(abs(added) / jnp.where(is_used, jnp.abs(target), 1.0), axis=0)
         kept = _LARGEST_SHARE / jnp.maximum(share, _LARGEST_SHARE)
         steps = steps * jnp.where(in_exponent[:, None], 1.0, kept[None, :])
         growth = (target - added * kept[None, :]) / jnp.where(is_used, exponential, 1.0)

@@ -40,7 +40,7 @@ class Forward(Layout):
     ) -> "Forward":
         """From the fields of a `Layout`."""
         stencils = {name: to_nodes(spectrum) for name, spectrum in observation.spectra.items()}
-        fields = (observation, *components, sky_errors, stencils, observation.sky_freq)
+        fields: tuple = (observation, *components, sky_errors, stencils, observation.sky_freq)
         return cls(*fields)
 
     def signal(self, parameters: Array) -> Array:

@@ -25,7 +25,11 @@ def bent(
     shared = slice(forward.foreground_span.start, forward.own_span.start)
     slopes = jnp.hstack([rows.matrix[:, shared], rows.own]) * (rows.weight / t_ns)[:, None]
     if not foreground.own_size:
-        return steps.at[shared].set(foreground.bent(slopes, steps[shared], widths[shared]))
+        return (
+            jnp.asarray(steps)
+            .at[shared]
+            .set(foreground.bent(slopes, steps[shared], widths[shared]))
+        )
     own_widths = jnp.append(0 * widths[shared], forward.own(widths)[0])
 
     def one_sky(arrays: tuple[Array, Array]) -> Array:
@@ -35,4 +39,4 @@ def bent(
 
     own = steps[forward.own_span].reshape(len(forward.skies), foreground.own_size, -1)
     own = jax.lax.map(one_sky, (rows.by_spectrum(slopes), own))
-    return steps.at[forward.own_span].set(own.reshape(-1, steps.shape[1]))
+    return jnp.asarray(steps).at[forward.own_span].set(own.reshape(-1, steps.shape[1]))

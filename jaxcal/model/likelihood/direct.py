@@ -83,7 +83,8 @@ class DirectLikelihood(Likelihood):
             return _integrated(rows, hypothesis, parameters, signal, spread * numbers)[::-1]
 
         spreads = np.append(np.zeros(_STEPS), 1.0)
-        linear, values = jax.lax.scan(step, jnp.asarray(self.rows.point.linear), spreads)
+        start: Array = jnp.asarray(self.rows.point.linear)
+        linear, values = jax.lax.scan(step, start, spreads)
         return values[-1], linear
 
 
@@ -100,4 +101,4 @@ def _integrated(
     errors = forward.sky_errors.placed(hypothesis, coefficients[:, 0])
     t_ns = jnp.concatenate([each.t_ns for each in (model.sources, model.skies) if each])
     value = jnp.where(jnp.all(t_ns > 0), solution.quadratic.value, -np.inf)
-    return value, linear[:, 0].at[forward.error_span].set(errors)
+    return value, jnp.asarray(linear[:, 0]).at[forward.error_span].set(errors)

@@ -175,7 +175,7 @@ class LinearModel(Pytree):
             whole = Quadratic(whole.value, slope, jnp.pad(whole.curvature, padding))
         elif sources is not None:
             whole = whole.plus(sources)
-        slope = whole.slope.at[self._t_ns_places - first].add(self.tilt)
+        slope = jnp.asarray(whole.slope).at[self._t_ns_places - first].add(self.tilt)
         whole = Quadratic(whole.value + self.constant, slope, whole.curvature)
         late_means = jnp.append(means[first:], extra)
         late_widths = jnp.append(widths[first:], jnp.ones(extra.size))
@@ -218,7 +218,7 @@ class LinearModel(Pytree):
         steps, extra = self.steps(solution, others, None if normal is None else normal[own_size:])
         own = jnp.zeros((own_size, count))
         if solution.skies is not None and solution.skies.own is not None:
-            templates = jnp.vstack([extra, others])
+            templates: Array = jnp.vstack([extra, others])
             if solution.skies.directions is not None:
                 templates = solution.skies.directions @ templates
             given = jnp.vstack([steps[self.order.skies_start :], templates])
@@ -227,12 +227,13 @@ class LinearModel(Pytree):
             each = jax.lax.map(lambda pair: pair[0].draw(given, pair[1]), pairs)
             each = each if self.conditioner is None else self.conditioner.own[None] @ each
             own = each.reshape(own_size, count)
+        shared: Array
         shared, t_ns = jnp.split(steps[self.order.inverse], [forward.shared.size])
         shared = shared if self.conditioner is None else self.conditioner.shared @ shared
         before, after = jnp.split(shared, [forward.own_span.start])
         errors = jnp.zeros((sum(forward.sky_errors.sizes), count))
         start = jnp.asarray(self.point.linear).at[forward.error_span].set(0.0)
-        moves = jnp.vstack([before, own, errors, after])
+        moves: Array = jnp.vstack([before, own, errors, after])
         if self.skies is not None and not forward.foreground.is_linear:
             widths = self.looseness * jnp.asarray(forward.widths(self.point.parameters))
             moves = bent(forward, self.skies.rows, self.skies.t_ns, widths, moves)

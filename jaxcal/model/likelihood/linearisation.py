@@ -63,8 +63,8 @@ class Linearisation(Pytree):
             coefficients = point.linear[forward.coefficient_span]
             return forward.rows(*point, names).with_columns(columns, coefficients)
 
-        sources = block(forward.sources, like and like.sources)
-        skies = block(forward.skies, like and like.skies)
+        sources = block(forward.sources, like.sources if like else None)
+        skies = block(forward.skies, like.skies if like else None)
         return cls(forward, point, sources, skies, conditioner, paper)
 
     @property

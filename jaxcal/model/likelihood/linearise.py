@@ -41,7 +41,9 @@ def linearise(
     per_row = used * (wide / used.sum() - float(rows.paper))
     # A prior with limits is flat where the posterior lies, and counts by its density there.
     is_normal = prior.is_a(Normal)[:count]
-    spans = prior.width[:count] * jnp.where(prior.is_a(LogUniform)[:count], abs(coefficients), 1.0)
+    spans = prior.width[:count] * jnp.where(
+        prior.is_a(LogUniform)[:count], jnp.abs(coefficients), 1.0
+    )
     constant -= jnp.sum(jnp.where(is_normal, 0.0, jnp.log(spans / math.sqrt(2 * math.pi))))
     return LinearModel(
         rows.forward,
@@ -103,7 +105,7 @@ def _block(
     in_matrix = linear[forward.shared[: rows.matrix.shape[1]]]
     smooth = (rows.matrix @ in_matrix + rows.known) / t_ns
     residual = rows.q - smooth
-    own = jnp.zeros((t_ns.size, 0))
+    own: Array = jnp.zeros((t_ns.size, 0))
     if not rows.sources:
         own = rows.own / t_ns[:, None]
         smooth = smooth + jnp.sum(own * forward.own(linear)[rows.spectrum], axis=1)

@@ -98,7 +98,7 @@ def _start_near_posterior(problem: Problem, job: Job) -> tuple[np.ndarray, np.nd
     draws = problem.draws
     if draws is None:
         samples = sample_problem(problem, job)
-        draws = samples.inner if is_trusted(samples.effective, samples.drawn) else None
+        draws = np.asarray(samples.inner) if is_trusted(samples.effective, samples.drawn) else None
     if draws is not None:
         centre, root = moments(draws)
     # Where there may be modes that the search missed, nested sampling must see the true prior.
