@@ -3,7 +3,7 @@
 from jaxcal.inference.analysis.applying import apply
 from jaxcal.inference.analysis.budget import error_budget
 from jaxcal.inference.analysis.calibrated_spectrum import CalibratedSpectrum
-from jaxcal.inference.analysis.designing import CalibrationDesign, design_calibration
+from jaxcal.inference.analysis.design.designing import CalibrationDesign, design_calibration
 from jaxcal.inference.analysis.estimates import Forecast, fisher_forecast, maximum_likelihood
 from jaxcal.inference.analysis.input_gradients import InputGradients, input_gradients
 from jaxcal.inference.assessment.assessing import assess

@@ -1,6 +1,8 @@
 """Ready-made systematics, and the base class for your own."""
 
 from jaxcal.model.systematics.base import Systematic
+from jaxcal.model.systematics.corrections.kit import KitError
+from jaxcal.model.systematics.corrections.line import LineError
 from jaxcal.model.systematics.echo import Echo
 from jaxcal.model.systematics.gain_drift import GainDrift
 from jaxcal.model.systematics.inputs import (
@@ -12,8 +14,6 @@ from jaxcal.model.systematics.inputs import (
     ReflectionScale,
     TemperatureError,
 )
-from jaxcal.model.systematics.kit import KitError
-from jaxcal.model.systematics.line import LineError
 from jaxcal.model.systematics.noise import NoiseLevel, NoiseModel
 from jaxcal.model.systematics.offset import Offset
 from jaxcal.model.systematics.outliers import Outliers

@@ -10,11 +10,11 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError, suggestion
 from jaxcal.model.systematics import inputs
 from jaxcal.model.systematics.base import Systematic
-from jaxcal.model.systematics.corrections import CorrectionError
+from jaxcal.model.systematics.corrections.base import CorrectionError
+from jaxcal.model.systematics.corrections.kit import KitError
+from jaxcal.model.systematics.corrections.line import LineError
 from jaxcal.model.systematics.echo import Echo
 from jaxcal.model.systematics.gain_drift import GainDrift
-from jaxcal.model.systematics.kit import KitError
-from jaxcal.model.systematics.line import LineError
 from jaxcal.model.systematics.noise import NoiseLevel
 from jaxcal.model.systematics.offset import Offset
 from jaxcal.model.systematics.outliers import Outliers

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from jaxcal.data.analyser.sweeps import Sweep
 from jaxcal.data.observation import Observation
-from jaxcal.model.systematics.corrections import CorrectionError
+from jaxcal.model.systematics.corrections.base import CorrectionError
 from jaxcal.physics import Line
 
 

@@ -14,7 +14,7 @@ from jaxcal._compiled import Compiled
 from jaxcal.data.simulation.instrument import Instrument
 from jaxcal.data.simulation.observe import simulate
 from jaxcal.errors import InferenceError, InputError, suggestion
-from jaxcal.inference.analysis.design_space import DesignSpace, cables_of
+from jaxcal.inference.analysis.design.design_space import DesignSpace, cables_of
 from jaxcal.inference.analysis.estimates import (
     Forecast,
     fisher_forecast,

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcal.data.analyser.sweeps import Sweep
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
-from jaxcal.model.systematics.corrections import CorrectionError
+from jaxcal.model.systematics.corrections.base import CorrectionError
 from jaxcal.physics.kits import STANDARDS, Kit
 
 _FOR_EACH = ("delay_ps", "loss_gohm_s")

@@ -1,0 +1,1 @@
+"""The design of a calibration: which cables to use, and for how long."""

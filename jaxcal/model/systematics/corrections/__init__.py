@@ -1,0 +1,1 @@
+"""Errors in the kits and lines by which reflections are corrected."""
