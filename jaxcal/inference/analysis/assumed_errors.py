@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxcal._arrays import Array, is_traced
 from jaxcal._compiled import Brief
-from jaxcal.data import Observation
 from jaxcal.data.observation import RECEIVER, SKY, Observation
 from jaxcal.errors import InputError
 from jaxcal.model import Model, assembly

@@ -26,7 +26,6 @@ from jaxcal.inference.routes.route import Draws, Evidence, Null, Route, sky_erro
 from jaxcal.inference.routes.shape_problem import ShapeProblem
 from jaxcal.inference.running.job import Job
 from jaxcal.model import Model
-from jaxcal.model.likelihood.linearisation import Point
 from jaxcal.model.variants import relinearised
 
 _DRAWS_PER_HYPOTHESIS = 512
