@@ -111,9 +111,10 @@ def test_a_setting_that_names_no_hypotheses_is_refused(setting, words):
         Settings(sky_errors=setting)
 
 
-def test_the_iterative_method_refuses_to_average():
-    with pytest.raises(InputError, match="cannot infer"):
-        fit(model_of(), "iterative")
+@pytest.mark.slow
+def test_the_iterative_method_says_that_it_leaves_the_errors_out():
+    result = fit(model_of(), "iterative")
+    assert "left out model.sky_errors" in result.warnings[0] and not result.hypotheses
 
 
 @cache
