@@ -19,7 +19,7 @@ import jaxcal
 
 def sinusoid(sky):
     """Six powers of frequency from −2.5 up, and one sine wave of the best period."""
-    used = np.asarray(sky.weights) > 0
+    used = np.isfinite(sky.variance)
     freq = np.asarray(sky.freq)[used]
     kelvin = np.asarray(sky.temperature)[used]
     powers = (freq[:, None] / 75) ** (np.arange(6) - 2.5)
