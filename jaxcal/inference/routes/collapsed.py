@@ -151,7 +151,10 @@ class CollapsedRoute(Route):
         diagnostics["kl_divergence"] = first.diagnostics["kl_divergence"]
         if self.groups.free.size:
             size = diagnostics["effective_hyperparameter_samples"]
-            diagnostics["effective_hyperparameter_samples"] = min(size, posed.member_count)
+            # The members are drawn from those samples, so the two errors add.
+            diagnostics["effective_hyperparameter_samples"] = 1 / (
+                1 / size + 1 / posed.member_count
+            )
         warnings = first.warnings + outcome.warnings
         return Outcome(posterior, outcome.log_evidence, error, diagnostics, warnings)
 
