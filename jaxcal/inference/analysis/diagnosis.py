@@ -53,7 +53,7 @@ def prior_warnings(model: Model, posterior: Posterior, best: Array, linear: Arra
     pulls = (linear - forward.means()) / np.maximum(forward.widths(best), 1e-100)
     pulls[forward.error_span.start : forward.coefficient_span.stop] = 0.0
     for name, pull in zip(model.linear_names, pulls, strict=True):
-        warnings += _in_tail(name, pull)
+        warnings += _in_tail(name, float(pull))
     warnings = _once_for_all(warnings, forward.skies)
     # The signal's own are never cut, since they are dropped later if no signal is found.
     of_signal = tuple(f"The posterior of {name} " for name in forward.signal_model.names)
