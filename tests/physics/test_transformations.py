@@ -34,6 +34,7 @@ CASES = {
     "linlog": (FREQ,),
     "linphys": (FREQ,),
     "polynomial": (FREQ,),
+    "physical": (FREQ, np.array([1.7, -0.5, -0.1, 0.3, 0.8])),
 }
 
 

@@ -35,8 +35,10 @@ def projected_pixels(unit: Any, path: Path) -> Pixels:
             "in a projection of the sky, such as GLON-CAR, GLAT-CAR"
         )
     parameters = world.wcs
+    # In older astropy, asking for these later would turn the check of bounds back on.
+    east, north = parameters.lng, parameters.lat
     if parameters.ctype[0][5:8] in _CYLINDRICAL:
-        if parameters.crval[parameters.lat] != 0:
+        if parameters.crval[north] != 0:
             raise InputError(
                 f"{path}: a {axes} grid whose reference latitude (CRVAL) is not 0 is oblique by "
                 "the FITS standard, but is often meant as plain; refer it to the equator"
@@ -46,7 +48,7 @@ def projected_pixels(unit: Any, path: Path) -> Pixels:
 
     def at(right: float, up: float) -> list[np.ndarray]:
         found = world.all_pix2world(x + right, y + up, 0)
-        return [found[parameters.lng], found[parameters.lat]]
+        return [found[east], found[north]]
 
     longitude, latitude = at(0, 0)
     across = unit_vectors(*at(0.25, 0)) - unit_vectors(*at(-0.25, 0))
