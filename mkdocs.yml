@@ -40,5 +40,5 @@ nav:
       - export.md
       - gradients.md
   - Reference: [glossary.md, model.md, command-line.md, run-file.md, file-formats.md, outputs.md, plots.md, api.md]
-  - Results: [real-cables.md, paper.md, validation.md, performance.md]
+  - Results: [edges-verdict.md, real-cables.md, paper.md, validation.md, performance.md]
   - Internals: [internals.md, contributing.md]
