@@ -30,7 +30,8 @@ CASES = {
     "many": (MANY, {}, {}),
     "many, directly": (MANY, {"likelihood": "direct"}, {}),
     "many, each term": (MANY, {}, EACH_TERM),
-    "many, all inferred": (MANY, AUTO | {"noise": "inferred"}, {}),
+    # An "auto" foreground that skies share has its dense check in components/test_many_skies.py.
+    "many, inferred": (MANY, {"w_terms": "auto", "noise": "inferred"}, {}),
 }
 RANGES = {
     "amplitude": (20, 100),
@@ -51,10 +52,11 @@ def built(case):
 
 def a_point(model):
     rng = np.random.default_rng(0)
-    return {
-        name: TRUTH[name] if name in TRUTH else rng.uniform(*RANGES[name.split(".")[1]])
-        for name in model.names
-    }
+
+    def drawn(name):
+        return rng.uniform(*RANGES[name.removeprefix("departure.").split(".")[1]])
+
+    return {name: TRUTH[name] if name in TRUTH else drawn(name) for name in model.names}
 
 
 def size_of(model, series):
@@ -126,7 +128,7 @@ def test_the_likelihood_and_the_linear_terms(case):
 
 
 def test_draws_of_every_skys_terms_have_the_posteriors_covariance():
-    model, point = built("many, all inferred")
+    model, point = built("many, inferred")
     noise, design, _, widths, residuals = dense_problem(model, point)
     direct, vector = model.parts.direct, model.prior.vector(point)
     normal = np.random.default_rng(0).standard_normal((4, widths.size))
@@ -139,7 +141,7 @@ def test_draws_of_every_skys_terms_have_the_posteriors_covariance():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["each term of auto", "many, all inferred"])
+@pytest.mark.parametrize("case", ["each term of auto", "many, inferred"])
 def test_under_jit_and_grad(case):
     model, point = built(case)
     value, gradient = jax.jit(jax.value_and_grad(model.log_likelihood))(point)
