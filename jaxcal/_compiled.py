@@ -4,9 +4,11 @@ A fit is a few dozen compiled steps. Outside any transformation each is compiled
 models of different shapes share most of them. Under `jit` they and their loops become one program.
 """
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -84,6 +86,19 @@ class Brief(Compiled):
     """A compiled function that runs too briefly, or too much inside BLAS, to repay optimising."""
 
     optimised = False
+
+
+def make_room(share: float = 0.5) -> None:
+    """Forget all compiled programs if they hold over this share of the process's memory maps.
+
+    Each kernel takes a few maps, and XLA crashes when Linux has none left. That would end a
+    process after a dozen shapes of model.
+    """
+    with suppress(OSError):
+        limit = int(Path("/proc/sys/vm/max_map_count").read_bytes())
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > share * limit:
+            jax.clear_caches()
+            gc.collect()
 
 
 def _is_staged() -> bool:

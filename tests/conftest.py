@@ -5,6 +5,8 @@ import jax
 import matplotlib
 import pytest
 
+from jaxcal._compiled import make_room
+
 # One XLA thread for each test process, since they run side by side.
 os.environ.setdefault("PJRT_NPROC", "1")
 jax.config.update("jax_enable_x64", True)
@@ -32,6 +34,12 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_if_skipped((yield))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_to_compile():
+    """Tests compile much that is not a fit."""
+    make_room(0.4)
 
 
 @pytest.fixture(scope="session")

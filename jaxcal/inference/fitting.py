@@ -5,6 +5,7 @@ from dataclasses import replace
 from numbers import Integral
 
 from jaxcal._arrays import refuse_traced, require_64_bits, serial_blas
+from jaxcal._compiled import make_room
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.analysis.diagnosis import setting_warnings
@@ -80,6 +81,7 @@ def _fit_jointly(model: JointModel, method: str, job: Job) -> Result:
 
 def run_fit(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
     """`fit`, once its arguments are checked. `found` is the model's estimate, if it is known."""
+    make_room()
     if method == "iterative":
         return _iterated(model, job)
     laboratory = None

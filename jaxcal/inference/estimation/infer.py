@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxcal._arrays import Array, changed, is_traced, require_64_bits
-from jaxcal._compiled import Brief, held_fixed
+from jaxcal._compiled import Brief, held_fixed, make_room
 from jaxcal.errors import InputError
 from jaxcal.inference.estimation.estimate import Estimate, estimate
 from jaxcal.inference.estimation.gradient import followed, mean_log_likelihood, only_slope
@@ -71,6 +71,7 @@ def infer(model: Model, key: Array, *, sampler: Sampler | None = None) -> Infere
     probe = model.parts.forward.signal(model.parts.rows.point.parameters)
     if is_traced(model, key, probe):
         return _traced(fits, key, probe)
+    make_room()
     return _infer(fits, key, probe)
 
 
