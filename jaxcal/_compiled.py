@@ -92,7 +92,7 @@ def make_room(share: float = 0.5) -> None:
     """Forget all compiled programs if they hold over this share of the process's memory maps.
 
     Each kernel takes a few maps, and XLA crashes when Linux has none left. That would end a
-    process after a dozen shapes of model.
+    process after some tens of shapes of model.
     """
     with suppress(OSError):
         limit = int(Path("/proc/sys/vm/max_map_count").read_bytes())
