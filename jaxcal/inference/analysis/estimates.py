@@ -28,8 +28,10 @@ from jaxcal.inference.routes.choosing import find_best
 from jaxcal.inference.running.job import Job
 from jaxcal.model import Calibration, Model
 from jaxcal.model.forward.nuisance import Role
+from jaxcal.model.likelihood.direct import DirectLikelihood
 from jaxcal.model.likelihood.linearisation import Linearisation, Point
 from jaxcal.model.likelihood.linearise import linearise
+from jaxcal.model.parts import Parts
 from jaxcal.model.priors import Prior
 from jaxcal.model.priors.terms import Terms
 from jaxcal.model.variants import relinearised
@@ -119,12 +121,19 @@ def point_of(model: Model, parameters: Mapping[str, Any] | None) -> tuple[Model,
     given = to_host(dict(parameters or {}))
     rows = model.parts.rows
     if is_traced(model, given, rows.forward.signal(rows.point.parameters)):
-        return model, _traced_best_fit(model, given)
+        return _about(model, _traced_best_fit(model, given))
     if set(model.names) - set(given):
         best = find_best(model, Job()).best
         model = relinearised(model, best)
         given = dict(zip(model.names, best.parameters, strict=True)) | given
-    return model, model.prior.vector(given)
+    return _about(model, model.prior.vector(given))
+
+
+def _about(model: Model, parameters: Array) -> tuple[Model, Array]:
+    """The linear terms follow the parameters, or a gradient would miss how they move."""
+    point = Point(parameters, model.best_linear(parameters))
+    direct = DirectLikelihood(to_host(model.parts.rows.moved(point)))
+    return changed(model, parts=Parts(model.parts.given, direct, direct)), parameters
 
 
 def _traced_best_fit(model: Model, given: Mapping[str, Any]) -> Array:

@@ -55,9 +55,7 @@ def test_the_gradient_of_a_forecast_and_a_budget_in_every_kind_of_input():
         return jnp.log(jnp.array([forecast.sd["A"], forecast.signal_rms, *rows])).sum()
 
     value, slopes = quickly(jax.value_and_grad(figures))(np.ones(11))
-    # Rounding is 1e-5 of the figures, so the steps are long. The cable's turns a phase.
-    steps = np.array([1e-3, *10 * [2e-2]])
-    expected = central(lambda moves: figures(1 + steps * moves), np.zeros(11), 1.0) / steps
+    expected = central(figures, np.ones(11), 1e-3)
     assert value == pytest.approx(float(figures(np.ones(11))), abs=1e-3)
     assert np.all(expected != 0)
     np.testing.assert_allclose(slopes, expected, rtol=5e-3)
