@@ -1,14 +1,23 @@
 """The fast path against the direct formula, from the peak out to the edge of the prior."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from jaxcal import Model, fit, read_run, simulate
 from jaxcal.systematics import ReflectionError
 from tests.instruments import SMALL, settings_for
+
+
+def refined(direct, parameters):
+    """The direct formula again from its own best terms, as a long step to them rounds to 4e-6."""
+    best = direct.with_linear(parameters, np.zeros(direct.rows.forward.linear_size))[1]
+    point = direct.rows.point._replace(linear=jnp.nan_to_num(best))
+    return replace(direct, rows=replace(direct.rows, point=point))(parameters)
 
 
 def compare(model, best, covariance, count=3000):
@@ -27,7 +36,7 @@ def compare(model, best, covariance, count=3000):
     points = np.vstack([best, points[inside]])
     fast, direct = (
         np.asarray(jax.jit(lambda rows, f=f: jax.lax.map(f, rows, batch_size=32))(points))
-        for f in (model.log_likelihood, model.direct_log_likelihood)
+        for f in (model.log_likelihood, partial(refined, model.parts.direct))
     )
     near = direct > np.max(direct) - 1000
     assert not np.isnan(fast).any()

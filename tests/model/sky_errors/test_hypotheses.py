@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit
+from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit, simulate
 from jaxcal.model import Hypothesis
 from jaxcal.model.sky_errors import HYPOTHESES, Ripple
 from tests.dense import Marginal
-from tests.instruments import in_kelvin
+from tests.instruments import SMALL, in_kelvin, settings_for
 
 FREQ = np.linspace(50, 100, 24)
 X = FREQ / 75
@@ -113,7 +113,8 @@ def test_a_setting_that_names_no_hypotheses_is_refused(setting, words):
 
 @pytest.mark.slow
 def test_the_iterative_method_says_that_it_leaves_the_errors_out():
-    result = fit(model_of(), "iterative")
+    model = Model(simulate(SMALL).observation, settings_for(SMALL, sky_errors="inferred"))
+    result = fit(model, "iterative")
     assert "left out model.sky_errors" in result.warnings[0] and not result.hypotheses
 
 
