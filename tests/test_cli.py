@@ -70,6 +70,7 @@ def test_every_method_is_offered():
     assert set(typing.get_args(typing.get_args(Method)[0])) == set(METHODS)
 
 
+@pytest.mark.slow
 def test_the_demo_writes_everything_and_finds_the_truth(demo):
     import anesthetic
 

@@ -77,6 +77,7 @@ def test_nuts(model, laplace, sample_linear):
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.1)
 
 
+@pytest.mark.slow
 def test_short_nuts_chains_warn(model):
     result = fit(model, "nuts", sampler=Sampler(samples=20))
     assert any("effective sample size" in warning for warning in result.warnings)
@@ -192,6 +193,7 @@ def test_both_of_two_equal_modes_are_found(method):
     )
 
 
+@pytest.mark.slow
 def test_laplace_says_when_it_is_not_to_be_trusted():
     def ring(freq, x, y):
         return gaussian(freq, x**2 + y**2, 75.0, 10.0)

@@ -51,6 +51,7 @@ def test_with_no_error_the_evidence_does_not_favour_inferred_cables():
     assert np.mean(gains) < 0
 
 
+@pytest.mark.long
 def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mode(monkeypatch):
     # Here a loose foreground lets in broad shapes that a stiff one rules out.
     _, observation = awkward.observe("resonant", 56)
@@ -60,6 +61,7 @@ def test_a_weak_signal_is_scored_rightly_under_hyperparameters_far_from_their_mo
 
 
 @pytest.mark.parametrize("index", [2, 13, 16])
+@pytest.mark.long
 def test_a_very_strong_signal_makes_no_false_peak(monkeypatch, index):
     # Under loud noise a wrong shape loses little, so any error in its score could make a peak.
     model, truth, _ = ranks.full_case(ranks.SMALLER, index, 1.0)
@@ -68,6 +70,7 @@ def test_a_very_strong_signal_makes_no_false_peak(monkeypatch, index):
     assert all(abs(pull(result, name, truth[name])) < 4 for name in ranks.SIGNAL)
 
 
+@pytest.mark.long
 def test_inferred_cables_by_every_sampler():
     instrument = awkward.with_faulty_cables(LABORATORY, np.random.default_rng(0))
     model = Model(simulate(instrument).observation, settings_for(instrument, cables="inferred"))

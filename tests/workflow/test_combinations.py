@@ -71,6 +71,7 @@ def test_a_degenerate_sky(tmp_path, fault):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.long
 def test_drawn_keys_and_data(tmp_path, seed):
     rng = np.random.default_rng(seed)
     chosen = rng.choice(list(KEYS), 3, replace=False)

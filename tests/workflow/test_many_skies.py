@@ -12,7 +12,7 @@ from jaxcal.workflow import scan
 from tests.antennas import NAMES, TROUGH, kelvin, write_antennas
 from tests.instruments import largest_difference, pull
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcal.errors.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxcal.errors.InputWarning")]
 
 
 def fitted(folder, method="laplace", keys=None, **data):
@@ -51,7 +51,6 @@ def test_the_iterative_method_fits_every_sky(tmp_path, joint):
     assert result.detection is None and set(NAMES) <= set(result.predicted)
 
 
-@pytest.mark.slow
 def test_nested_sampling_agrees(tmp_path, joint):
     result = fitted(tmp_path, "nested")
     assert largest_difference(result, joint, TROUGH) < 0.25

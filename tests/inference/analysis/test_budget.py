@@ -80,6 +80,7 @@ DISTURBANCES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("label", DISTURBANCES)
+@pytest.mark.long
 def test_each_row_matches_a_monte_carlo(fitted, label):
     budget, rng, name = fitted[1].budget, np.random.default_rng(0), label.split(":")[0]
     fits = [
@@ -112,6 +113,7 @@ def test_the_fitted_rows_add_up_to_the_posterior():
     np.testing.assert_allclose(total[drawn > 1e-3], drawn[drawn > 1e-3], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_a_users_own_assumed_error(fitted):
     budget = error_budget(*fitted, assumed=[ReflectionDelay("sky", 1e-4, name="delay")])
     turned = replace(SMALL, antenna_s11_error=lambda freq, s11: s11 * np.exp(-2e-7j * np.pi * freq))
@@ -120,6 +122,7 @@ def test_a_users_own_assumed_error(fitted):
     np.testing.assert_allclose(budget.parameters[-1], np.abs(shift), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_linear_signal_in_a_calibrated_sky_has_the_errors_of_least_squares():
     freq = np.linspace(50, 100, 40)
     dip = -np.exp(-(((freq - 78) / 8) ** 2))

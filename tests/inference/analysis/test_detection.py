@@ -23,6 +23,7 @@ def fitted(method, signal="gaussian"):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["laplace", "nested"])
+@pytest.mark.long
 def test_a_faulty_cable_is_not_taken_for_a_signal(method):
     result, null = fitted(method), fitted("laplace", "none")
     found = result.detection
@@ -51,6 +52,7 @@ def test_the_words_follow_the_odds_and_their_error(odds, error, words):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_wider_priors_on_the_orders_do_not_inflate_the_odds():
     """The wide prior holds the narrow one, so its fit with no signal can find the same mode."""
     observation = simulate().observation

@@ -64,6 +64,7 @@ def test_changed_variances_void_the_errors(changes):
     assert "changed on purpose" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_an_isolated_fit_keeps_the_warnings_of_the_laboratory_and_of_the_data():
     observation = simulate(SMALL).observation.replace(
         "antenna_simulator", temperature=np.full(48, 25.0)

@@ -72,6 +72,7 @@ def found(request):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("label", LABELS)
+@pytest.mark.long
 def test_against_refits(found, label):
     build, result, gradients = found
     sd = np.array([np.ptp(result.posterior.quantiles(name)) / 2 for name in gradients.names])

@@ -39,6 +39,7 @@ def fitted(shift, misfit):
 @pytest.mark.parametrize(
     ("shift", "misfit", "warns"), [(0.2, 0.35, False), (0.45, 0.0, True), (0.0, 0.7, True)]
 )
+@pytest.mark.slow
 def test_the_shift_the_misfit_and_their_warning(shift, misfit, warns):
     result = fitted(shift, misfit)
     per_bin = np.hypot(misfit, shift * ERROR_OF_A * np.sqrt(np.mean(DIP**2)) / SIGMA)

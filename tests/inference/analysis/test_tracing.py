@@ -46,6 +46,7 @@ def planned(x):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_gradient_of_a_forecast_and_a_budget_in_every_kind_of_input():
     def figures(x):
         model = planned(x)
@@ -62,6 +63,7 @@ def test_the_gradient_of_a_forecast_and_a_budget_in_every_kind_of_input():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_traced_forecast_finds_the_best_fit_and_follows_it():
     observation = simulate(SMALL, noise=False).observation
 

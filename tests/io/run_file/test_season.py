@@ -198,6 +198,7 @@ def test_what_cannot_be_sorted_is_refused_with_its_cause(read, keys, time, messa
         read(keys, time, q=sum(turning_sky()))
 
 
+@pytest.mark.slow
 def test_a_simulated_season_is_seen_through_its_own_lsts_and_epoch(tmp_path):
     scan = made_up_scan()
     instrument = Instrument(drift_scan=replace(scan, true_map=None))

@@ -59,6 +59,7 @@ def test_the_papers_convention_keeps_the_centres():
 
 
 @pytest.mark.parametrize("order", [{}, {"c_terms": "auto"}], ids=["fixed", "auto"])
+@pytest.mark.slow
 def test_a_fit_is_unbiased_and_predicts_the_same_when_reloaded(order, tmp_path):
     result, freq = (
         fit(Model(binned(0.3), settings_for(FINE, **order)), "laplace"),

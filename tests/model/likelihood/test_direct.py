@@ -79,6 +79,7 @@ def test_full_likelihood_and_draws_obey_bayes_identity(convention):
 
 
 @pytest.mark.parametrize("likelihood", ["fast", "direct"])
+@pytest.mark.slow
 def test_gradient_in_the_parameters_matches_finite_differences(likelihood):
     model = Model(OBSERVATION, settings_for(SMALL, convention="paper", likelihood=likelihood))
     point = model.prior.vector(near_truth("paper"))

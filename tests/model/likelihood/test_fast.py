@@ -60,6 +60,7 @@ def check(model, count=3000):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_real_data(real_data, run, overrides):
     model = read_run(real_data / "edges-2015" / f"{run}.toml", overrides=overrides).model()
     assert model.is_fast
@@ -76,6 +77,7 @@ def test_noisier_instruments(noise):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_a_systematic_of_inferred_size():
     error = ReflectionError(("open", "short"), [1e-5, 1e-2], [8, 50])
     model = Model(simulate(SMALL).observation, settings_for(SMALL), systematics=[error])

@@ -225,6 +225,7 @@ def test_a_users_own_systematic(sampled):
     assert_curves_are_right(result, LABORATORY)
 
 
+@pytest.mark.slow
 def test_a_linearisation_that_fails_is_reported():
     error = kinds.ReflectionError("sky", 0.05, 30.0)
     result = fitted(NO_SIGNAL, simulate(NO_SIGNAL).observation, error)

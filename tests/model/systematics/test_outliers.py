@@ -15,6 +15,7 @@ SIGNAL = Signal(lambda freq, A: A * DIP, {"A": [0, 0.2]})
 
 
 @pytest.mark.parametrize("channels", [(), (5, 22)], ids=str)
+@pytest.mark.slow
 def test_the_evidence_counts_the_chance_of_the_set_and_ln_b_does_not(channels):
     spiked, used = np.isin(np.arange(40), channels), np.arange(40) != 30
     sky = in_kelvin(FREQ, 0.05 * DIP + 3.0 * spiked, SIGMA, weights=used)

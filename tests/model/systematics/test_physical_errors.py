@@ -99,6 +99,7 @@ def test_an_echo_and_its_delay_are_found(laboratory):
         assert abs(pull(result, f"echo.{key}", truth)) < 3 < pull(result, f"echo.{key}", 0)
 
 
+@pytest.mark.slow
 def test_an_offset_in_q_is_recovered(laboratory):
     shifted = laboratory.replace("short", q=laboratory["short"].q + 1e-3)
     result = fit(shifted, Offset("short", 2e-3, name="drift"))
