@@ -245,6 +245,8 @@ def _decide(
     phase = jnp.where(is_learnt, jnp.where(progress.varies, _COUNTING, after_mode), progress.phase)
     phase = jnp.where(is_counting, _COUNTING, phase)
     wanted = (0.8 if plan.shared else 1.4) if plan.hyper else 0.6
+    if plan.hyper and not plan.inner:
+        wanted = 6.0  # The hyperparameters are then all that is sampled, and no second run follows.
     is_enough = (count * efficiency > wanted * need) & (count >= jnp.ceil(2 * need))
     is_running = ~(is_counting & (is_enough | (count >= jnp.where(is_minor, 3, _MOST_COUNTED))))
     is_spoilt = is_running & ~is_minor & (efficiency < _SPOILT) & (progress.round_ < _LAST_RESTART)
