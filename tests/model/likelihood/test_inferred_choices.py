@@ -190,5 +190,6 @@ def test_a_model_with_everything_inferred_can_be_built_under_jit_and_grad():
 
     value, slope = jax.jit(jax.value_and_grad(log_likelihood))(0.0)
     assert value == pytest.approx(float(log_likelihood(0.0)), abs=0.02)
-    expected = float(log_likelihood(0.05) - log_likelihood(-0.05)) / 0.1
+    # The step is long because ln L of this model rounds to about 0.005.
+    expected = float(log_likelihood(2.0) - log_likelihood(-2.0)) / 4
     assert float(slope) == pytest.approx(expected, rel=0.01)
