@@ -48,7 +48,7 @@ def fit_many(
 
     The fits are shared among `workers` processes: by default one for each core, up to four, when
     there are a hundred to do on one CPU device. In one process, the estimates of models of the same
-    shape are sharded over `devices` (by default all).
+    shape are sharded over `devices` (by default all), where rounding can change the samples.
 
     A fit that fails does not end the others: its exception is logged, and takes its result's place.
 

@@ -29,6 +29,15 @@ def assert_same_as_one_by_one(batch):
         assert largest_difference(together, alone, model.names) < 1e-4
 
 
+def assert_same_evidences(batch):
+    """Sharded fits are another program. Its rounding can change which samples are drawn."""
+    for seed, together in enumerate(fit_many(batch, "laplace")):
+        alone = fit(batch[seed], "laplace", seed=seed)
+        assert together.log_evidence == pytest.approx(alone.log_evidence, abs=1e-6)
+        sampling_error = alone.diagnostics["effective_sample_size"] ** -0.5
+        assert largest_difference(together, alone, batch[seed].names) < sampling_error
+
+
 @pytest.mark.slow
 def test_many_fits_of_mixed_shapes():
     assert_same_as_one_by_one(models(SMALL, [0, 1]) + models(LABORATORY, [2]))
@@ -69,7 +78,7 @@ def test_many_fits_on_several_devices():
         "import jax; jax.config.update('jax_num_cpu_devices', 2);"
         "jax.config.update('jax_enable_x64', True); assert len(jax.devices()) == 2;"
         "from tests.inference.test_many import *;"
-        "assert_same_as_one_by_one(models(SMALL, range(3)) + models(LABORATORY, range(2)))"
+        "assert_same_evidences(models(SMALL, range(3)) + models(LABORATORY, range(2)))"
     )
     subprocess.run(
         [sys.executable, "-c", script], check=True, timeout=900, cwd=Path(__file__).parents[2]
