@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from matplotlib.mathtext import MathTextParser
@@ -67,8 +68,12 @@ def test_the_divergence_is_from_the_true_prior(method, options):
 def test_the_divergence_counts_the_noise_levels_that_are_not_sampled():
     model = Model(simulate(LABORATORY).observation, settings_for(LABORATORY, noise="inferred"))
     result = fit(model, "laplace")
-    draws = result.posterior.values[np.argsort(-result.posterior.weights)[:1000]]
-    direct = np.mean([model.log_likelihood(each) for each in draws]) - result.log_evidence
+    values = jax.lax.map(model.log_likelihood, result.posterior.values)
+    # The levels are drawn from a Gaussian, so weights must take them to the true posterior.
+    normal = np.asarray(model.prior.to_normal(result.posterior.values))
+    drawn_from = stats.multivariate_normal(normal.mean(0), np.cov(normal.T), allow_singular=True)
+    log_weights = values + stats.norm.logpdf(normal).sum(1) - drawn_from.logpdf(normal)
+    direct = float(jax.nn.softmax(log_weights) @ values) - result.log_evidence
     assert result.kl_divergence == pytest.approx(direct, abs=0.5)
 
 
