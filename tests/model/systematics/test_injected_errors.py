@@ -118,6 +118,7 @@ def assert_curves_are_right(result, instrument):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long
 def test_recovers_an_injected_error_linearised_and_sampled(case):
     instrument, observation, systematic, truth = CASES[case]()
     systematic = replace(systematic, name="x")
@@ -144,6 +145,7 @@ def test_a_smooth_error_has_the_stated_covariance():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_sinusoid_of_unknown_period_is_found_beside_the_signal():
     def both(freq):
         return sinusoid(freq) + flattened_gaussian(freq, **SMALL.signal_parameters)
