@@ -190,6 +190,7 @@ def test_noise_levels():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.long
 def test_outliers(sampled):
     clean = simulate(SMALL).observation
     spoilt, kept = clean, clean
