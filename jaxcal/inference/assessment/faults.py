@@ -54,7 +54,7 @@ def allowed_faults(model: Model, job: Job, count: int, rng: np.random.Generator)
         hypotheses.size, count, p=np.exp(of_faults - np.logaddexp.reduce(of_faults))
     )
     inner = runs.samples.inner[chosen, rng.integers(runs.samples.inner.shape[1], size=count)]
-    within = np.concatenate([np.arange(len(keys)) for keys in errors.keys])
+    within = errors.parameter_places
     values = model.prior.subset(forward.having(Role.SKY_ERROR)).from_normal(inner[:, within])
     normal = rng.standard_normal((count, max(errors.sizes)))
     top = np.argmax(log_odds)

@@ -215,7 +215,7 @@ def parameter_values(
     held = run.mode.hyper[groups.free.size :]
     keys = forward.sky_errors.keys
     owner = np.repeat(np.arange(len(keys)), [len(each) for each in keys]).astype(int)
-    within = np.concatenate([np.zeros(0, int), *(np.arange(len(each)) for each in keys)])
+    within = forward.sky_errors.parameter_places
     numbers = jax.random.normal(key, (len(inner), held.size + owner.size))
     moves = is_drawn[:, None] * numbers[:, : held.size] @ run.held_root.T
     holds = owner[None, :] == hypothesis[:, None]

@@ -67,7 +67,7 @@ def find_modes(
     """
     forward = rows.forward
     groups = Groups.of(forward)
-    errors = max(map(len, forward.sky_errors.keys), default=0)
+    errors = forward.sky_errors.most_parameters
     shapes = Shapes.at_medians(errors, groups.shape.size)
 
     def one_pass(state: _Search) -> _Search:

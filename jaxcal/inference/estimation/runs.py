@@ -53,7 +53,7 @@ def cases(forward: Forward) -> tuple[np.ndarray, np.ndarray]:
 def plan_of(forward: Forward, prior: Prior, samples: int) -> Plan:
     """The sizes of each run."""
     groups = Groups.of(forward)
-    errors = max(map(len, forward.sky_errors.keys), default=0)
+    errors = forward.sky_errors.most_parameters
     foreground = forward.foreground
     of_skies = {
         *forward.noise_parameters_of(forward.skies[:1]),

@@ -132,9 +132,7 @@ class ShapeSpace(Pytree):
 
     def error_parameters(self, normal: Float[Array, "... error"]) -> Float[Array, "... errors"]:
         """The parameters of every hypothesis, if each took the same inner parameters."""
-        keys = self.sky_errors.keys
-        within = np.concatenate([np.zeros(0, int), *(np.arange(len(each)) for each in keys)])
-        return self.error_prior.from_normal(normal[..., within])
+        return self.error_prior.from_normal(normal[..., self.sky_errors.parameter_places])
 
     def error_modes(self, hypothesis: Array, normal: Array) -> Float[Array, "coordinates modes"]:
         """The modes of a hypothesis that may be traced."""

@@ -65,6 +65,16 @@ class SkyErrors:
         return sum(map(len, self.keys))
 
     @property
+    def most_parameters(self) -> int:
+        """The number of parameters of the hypothesis that has the most."""
+        return max(map(len, self.keys), default=0)
+
+    @property
+    def parameter_places(self) -> np.ndarray:
+        """For each parameter, its place among those of its own hypothesis."""
+        return np.concatenate([np.zeros(0, int), *(np.arange(len(each)) for each in self.keys)])
+
+    @property
     def linear_names(self) -> list[str]:
         """The names of the modes' coefficients."""
         pairs = zip(self.hypotheses, self.sizes, strict=True)
