@@ -36,7 +36,8 @@ def read_optional(group: h5py.Group, name: str) -> np.ndarray | None:
 
 def has(group: h5py.Group, name: str) -> bool:
     """Like `name in group`, but a damaged group raises an error instead of seeming empty."""
-    return name in list(group)
+    # Listing a damaged group would crash HDF5 1.14.
+    return group.id.links.exists(name.encode())
 
 
 def write_json(group: h5py.Group, name: str, value: Any) -> None:
