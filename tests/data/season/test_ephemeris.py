@@ -10,7 +10,7 @@ from jaxcal.data import (
     local_sidereal_time,
     made_up_scan,
 )
-from jaxcal.data.season.ephemeris import precession
+from jaxcal.data.season.ephemeris import julian_year, precession
 from jaxcal.physics.sphere import unit_vectors
 
 coordinates = pytest.importorskip("astropy.coordinates")
@@ -41,6 +41,10 @@ def test_lst_sun_and_moon_agree_with_astropy(latitude, longitude):
         )
         found = elevation_deg(body, TIMES, latitude, longitude)
         np.testing.assert_allclose(found, seen.alt.deg, rtol=0, atol=0.02)
+
+
+def test_the_epoch_of_a_time_is_astropys():
+    assert julian_year(TIMES) == pytest.approx(Time(TIMES, format="unix").jyear, abs=1e-5)
 
 
 def test_a_map_is_precessed_as_astropy_does():

@@ -39,6 +39,10 @@ class Wave(Hypothesis):
         return values["amplitude"] * jnp.column_stack([jnp.cos(freq / 5), jnp.sin(freq / 5)])
 
 
+class SameWave(Wave):
+    name = "same"
+
+
 def in_kelvin(signal, rng, sigma=0.05):
     return CalibratedSky(FREQ, FOREGROUND + signal + sigma * rng.standard_normal(50), sigma**2)
 
@@ -120,11 +124,13 @@ def test_a_simulated_sky_holds_the_injected_signal_and_new_noise_alone(wavy):
 def test_faults_are_new_draws_of_the_kind_and_size_that_the_data_hold():
     wave = WAVES @ [0.15, 0.0]
     sky = in_kelvin(wave, np.random.default_rng(0))
-    settings = Settings(signal="none", foreground_terms=3, sky_errors=[NoError(), Wave()])
+    hypotheses = [NoError(), Wave(), SameWave(odds=3)]
+    settings = Settings(signal="none", foreground_terms=3, sky_errors=hypotheses)
     job = Job(0, Sampler(importance_samples=1024))
     model = Model(Observation(sky=sky), settings)
     faults = allowed_faults(model, job, 4000, np.random.default_rng(0))
-    assert set(faults.names) == {"wave"} and faults.fitted == pytest.approx(wave, abs=0.04)
+    assert set(faults.names) == {"wave", "same"} and faults.fitted == pytest.approx(wave, abs=0.04)
+    assert faults.names.count("same") / 4000 == pytest.approx(3 / 4, abs=0.04)
     amplitudes = np.geomspace(0.01, 0.3, 400)
     measured = np.linalg.lstsq(ROUGH.T @ WAVES, ROUGH.T @ sky.temperature)[0]
     posterior = np.exp(-measured @ measured / (2 * amplitudes**2)) / amplitudes**2

@@ -8,6 +8,7 @@ from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal
 from jaxcal.inference import CalibratedSpectrum, Tension, signal_likelihood
 from jaxcal.io import read_signal_likelihood, write_signal_likelihood
 from jaxcal.physics import flattened_gaussian, gaussian, linlog
+from tests.dense import Marginal
 from tests.instruments import in_kelvin
 
 QUICK = Sampler(importance_samples=1024)
@@ -48,28 +49,43 @@ def test_the_likelihood_of_any_signal_is_the_closed_form_and_survives_its_file(t
         jaxcal.load(tmp_path / "north.h5")
 
 
+def by_importance_sampling(result, prior, skies):
+    """ln B of some skies that share one signal, and its mean depth."""
+    normal = np.asarray(prior.to_normal(result.posterior.values))
+    proposal = stats.multivariate_t(normal.mean(axis=0), np.cov(normal.T), df=4, seed=0)
+    normal = proposal.rvs(20_000)
+    values = np.asarray(prior.from_normal(np.clip(normal, -6, 6)))
+    terms = stats.norm.logpdf(normal).sum(axis=1) - proposal.logpdf(normal)
+    for sky in skies:
+        terms += written_out(sky, flattened_gaussian(sky.freq[None], *values.T[:, :, None]))
+    weights = np.exp(terms - terms.max())
+    return terms.max() + np.log(weights.mean()), np.average(values[:, 0], weights=weights)
+
+
+def log_evidence_of_no_signal(sky):
+    design = np.linalg.qr(linlog(sky.freq, 5))[0] * np.sqrt(sky.freq.size)
+    return Marginal(np.diag(sky.variance), design, np.full(5, 1e4)).log_density(sky.temperature)
+
+
 @pytest.mark.slow
 def test_the_joint_fit_is_that_of_the_product_written_out():
     models = {"a": model_of(), "b": model_of(np.linspace(60, 110, 48), seed=1)}
     joint = jaxcal.combine(models)
     result = jaxcal.fit(joint, "laplace", sampler=QUICK)
 
-    normal = np.asarray(joint.prior.to_normal(result.posterior.values))
-    proposal = stats.multivariate_t(normal.mean(axis=0), np.cov(normal.T), df=4, seed=0)
-    normal = proposal.rvs(20_000)
-    values = np.asarray(joint.prior.from_normal(np.clip(normal, -6, 6)))
-    terms = stats.norm.logpdf(normal).sum(axis=1) - proposal.logpdf(normal)
-    for model in models.values():
-        sky = model.observation.sky
-        terms += written_out(sky, flattened_gaussian(sky.freq[None], *values.T[:, :, None]))
-    weights = np.exp(terms - terms.max())
-    expected = terms.max() + np.log(weights.mean())
+    skies = {name: model.observation.sky for name, model in models.items()}
+    expected, depth = by_importance_sampling(result, joint.prior, skies.values())
     assert result.detection.log_bayes_factor == pytest.approx(expected, abs=0.2)
-    depth = np.average(values[:, 0], weights=weights)
     assert result.posterior["A"].mean() == pytest.approx(
         depth, abs=0.2 * result.posterior["A"].std()
     )
-    assert result.tension.log_bayes_ratio > 0
+    null = sum(map(log_evidence_of_no_signal, skies.values()))
+    assert result.log_evidence == pytest.approx(expected + null, abs=0.2)
+    apart = sum(
+        by_importance_sampling(result.instruments[name], joint.prior, [sky])[0]
+        for name, sky in skies.items()
+    )
+    assert 0 < result.tension.log_bayes_ratio == pytest.approx(expected - apart, abs=0.3)
 
 
 def test_suspiciousness_gives_the_p_value_of_two_gaussians():

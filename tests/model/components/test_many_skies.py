@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legvander
+from scipy.linalg import block_diag
 
 from jaxcal import CalibratedSky, Model, Observation, Settings, simulate
 from jaxcal.model.components.many_skies import ErrorTerms, contrasts
-from tests.instruments import SMALL
+from tests.dense import Marginal, smooth_widths
+from tests.instruments import SMALL, in_kelvin
 
 FREQ = np.linspace(50, 100, 48)
 X = FREQ / 75
@@ -56,6 +59,29 @@ def test_a_shape_that_all_skies_have_is_counted_once(foreground):
 
     once = (0.5 / (10.0 * np.exp(-3.0))) ** 2 / 2
     assert log_likelihood(0.0) - log_likelihood(bump) == pytest.approx(once, rel=0.02)
+
+
+def test_unlike_skies_have_the_density_of_the_four_series_written_out():
+    series = legvander(np.interp(np.log(FREQ), np.log([50, 100]), [-1, 1]), 15)
+    plain = X[:, None] ** -2.5 * series
+    terms = [[0, 0, 3, 0.2], [900, 150, 5, 0.4], [2500, -200, 4, 0.1]]
+    skies = {f"s{i}": in_kelvin(FREQ, plain[:, :4] @ row, seed=i) for i, row in enumerate(terms)}
+    observation = Observation(sky=skies)
+    shared = [
+        np.hstack([plain, level * plain, slope * series[:, 1:2] * plain])
+        for level, slope in contrasts(observation)
+    ]
+    design = np.hstack([np.vstack(shared), block_diag(plain, plain, plain)])
+    own = smooth_widths(16, 1e4, 0.1, 0.5)
+    own[1] = 1e4
+    widths = np.append(np.tile(smooth_widths(16, 1e4, 30.0, 1.0), 3), np.tile(own, 3))
+    kelvin = np.concatenate([sky.temperature for sky in skies.values()])
+    expected = Marginal(SIGMA**2 * np.eye(kelvin.size), design, widths).log_density(kelvin)
+
+    hyper = {"foreground.amplitude": 30.0, "foreground.decay": 1.0}
+    hyper |= {"departure.foreground.amplitude": 0.1, "departure.foreground.decay": 0.5}
+    model = Model(observation, Settings(foreground_terms="auto", signal="none"))
+    assert model.log_likelihood(hyper) == pytest.approx(expected, abs=1e-3)
 
 
 def test_an_error_of_one_sky_goes_into_its_own_departure():

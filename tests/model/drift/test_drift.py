@@ -13,6 +13,7 @@ from jaxcal.errors import InputError, InputWarning
 from jaxcal.inference.analysis.drift import drift_warnings
 from jaxcal.inference.result import Result
 from jaxcal.model.calibration import Calibration
+from jaxcal.model.drift.component import InferredDrift
 from jaxcal.model.drift.time_modes import KnownModes, extend, mode_widths
 from jaxcal.model.likelihood.linearisation import Point
 from jaxcal.physics import Curves, apply_loss, calibrate, decalibrate
@@ -67,6 +68,26 @@ def test_the_modes_have_the_variance_of_the_process_near_and_far(time_scale):
     exact = slice(None) if time_scale == 0.15 else slice(2, None)
     np.testing.assert_allclose(ratios[exact], 1, rtol=0.02)
     assert np.all((ratios > 2 / 3) & (ratios < 3 / 2))
+
+
+def test_the_prior_of_each_curves_change_has_the_stated_size_and_decay():
+    observation = laboratory(observed())
+    kelvin = np.array([300.0, 304, 297, 301, 299, 305, 296, 302])
+    for name, each in zip(observation.spectra, kelvin, strict=True):
+        observation = observation.replace(name, receiver_temperature=each)
+    drift = InferredDrift.of(observation, list(observation.spectra), {})
+    amplitudes = {"t_ns": 2.0, "t_load": 0.3, "waves": 0.7, "thermal": 0.1}
+    values = {f"{name}.amplitude": np.array(size) for name, size in amplitudes.items()}
+    values |= {"decay": np.array(0.8), "time_scale": np.array(0.15)}
+    widths = drift.spread(observation, values)["terms"].reshape(-1, 5, 5)
+    found = np.einsum("sm,mkj->skj", drift.basis**2, widths**2)
+
+    times = np.linspace(0, 1, 8)
+    variogram = (np.hypot(1, (times[:, None] - times) / 0.15) - 1) / (np.hypot(1, 0.4 / 0.15) - 1)
+    in_time = 2 * variogram.mean(axis=1) - variogram.mean()
+    variances = np.outer(in_time, np.square([2.0, 0.3, 0.7, 0.7, 0.7]))
+    variances += np.outer(kelvin - kelvin.mean(), [0.5, 0.1, 0.1, 0.1, 0.1]) ** 2
+    np.testing.assert_allclose(found, variances[..., None] * np.exp(-1.6 * np.arange(5)), rtol=0.01)
 
 
 def test_each_spectrum_is_predicted_at_its_own_time_and_temperature():

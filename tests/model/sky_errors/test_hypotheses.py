@@ -8,8 +8,9 @@ import pytest
 from scipy import special, stats
 
 from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit, simulate
+from jaxcal.inference import signal_likelihood
 from jaxcal.model import Hypothesis
-from jaxcal.model.sky_errors import HYPOTHESES, Ripple
+from jaxcal.model.sky_errors import HYPOTHESES, NoError, Ripple
 from tests.dense import Marginal
 from tests.instruments import SMALL, in_kelvin, settings_for
 
@@ -165,6 +166,37 @@ def test_the_averaged_verdict_is_that_of_brute_force(method):
     # The error that is inferred is the sinusoid that was put in.
     assert np.corrcoef(result.sky_error_draws.mean(axis=0), np.sin(FREQ / 2))[0, 1] > 0.8
     assert "sky_errors" in result.budget.inputs
+
+
+def flat_or_none(depths):
+    """At nine to one on no error, each hypothesis's part of the likelihood of each depth."""
+    sizes = 0.01 + 0.09 * (np.arange(100) + 0.5) / 100
+    rows = []
+    for size in (0.0, *sizes):
+        gaussian = Marginal(0.02**2 * np.eye(FREQ.size) + size**2, DESIGN, np.array([1e4]))
+        data = gaussian.whiten(SKY.temperature)
+        left = gaussian.whiten(SKY.temperature[:, None] - np.outer(DIP, depths))
+        rows.append(gaussian.log_density(SKY.temperature) + (data @ data - (left**2).sum(0)) / 2)
+    return np.array([rows[0] + np.log(0.9), special.logsumexp(rows[1:], axis=0, b=0.1 / 100)])
+
+
+@pytest.mark.slow
+def test_the_likelihood_of_any_signal_averages_the_hypotheses_at_their_odds():
+    model = model_of([NoError(odds=9), Flat()])
+    result = fit(model, "laplace", sampler=Sampler(importance_samples=1024))
+    depths = np.array([0.0, 0.05, 0.1, 0.15, 0.2])
+    expected = special.logsumexp(flat_or_none(depths), axis=0)
+    found = signal_likelihood(model, result)(np.outer(depths, DIP))
+    np.testing.assert_allclose(found, expected - expected[0], atol=0.1)
+
+
+@pytest.mark.slow
+def test_the_exact_route_weighs_the_hypotheses_at_their_odds():
+    sampler = Sampler(importance_samples=1024, integrate_t_ns=False)
+    result = fit(model_of([NoError(odds=9), Flat()]), "laplace", sampler=sampler)
+    parts = special.logsumexp(flat_or_none((np.arange(800) + 0.5) / 400), axis=1, b=1 / 800)
+    found = [each.log_evidence for each in result.hypotheses if each.signal]
+    np.testing.assert_allclose(found, parts - np.log([0.9, 0.1]), atol=0.2)
 
 
 @pytest.mark.slow
