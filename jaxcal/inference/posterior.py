@@ -24,6 +24,9 @@ class Posterior:
 
     Nested sampling also gives `log_likelihood_birth`, and NUTS the `chain` of each sample.
     `priors` are the model's own, wherever the method started.
+
+    Examples:
+        >>> depth = np.average(result.posterior["A"], weights=result.posterior.weights)
     """
 
     names: tuple[str, ...]

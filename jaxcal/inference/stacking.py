@@ -17,6 +17,9 @@ def stack(trees: Sequence[Any]) -> Any:
     """Models or observations of the same shape as one, with a leading axis to `jax.vmap` over.
 
     A model's data decide the form of its likelihood, so models get the fastest that suits them all.
+
+    Examples:
+        >>> found = jax.vmap(infer)(stack(models), jax.random.split(key, len(models)))
     """
     trees = list(trees)
     for simpler in (_without_series, _direct):

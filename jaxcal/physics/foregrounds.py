@@ -8,13 +8,22 @@ SPECTRAL_INDEX = -2.5
 
 
 def linlog(freq: Array, terms: int) -> Array:
-    """x^−2.5 (ln x)^i, with x = ν / 75 MHz."""
+    """x^−2.5 (ln x)^i, with x = ν / 75 MHz.
+
+    For `freq` in MHz, [freq], it returns [freq, term], with i counted from 0.
+
+    Examples:
+        >>> kelvin = linlog(freq, 3) @ np.array([1750.0, -95.0, -40.0])
+    """
     xp, x = namespace(freq), freq / REFERENCE_MHZ
     return xp.stack([x**SPECTRAL_INDEX * xp.log(x) ** i for i in range(terms)], axis=-1)
 
 
 def linphys(freq: Array, terms: int = 5) -> Array:
-    """Three `linlog` terms, then the ionosphere's absorption (x^−4.5) and emission (x^−2)."""
+    """Three `linlog` terms, then the ionosphere's absorption (x^−4.5) and emission (x^−2).
+
+    For `freq` in MHz, [freq], it returns [freq, term].
+    """
     if terms != 5:
         raise InputError(f"linphys has exactly five terms, but {terms} were asked for")
     xp, x = namespace(freq), freq / REFERENCE_MHZ
@@ -22,7 +31,10 @@ def linphys(freq: Array, terms: int = 5) -> Array:
 
 
 def polynomial(freq: Array, terms: int) -> Array:
-    """x^(i − 2.5), with x = ν / 75 MHz."""
+    """x^(i − 2.5), with x = ν / 75 MHz.
+
+    For `freq` in MHz, [freq], it returns [freq, term], with i counted from 0.
+    """
     x = freq / REFERENCE_MHZ
     return namespace(freq).stack([x ** (i + SPECTRAL_INDEX) for i in range(terms)], axis=-1)
 

@@ -69,14 +69,25 @@ def gain_and_offset(curves: Curves, s11: Array, receiver_s11: Array) -> tuple[Ar
 
 
 def calibrate(q: Array, curves: Curves, s11: Array, receiver_s11: Array) -> Array:
-    """The temperature at the receiver's input that gives the ratio `q`."""
+    """The temperature at the receiver's input that gives the ratio `q`.
+
+    It is in kelvin. The curves, and the complex reflections of the source and of the receiver, have
+    a value for each channel of `q`.
+
+    Examples:
+        >>> curves = result.calibration.curves(sky.freq)
+        >>> kelvin = calibrate(sky.q, curves, sky.s11, receiver.s11_at(sky.freq))
+    """
     gain, offset = gain_and_offset(curves, s11, receiver_s11)
     gain, q = namespace(q, gain).broadcast_arrays(gain, q)
     return gain * q + offset
 
 
 def decalibrate(temperature: ArrayLike, curves: Curves, s11: Array, receiver_s11: Array) -> Array:
-    """The ratio q that a temperature at the receiver's input gives."""
+    """The ratio q that a temperature at the receiver's input gives.
+
+    It is the inverse of `calibrate`, and takes `temperature` in kelvin.
+    """
     gain, offset = gain_and_offset(curves, s11, receiver_s11)
     offset, received = namespace(temperature, offset).broadcast_arrays(offset, temperature)
     return (received - offset) / gain

@@ -41,8 +41,9 @@ def load_calibration(
     made with, as a run file would; a Calibrator has its own. `t_load` and `t_ns` are the nominal
     temperatures in kelvin that a specal.txt corrects.
 
-        result = load_calibration("specal.txt", "receiver.s1p", t_load=300, t_ns=1000)
-        spectrum = jaxcal.apply(result, sky)
+    Examples:
+        >>> result = load_calibration("specal.txt", "receiver.s1p", t_load=300, t_ns=1000)
+        >>> spectrum = jaxcal.apply(result, sky)
     """
     calibration = read_calibration(Path(path), t_load=t_load, t_ns=t_ns)
     if receiver_s11 is None and not holds_arrays(Path(path)):

@@ -19,7 +19,7 @@ def export_table(result: Result, out: str | os.PathLike[str], *, force: bool = F
     """Write the evidence, the parameters and the hypotheses as LaTeX tables, in one file.
 
     Examples:
-        `export_table(jaxcal.load("out"), "table.tex")`
+        >>> export_table(jaxcal.load("out"), "table.tex")
     """
     from jaxcal.report.latex import latex_tables
 
@@ -39,7 +39,7 @@ def export_figures(
         The files that were written.
 
     Examples:
-        `export_figures(jaxcal.load("out"), "figures")`
+        >>> export_figures(jaxcal.load("out"), "figures")
     """
     from jaxcal.report.for_print import figure_files
 

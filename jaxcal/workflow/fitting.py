@@ -100,6 +100,9 @@ def fit_run(
         resume: Continue from the checkpoint in `out`, or return the result if it is finished.
         force: Replace a result or a checkpoint that is in the way.
         report: Whether to draw `report.html`.
+
+    Examples:
+        >>> result = fit_run("run.toml", "out", method="laplace")
     """
     out = Path(out)
     with claimed(out):

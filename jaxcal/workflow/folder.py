@@ -60,7 +60,11 @@ def save(
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a saved result, from its folder or its `result.h5`."""
+    """Open a saved result, from its folder or its `result.h5`.
+
+    Examples:
+        >>> print(jaxcal.load("out").detection)
+    """
     path = Path(path)
     if (path / SCAN_TABLE).exists():
         raise InputError(f"{path} holds a scan; name the folder of one of its fits")

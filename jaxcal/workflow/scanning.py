@@ -96,6 +96,9 @@ def scan(
         A row for each fit, with the varied keys, `log_evidence`, `log_evidence_error`, `warnings`,
         the name of its `folder`, the `detection` as in `summary.json`, and under `signal` the
         quantiles of each of the signal's parameters.
+
+    Examples:
+        >>> rows = scan("run.toml", "orders", {"model.c_terms": range(3, 10)}, method="laplace")
     """
     out, fixed, keys = Path(out), dict(overrides or {}), list(vary)
     if both := [key for key in keys if key in fixed]:

@@ -16,6 +16,11 @@ class Beam(eqx.Module):
     Azimuth runs from north through east, once `rotation_deg` has turned azimuth 0 to that compass
     bearing. The axis leans by `tilt_deg` to the north and to the east. The grids may be uneven and
     in any order; the gain, the rotation and the tilt may be traced.
+
+    `freq` is in MHz. Elevation is measured up from the horizon.
+
+    Examples:
+        >>> beam = Beam(freq, azimuth_deg, elevation_deg, gain, rotation_deg=-6.0)
     """
 
     freq: Array

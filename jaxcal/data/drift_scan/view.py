@@ -114,6 +114,12 @@ def antenna_temperature(view: View, sky_map: SkyMap, freq: Any) -> Array:
     """The beam-weighted mean of the map above the horizon, in kelvin at each frequency.
 
     It works under `jit` and `grad`: the gain, the bearing, the tilt and the map may be traced.
+
+    `freq` is in MHz, [freq].
+
+    Examples:
+        >>> view = View(beam, Site(latitude_deg=-26.7, epoch=2026.2), lst_hours=[2.0, 3.0])
+        >>> kelvin = antenna_temperature(view, sky_map, freq)
     """
     freq = _frequencies(freq)
     to_channels, weights = view.to_channels(freq), view.weights(sky_map)

@@ -34,6 +34,10 @@ def average_over_time(samples: Any, weights: Any = 1.0, *, model: Any = None) ->
     The sky changes with time, so flags that differ between channels leave steps in a plain mean,
     and the scatter is not noise. A smooth `model[time, channel]` that fits each spectrum closely
     cures both: only the residuals are averaged with flags, and the model's mean is added back.
+
+    Examples:
+        >>> average = average_over_time(samples)
+        >>> average.mean, average.variance
     """
     running = RunningAverage()
     running.add(*flagged_samples(samples, weights, allow_none=True), model)

@@ -22,7 +22,11 @@ _INPUTS = ("s11", "temperature", "loss", "loss_temperature", "beam_correction")
 def bin_measurement(
     spectrum: Measurement, size: int, channel_correlation: Sequence[float] = ()
 ) -> Measurement:
-    """Average each `size` channels, as `bin_spectrum` does. A fit then averages its model too."""
+    """Average each `size` channels, as `bin_spectrum` does. A fit then averages its model too.
+
+    Examples:
+        >>> binned = bin_measurement(observation.sky, 8, channel_correlation=[0.66, 0.18])
+    """
     if size == 1:
         return spectrum
     spectrum = to_host(spectrum)

@@ -46,6 +46,10 @@ def error_budget(
 
     In place of a result, give parameters as to `fisher_forecast`. It works under `jit`, `vmap`
     and `grad`. If the flags are traced and there is no result, flagged bins are kept, as zeros.
+
+    Examples:
+        >>> thermometer = jaxcal.systematics.TemperatureError("hot_load", amplitude=0.5)
+        >>> print(error_budget(model, result, assumed=[thermometer]))
     """
     if model.observation.sky is None:
         raise InputError("an error budget needs a sky, since it is the budget of its spectrum")

@@ -112,6 +112,10 @@ def fisher_forecast(model: Model, parameters: Mapping[str, Any] | None = None) -
     held fixed and left out.
 
     It works under `jit`, `vmap` and `grad`, where only T_NS and the signal may be left out.
+
+    Examples:
+        >>> forecast = fisher_forecast(model, {"A": 0.5, "nu0": 78.0, "w": 19.0, "tau": 7.0})
+        >>> forecast.sd["A"]  # In kelvin.
     """
     return forecast_at(*point_of(model, parameters))
 

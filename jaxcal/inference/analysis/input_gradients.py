@@ -83,6 +83,9 @@ def input_gradients(model: Model, result: Result) -> InputGradients:
 
     All that is fitted responds, inferred widths and noise too. A parameter on the edge of its prior
     stays there, outliers stay the same channels, and the likeliest error of the sky is taken.
+
+    Examples:
+        >>> input_gradients(model, result).shift({"hot_load.temperature": 0.1})
     """
     refuse_traced(model, "input_gradients", "call it outside, on a model that has been fitted")
     _check(model, result)

@@ -51,6 +51,9 @@ def assess(
         result: The model's fit, if you have it already.
         simulations: How many skies with no signal, with a fault, and with each injected signal.
         method: `laplace` or `nested`, for every fit that is made here.
+
+    Examples:
+        >>> print(assess(model, result, simulations=200))
     """
     check_assessable(model, method, seed, simulations)
     if result is None:

@@ -21,6 +21,9 @@ class Echo(Systematic):
     The true reflection has the echo, so one that the analyser added comes out with its sign
     reversed. ε = `real` + i `imag` has an rms of `amplitude`; each source has its own, unless it is
     `shared`. `delay_ns` is a number or `[low, high]` (log-uniform), and is the same for all.
+
+    Examples:
+        >>> Echo(["open", "short"], amplitude=3e-4, delay_ns=82.0, shared=True)
     """
 
     amplitude: float = eqx.field(converter=as_width)

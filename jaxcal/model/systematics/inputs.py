@@ -14,7 +14,16 @@ from jaxcal.model.systematics.gaussian import GaussianError, SmoothError, as_amp
 
 
 class ReflectionError(SmoothError):
-    """A smooth complex error ε in a reflection: Γ + ε, or Γ (1 + ε) if `fractional`."""
+    """A smooth complex error ε in a reflection: Γ + ε, or Γ (1 + ε) if `fractional`.
+
+    `sources` is one name or a list: of calibrators, `"sky"` or `"receiver"`. `amplitude` is the rms
+    of ε, and `length` its correlation length in MHz, or None for the same error in every channel.
+    Either may be limits `[low, high]`, between which it is inferred.
+
+    Examples:
+        >>> antenna = ReflectionError("sky", amplitude=1e-4, length=10.0)
+        >>> model = jaxcal.Model(observation, systematics=[antenna])
+    """
 
     fractional: bool = eqx.field(static=True, kw_only=True, default=False)
 
@@ -26,7 +35,11 @@ class ReflectionError(SmoothError):
 
 
 class ReflectionScale(GaussianError):
-    """An error in a reflection's magnitude: Γ (1 + ε)."""
+    """An error in a reflection's magnitude: Γ (1 + ε).
+
+    Examples:
+        >>> ReflectionScale(["open", "short"], amplitude=1e-3)  # The rms of ε.
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("s11",)
 
@@ -35,7 +48,11 @@ class ReflectionScale(GaussianError):
 
 
 class ReflectionDelay(GaussianError):
-    """An error in a reflection's delay, in nanoseconds: Γ exp(−2πi ν ε)."""
+    """An error in a reflection's delay, in nanoseconds: Γ exp(−2πi ν ε).
+
+    Examples:
+        >>> ReflectionDelay("open", amplitude=0.01)  # An rms of 10 ps.
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("s11",)
 
@@ -62,7 +79,13 @@ class ReflectionCovariance(GaussianError):
 
 
 class TemperatureError(SmoothError):
-    """An error in a source's temperature, in kelvin."""
+    """An error in a source's temperature, in kelvin.
+
+    `amplitude` is the rms of the error. `length` is in MHz, as for `ReflectionError`.
+
+    Examples:
+        >>> TemperatureError("hot_load", amplitude=0.1)
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("loss", "temperature")
 
@@ -71,7 +94,13 @@ class TemperatureError(SmoothError):
 
 
 class LossError(SmoothError):
-    """A fractional error in a loss: L (1 + ε)."""
+    """A fractional error in a loss: L (1 + ε).
+
+    `amplitude` is the rms of ε. `length` is in MHz, as for `ReflectionError`.
+
+    Examples:
+        >>> LossError("sky", amplitude=1e-4, length=10.0)
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("loss",)
 
@@ -80,7 +109,13 @@ class LossError(SmoothError):
 
 
 class BeamError(SmoothError):
-    """A fractional error in the sky's beam correction: b (1 + ε)."""
+    """A fractional error in the sky's beam correction: b (1 + ε).
+
+    `amplitude` is the rms of ε. `length` is in MHz, as for `ReflectionError`.
+
+    Examples:
+        >>> BeamError("sky", amplitude=1e-4, length=10.0)
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("beam_correction",)
 

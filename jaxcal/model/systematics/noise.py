@@ -56,7 +56,11 @@ class NoiseModel(Systematic):
 
 
 class NoiseLevel(NoiseModel):
-    """A factor on each source's σ, log-uniform between the limits of `factor`. Always sampled."""
+    """A factor on each source's σ, log-uniform between the limits of `factor`. Always sampled.
+
+    Examples:
+        >>> NoiseLevel("sky", factor=[0.5, 3])
+    """
 
     factor: Any = eqx.field(static=True, converter=as_scale, default=(0.2, 5.0))
 

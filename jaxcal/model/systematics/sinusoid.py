@@ -28,6 +28,9 @@ class Sinusoid(Systematic):
     νc is `pivot`. `amplitude` is the prior width of `cos` and `sin`. `period` (MHz, log-uniform)
     and `damping` (uniform) are each a number or `[low, high]`. It is `sampled` by default, which
     is the quicker form when the period is free.
+
+    Examples:
+        >>> Sinusoid("sky", amplitude=0.1, period=[10, 15])
     """
 
     amplitude: float
