@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -16,25 +16,23 @@ _traces: ContextVar[dict[Path, list[Trace]] | None] = ContextVar("traces", defau
 
 
 @contextmanager
-def recording() -> Iterator[dict[Path, list[str]]]:
+def _gathering(variable: ContextVar) -> Iterator[dict[Path, list]]:
+    by_file: dict[Path, list] = {}
+    token = variable.set(by_file)
+    try:
+        yield by_file
+    finally:
+        variable.reset(token)
+
+
+def recording() -> AbstractContextManager[dict[Path, list[str]]]:
     """Gather every `note` made inside, by file."""
-    record: dict[Path, list[str]] = {}
-    token = _record.set(record)
-    try:
-        yield record
-    finally:
-        _record.reset(token)
+    return _gathering(_record)
 
 
-@contextmanager
-def tracing() -> Iterator[dict[Path, list[Trace]]]:
+def tracing() -> AbstractContextManager[dict[Path, list[Trace]]]:
     """Gather everything that is given to `show` inside, by file."""
-    traces: dict[Path, list[Trace]] = {}
-    token = _traces.set(traces)
-    try:
-        yield traces
-    finally:
-        _traces.reset(token)
+    return _gathering(_traces)
 
 
 def show(path: Path | str, trace: Trace) -> None:

@@ -38,8 +38,15 @@ def test_csts_columns_of_reference_impedance(save, reference):
     np.testing.assert_allclose(read_reflection(save(text), columns=[1, 2]).s11, against(50))
 
 
-def test_a_complex_reference_is_read_with_a_warning(save):
-    text = table(CST.format("S1,1"), *parts(against(70 + 9j)), 70, 9, mark="\t")
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(CST.format("S1,1"), *parts(against(70 + 9j)), 70, 9, mark="\t"),
+        table("# Z0 = 100-20j\nfreq,re,im", *parts(against(100 - 20j))),
+    ],
+    ids=["in columns", "in words"],
+)
+def test_a_complex_reference_is_read_with_a_warning(save, text):
     with pytest.warns(InputWarning, match="reference impedance is complex"):
         np.testing.assert_allclose(read_reflection(save(text)).s11, against(50))
 
@@ -89,12 +96,6 @@ def test_each_port_has_its_own_reference(save):
 def test_a_reference_in_words(save, header, reference):
     text = table(header, *parts(against(reference)))
     np.testing.assert_allclose(read_reflection(save(text)).s11, against(50))
-
-
-def test_a_complex_reference_in_words(save):
-    text = table("# Z0 = 100-20j\nfreq,re,im", *parts(against(100 - 20j)))
-    with pytest.warns(InputWarning, match="reference impedance is complex"):
-        np.testing.assert_allclose(read_reflection(save(text)).s11, against(50))
 
 
 @pytest.mark.parametrize(
