@@ -177,7 +177,7 @@ def apply(
     out: OutFile,
     receiver_s11: Annotated[
         Path | None,
-        Parameter(name="--receiver-s11", help="The receiver's reflection, for a table of curves."),
+        Parameter(name="--receiver-s11", help="The receiver's reflection, for a calibration.csv."),
     ] = None,
     antenna: Annotated[Antenna, Parameter(name="*")] = _NO_OPTIONS,
     overrides: Annotated[

@@ -14,6 +14,7 @@ from jaxcal.formats.files import Files, holds_arrays
 from jaxcal.formats.keys import CalibrationFile, SpectrumFile, validate
 from jaxcal.formats.spectra.raw_spectrum import RawSpectrum, first_samples, seems_kelvin
 from jaxcal.formats.spectra.read import load_samples
+from jaxcal.formats.tables.by_frequency import open_table
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
 from jaxcal.io.calibrations import is_specal, read_calibration
@@ -38,15 +39,15 @@ def load_calibration(
     """A specal.txt, a calibration.csv or an edges-analysis Calibrator, as a result for `apply`.
 
     It carries no errors. `receiver_s11` names the receiver's reflection that the calibration was
-    made with, as a run file would; a Calibrator has its own. `t_load` and `t_ns` are the nominal
-    temperatures in kelvin that a specal.txt corrects.
+    made with, as a run file would; a specal.txt or a Calibrator has its own. `t_load` and `t_ns`
+    are the nominal temperatures in kelvin that a specal.txt corrects.
 
     Examples:
-        >>> result = load_calibration("specal.txt", "receiver.s1p", t_load=300, t_ns=1000)
+        >>> result = load_calibration("specal.txt", t_load=300, t_ns=1000)
         >>> spectrum = jaxcal.apply(result, sky)
     """
     calibration = read_calibration(Path(path), t_load=t_load, t_ns=t_ns)
-    if receiver_s11 is None and not holds_arrays(Path(path)):
+    if receiver_s11 is None and not (holds_arrays(Path(path)) or _holds_reflection(Path(path))):
         raise InputError(
             f"{path} does not hold the receiver's reflection, which a calibration needs; give the "
             "one that it was made with, as --receiver-s11"
@@ -87,6 +88,13 @@ def calibration_for(
     if not _is_in_kelvin(keys):
         sky = apply_overrides(dict(sky), {"spectrum.t_load": None, "spectrum.t_ns": None})
     return load_calibration(path, receiver_s11, t_load=keys.t_load, t_ns=keys.t_ns), sky
+
+
+def _holds_reflection(path: Path) -> bool:
+    """Whether a table has the `s11lna` of a specal.txt. Zeros there only fill the place."""
+    table = open_table(str(path), validate(CalibrationFile, path, path), Files())
+    column = table.find(["s11lnareal"])
+    return column is not None and bool(np.any(table[column]))
 
 
 def _is_fit(path: Path) -> bool:

@@ -53,6 +53,19 @@ def test_apply_takes_a_table_of_curves_and_says_that_it_has_no_errors(given, cap
     np.testing.assert_allclose(found, KELVIN, atol=1e-4)
 
 
+def test_a_specal_gives_its_own_receiver(tmp_path):
+    s11 = load_calibration("calibration.csv", "receiver_s11.csv").observation.receiver.s11_at(FREQ)
+    rows = (tmp_path / "specal.txt").read_text().splitlines(keepends=True)
+    rows = [
+        row.replace("s11lna 0 0", f"s11lna {each.real:.9f} {each.imag:.9f}")
+        for row, each in zip(rows, s11, strict=True)
+    ]
+    (tmp_path / "specal.txt").write_text("".join(rows))
+    assert main(["apply", "specal.txt", "q.csv", "--s11", "antenna_s11.csv", "--out", "k.csv"]) == 0
+    found = np.genfromtxt("k.csv", delimiter=",", names=True)["temperature"]
+    np.testing.assert_allclose(found, KELVIN, atol=1e-4)
+
+
 def test_apply_drops_dead_cycles_and_its_groups_keep_their_times(tmp_path):
     time = 1772337600 + 600.0 * np.arange(12)
     q = Q + np.random.default_rng(0).normal(0, 1e-5, (12, FREQ.size))
@@ -62,7 +75,7 @@ def test_apply_drops_dead_cycles_and_its_groups_keep_their_times(tmp_path):
     sky = {"spectrum": "night.npz", "s11": "antenna_s11.csv"}
     with (
         pytest.warns(InputWarning, match="no errors"),
-        pytest.warns(InputWarning, match="1 for dead"),
+        pytest.warns(InputWarning, match="1 dead"),
     ):
         np.testing.assert_allclose(apply_files(result, sky, "a.csv").temperature, KELVIN, atol=0.03)
         apply_files(result, sky | {"groups": 2, "site": {"longitude_deg": 20}}, "a.h5")
@@ -91,3 +104,5 @@ def test_a_run_holds_an_existing_calibration_fixed(tmp_path):
     assert set(run.model().names) == {"A", "nu0", "w", "tau"}
     with pytest.raises(InputError, match="needs a measured receiver"):
         read_run("run.toml", {"receiver.s11": "inferred"})
+    with pytest.raises(InputError, match="s11 may name that same file"):
+        read_run("run.toml", {"receiver.s11": None})

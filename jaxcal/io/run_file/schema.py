@@ -108,6 +108,16 @@ class ReceiverKeys(Keys):
     temperature: TemperatureFile | None = None
     calibration: CalibrationFile | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _calibration_has_reflection(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "calibration" in given and "s11" not in given:
+            raise ValueError(
+                "s11 is missing: name the reflection that the calibration was made with. A "
+                "specal.txt or a Calibrator holds it, so s11 may name that same file"
+            )
+        return given
+
 
 class PathKeys(_Excluding):
     """The lossy path between a source, or the antenna, and the receiver."""
