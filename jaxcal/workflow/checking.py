@@ -1,5 +1,6 @@
 """Reads a run and tests its noise, without fitting."""
 
+import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,6 +30,8 @@ _BURST_SIGMAS = 8
 _HOPELESS_SIGMAS = 1e7
 _ENOUGH_TO_LEARN = 24
 _MOST_LEARNT = 256
+# More files than this that read alike, such as a season's, are described once.
+_MOST_ALIKE = 8
 
 
 @dataclass(frozen=True)
@@ -113,8 +116,12 @@ def _examined(run: Run) -> tuple[list[str], list[str], dict[str, list[str]]]:
     observation = run.observation
     low, high = observation.band
     lines = [f"{run.path}: {low:g} to {high:g} MHz", f"Files: {', '.join(run.input_hashes)}"]
-    for name, reading in run.readings.items():
-        lines += [f"  {name}", *(f"    {line}" for line in reading)]
+    for reading, alike in itertools.groupby(run.readings, key=run.readings.__getitem__):
+        names = list(alike)
+        if len(names) > _MOST_ALIKE:
+            names = [f"Each of the {len(names)} files from {names[0]} to {names[-1]}"]
+        for name in names:
+            lines += [f"  {name}", *(f"    {line}" for line in reading)]
     if observation.receiver is not None:
         lines.append(f"receiver: {describe(observation.receiver)}")
     warnings, findings = [*run.warnings, *observation_warnings(observation)], {}

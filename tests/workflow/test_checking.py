@@ -20,6 +20,15 @@ def test_it_describes_each_spectrum_and_fits_nothing(run, forbid_fits):
     assert "Celsius" in check(run, {"sources.open.temperature": 23}).warnings[0]
 
 
+def test_many_files_that_read_alike_are_described_once(run, simulation):
+    source = simulation.observation["ambient"]
+    for day, noise in enumerate(np.random.default_rng(0).normal(size=(12, 10, 64))):
+        np.savez(run.parent / f"day{day:02}.npz", freq_mhz=source.freq, q=source.q + LOUD * noise)
+    lines = check(run, {"sources.ambient.spectrum": "day*.npz"}).lines
+    assert "  Each of the 11 files from day01.npz to day11.npz" in lines
+    assert sum("averaged with day00.npz" in line for line in lines) == 1
+
+
 def test_it_refuses_what_a_fit_would(run):
     roles = {f"sources.{name}.role": "validation" for name in ("open", "short", "hot_load")}
     with pytest.raises(InputError, match="determine"):

@@ -4,8 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_IN_WORDS = {
+    "time": "outside the chosen times",
+    "sun": "with the Sun too high",
+    "moon": "with the Moon too high",
+    "flagged": "flagged",
+    "dead": "dead",
+    "power": "of unusual power",
+    "poor_fit": "poorly fitted",
+}
 #: Why a sample is not used. One that has several reasons is counted under the first.
-REASONS = ("time", "sun", "moon", "flagged", "dead", "power", "poor_fit")
+REASONS = tuple(_IN_WORDS)
 USED = -1
 _MOST_ROWS = 400
 
@@ -47,7 +56,7 @@ def counted(reason: np.ndarray) -> dict[str, int]:
 
 def listed(counts: dict[str, int]) -> str:
     """Such counts in words."""
-    return ", ".join(f"{count} for {name}" for name, count in counts.items())
+    return ", ".join(f"{count} {_IN_WORDS[name]}" for name, count in counts.items())
 
 
 def rows_to_draw(reason: np.ndarray) -> np.ndarray:

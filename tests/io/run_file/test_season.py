@@ -131,7 +131,7 @@ def test_bad_cycles_are_dropped_for_their_reason_and_no_others(read, seed):
     found = np.array([*REASONS, "used"])[run.season.logs["sky"].reason]
     assert set(found[dead]) == {"dead"} and set(found[power]) == {"power"}
     assert set(found[spike]) == set(found[ripple]) == {"poor_fit"}
-    with pytest.warns(InputWarning, match=r"\(20 for dead\)"), warnings.catch_warnings():
+    with pytest.warns(InputWarning, match=r"\(20 dead\)"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*interference")
         read(BY_LST | {"sky.outlier_sigma": "none"}, q=q)
 
@@ -146,7 +146,7 @@ def test_a_short_cycle_that_states_its_weight_is_no_outlier(read):
 def test_a_night_with_a_ripple_is_not_learnt_as_the_sky(read):
     q = sum(turning_sky())
     q[288:576] += 5 * SIGMA * np.sin(FREQ)
-    with pytest.warns(InputWarning, match="poor_fit"):
+    with pytest.warns(InputWarning, match="poorly fitted"):
         dropped = read(BY_LST, q=q).season.logs["sky"].reason >= 0
     assert dropped[288:576].mean() > 0.95 and dropped.sum() == dropped[288:576].sum()
 
@@ -188,7 +188,7 @@ def test_a_dead_sky_is_left_out_and_a_noiseless_one_is_refused(read):
         ({"sky.groups": "day"}, TIME - START, "times cannot be read as dates"),
         ({"sky.groups": {"lst_hours": 2}}, TIME, "longitude_deg is missing"),
         ({"sky.sun_below_deg": 0} | SITE, TIME, "needs site.latitude_deg"),
-        ({"sky.start": datetime(2027, 1, 1)}, TIME, r"leave none.*1437 for time.*from 2026-03-01"),
+        ({"sky.start": datetime(2027, 1, 1)}, TIME, r"leave none.*1437 outside.*from 2026-03-01"),
         ({"sky.stop": "dawn"}, TIME, r"sky\.stop.*'dawn'"),
         ({"sky.spectrum": "night*.npz"}, TIME, "no file matches"),
     ],

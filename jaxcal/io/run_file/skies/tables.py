@@ -107,10 +107,8 @@ def _spectra(
 
 
 def _describe(path: Path, groups: dict[str, RawSpectrum], log: CycleLog) -> None:
-    note(
-        path,
-        f"{np.sum(log.reason == USED)} of {log.reason.size} time samples make {len(groups)} sky(s)",
-    )
+    skies = "one sky" if len(groups) == 1 else f"{len(groups)} skies"
+    note(path, f"in all, {np.sum(log.reason == USED)} of {log.reason.size} samples make {skies}")
     if dropped := counted(log.reason):
         note(path, f"dropped: {listed(dropped)}")
     show_spectrum(path, next(iter(groups.values())))
