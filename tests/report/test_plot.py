@@ -12,6 +12,7 @@ from jaxcal.data import Instrument, simulate
 from jaxcal.data.measurements import CalibratedSky
 from jaxcal.data.noise import anderson_darling
 from jaxcal.errors import InputError
+from jaxcal.model import LogUniform
 from jaxcal.physics import coupling
 from jaxcal.report import plot
 from tests.report import results
@@ -154,6 +155,20 @@ def test_corner_contours_enclose_the_weighted_mass(joint, correlation):
     within_inner = inner.contains_points(fresh)
     assert within_inner.mean() == pytest.approx(0.68, abs=0.02)
     assert (within_inner | outer.contains_points(fresh)).mean() == pytest.approx(0.95, abs=0.01)
+
+
+def test_corner_gives_an_amplitude_that_spans_decades_a_logarithmic_axis(joint):
+    logs, fresh = np.random.default_rng(0).normal(size=(2, 2, 20000))
+    posterior = results.posterior({"wide": np.exp(2 * logs[0]), "narrow": np.exp(logs[1] / 20)})
+    priors = dict.fromkeys(posterior.names, LogUniform(1e-6, 1e6))
+    result = replace(joint, posterior=replace(posterior, priors=priors))
+    top, ax = plot.corner(result, ["wide", "narrow"])[:, 0]
+    assert not top.get_xticklabels(which="both")
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    assert 2 <= len(ax.get_xticks()) <= 3
+    inner = ax.collections[0].get_paths()[1]
+    inside = inner.contains_points(np.exp(fresh.T * [2, 1 / 20]))
+    assert inside.mean() == pytest.approx(0.68, abs=0.02)
 
 
 def test_corner_keeps_a_flat_posterior_flat_up_to_its_edges(joint):

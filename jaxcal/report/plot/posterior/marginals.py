@@ -1,23 +1,26 @@
 """The posterior of a few parameters, singly and in pairs."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from jaxcal.errors import InputError, suggestion
 from jaxcal.inference.labels import is_of_sky_errors, tex_symbol, unit_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.inference.result import Result
+from jaxcal.model import LogUniform
 from jaxcal.report.plot.posterior import density
 from jaxcal.report.plot.shared import canvas, lettering
 from jaxcal.report.plot.shared.canvas import Layer, Panels, Results
 
 _MOST = 6
+_MOST_TICKS = 3
 
 
 class _InnerTicks(MaxNLocator):
@@ -26,7 +29,12 @@ class _InnerTicks(MaxNLocator):
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         margin = 0.08 * (vmax - vmin)
         low, high = vmin + margin, vmax - margin
-        return [tick for tick in super().tick_values(low, high) if low <= tick <= high]
+        ticks = [tick for tick in super().tick_values(low, high) if low <= tick <= high]
+        return _thinned(ticks)
+
+
+def _thinned(ticks: list[float]) -> list[float]:
+    return ticks[:: max(1, math.ceil(len(ticks) / _MOST_TICKS))]
 
 
 def corner(
@@ -41,7 +49,7 @@ def corner(
     `names` lists parameters, or is `"signal"` or `"t_ns"`; by default it is the signal's, or
     else the first six. A `reference` of values by name, or another result's best fit, is drawn
     as cross-hairs, and so is any result that has no spread. Axes above the diagonal are hidden,
-    and may be None.
+    and may be None. A log-uniform parameter that spans over a decade has a logarithmic axis.
     """
     overlaid = canvas.layers(results)
     chosen = _chosen([each.item for each in overlaid], names)
@@ -52,10 +60,12 @@ def corner(
     if axes is None:
         axes = canvas.new_axes(count, count, (1.2 + 1.4 * count,) * 2)
     grid = canvas.column(axes, count**2).reshape(count, count)
+    posteriors = [each.item.posterior for each in overlaid]
+    logarithmic = {i for i, name in enumerate(chosen) if _spans_decades(posteriors, name)}
     for each in overlaid:
-        _draw(grid, chosen, each)
+        _draw(grid, chosen, each, logarithmic)
     _cross_hairs(grid, chosen, marks, canvas.GREY)
-    _finish(grid, chosen)
+    _finish(grid, chosen, logarithmic)
     entries = [(Line2D([], [], **each.style), each.label) for each in overlaid]
     lettering.legend(grid[0, 0], entries, (1.05, 0.3) if count > 1 else "best")
     if (box := grid[0, 0].get_legend()) is not None:
@@ -104,7 +114,15 @@ def _chosen(results: list[Result], names: Sequence[str] | str | None) -> list[st
     return list(dict.fromkeys(names))
 
 
-def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
+def _spans_decades(posteriors: list[Posterior], name: str) -> bool:
+    having = [each for each in posteriors if name in each.names]
+    if not all(isinstance(each.priors.get(name), LogUniform) for each in having):
+        return False
+    ends = [density.extent(each[name], each.weights) for each in having]
+    return any(high > 10 * low for low, high in ends)
+
+
+def _draw(grid: np.ndarray, names: list[str], each: Layer, logarithmic: set[int]) -> None:
     posterior = each.item.posterior
     present = [name for name in names if name in posterior.names]
     fixed = {n: posterior.quantiles(n, 0.5) for n in present if not varies(posterior, n)}
@@ -113,13 +131,20 @@ def _draw(grid: np.ndarray, names: list[str], each: Layer) -> None:
     kept = posterior.weights > 1e-9 * posterior.weights.max()
     weights = posterior.weights[kept]
     columns = {names.index(n): posterior[n][kept] for n in present if n not in fixed}
+    columns = {i: np.log(values) if i in logarithmic else values for i, values in columns.items()}
+
+    def placed(i: int, values: np.ndarray) -> np.ndarray:
+        return np.exp(values) if i in logarithmic else values
+
     for i, values in columns.items():
         (x,), heights = density.density(values[:, None], weights)
-        grid[i, i].plot(x, heights, label="density", **each.style)
+        grid[i, i].plot(placed(i, x), heights, label="density", **each.style)
     for (j, across), (i, up) in itertools.combinations(columns.items(), 2):
         pairs = np.column_stack([across, up])
         (x, y), heights = density.density(pairs, weights)
         outer, inner = density.enclosing([x, y], heights, pairs, weights)
+        x = placed(j, x)
+        y = placed(i, y)
         levels = [min(outer, inner * (1 - 1e-9)), inner, 2]
         shades = [to_rgba(each.colour, alpha) for alpha in (0.25, 0.6)]
         grid[i, j].contourf(x, y, heights.T, levels, colors=shades)
@@ -138,22 +163,29 @@ def _cross_hairs(grid: np.ndarray, names: list[str], values: Mapping, colour: st
                 ax.axhline(float(values[name]), **style)
 
 
-def _finish(grid: np.ndarray, names: list[str]) -> None:
-    limits = [_limits(ax) for ax in grid.diagonal()]
+def _finish(grid: np.ndarray, names: list[str], logarithmic: set[int]) -> None:
+    limits = [_limits(ax, i in logarithmic) for i, ax in enumerate(grid.diagonal())]
     for (i, j), ax in np.ndenumerate(grid):
         if j > i:
             if ax is not None:
                 ax.set_visible(False)
             continue
+        if j in logarithmic:
+            ax.set_xscale("log")
+        if i in logarithmic and i != j:
+            ax.set_yscale("log")
         ax.set(xlim=limits[j], ylim=(0, 1.08) if i == j else limits[i])
-        for axis, name, outer in (
-            (ax.xaxis, names[j], i == len(names) - 1),
-            (ax.yaxis, names[i], j == 0 and i > 0),
+        for axis, k, outer in (
+            (ax.xaxis, j, i == len(names) - 1),
+            (ax.yaxis, i, j == 0 and i > 0),
         ):
+            axis.set_minor_locator(NullLocator())
             if not outer:
                 axis.set_major_locator(NullLocator())
                 continue
-            axis.set_major_locator(_InnerTicks(3, steps=[1, 2, 5, 10]))
+            name = names[k]
+            linear = _InnerTicks(_MOST_TICKS, steps=[1, 2, 5, 10])
+            axis.set_major_locator(_decades(*limits[k]) if k in logarithmic else linear)
             axis.set_major_formatter(FuncFormatter(canvas.plain_number))
             axis.set_tick_params(labelsize="small", labelrotation=45 if axis is ax.xaxis else 0)
             unit = f" [{unit_of(name)}]" if unit_of(name) else ""
@@ -171,7 +203,17 @@ def _in_lines(name: str) -> str:
     return ".\n".join(lettering.shortened(part, 16) for part in name.rsplit(".", 1))
 
 
-def _limits(diagonal: Axes) -> tuple[float, float]:
+def _decades(low: float, high: float) -> FixedLocator:
+    """Ticks at the powers of ten, and at three times those if they are few."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    factors = (1,) if high > 100 * low else (1, 3)
+    ticks = [factor * 10.0**power for power in powers for factor in factors]
+    return FixedLocator(_thinned([tick for tick in ticks if low <= tick <= high]))
+
+
+def _limits(diagonal: Axes, is_logarithmic: bool) -> tuple[float, float]:
     drawn = np.concatenate([np.asarray(line.get_xdata(), dtype=float) for line in diagonal.lines])
+    if is_logarithmic:
+        return drawn[drawn > 0].min() / 1.1, 1.1 * drawn.max()
     margin = 0.03 * np.ptp(drawn) or 0.01 * abs(drawn[0]) or 1.0
     return drawn.min() - margin, drawn.max() + margin
