@@ -21,7 +21,7 @@ NO_ERROR = "none"
 
 _ASSUMPTION = (
     "The detection assumes that the sky has no error that the model lacks, such as a standing "
-    'wave or a resonance; set model.sky_errors = "inferred" to test that.'
+    'wave or a resonance; set model.sky_errors = "inferred"{where} to test that.'
 )
 
 
@@ -142,7 +142,7 @@ def verdict_sentences(
     if any(each.name != NO_ERROR for each in hypotheses):
         sentences += _of_hypotheses(detection, hypotheses)
     elif detection is not None and detection.found:
-        sentences.append(_ASSUMPTION)
+        sentences.append(_ASSUMPTION.format(where=""))
     return sentences
 
 
@@ -159,7 +159,8 @@ def joint_sentences(
     sentences += _loud_skies(sky_noise_factors)
     trusted = [name for name, own in hypotheses.items() if all(h.name == NO_ERROR for h in own)]
     if trusted and detection is not None and detection.found:
-        sentences.append(f"For {some_of(trusted)}: {_ASSUMPTION}")
+        assumption = _ASSUMPTION.format(where=" in the instrument's own run file")
+        sentences.append(f"For {some_of(trusted)}: {assumption}")
     return sentences
 
 

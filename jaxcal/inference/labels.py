@@ -11,7 +11,9 @@ _SERIES = {
     "t_sin": r"T_\mathrm{sin}",
 }
 _TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
-_AMPLITUDE = re.compile(r"(t_ns|t_load|t_unc|t_cos_sin|foreground|departure\.\w+)\.amplitude")
+_AMPLITUDE = r"(t_ns|t_load|t_unc|t_cos_sin|foreground|departure\.\w+|drift\.waves)\.amplitude"
+# An instrument's name, or "drift", may come first.
+_IN_KELVIN = re.compile(rf"(.+\.)?({_TERM.pattern}|{_AMPLITUDE})")
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 _OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
 _OF_SKY_ERRORS = {"amplitude": "K", "length": "MHz", "period": "MHz", "centre": "MHz"}
@@ -30,7 +32,7 @@ def is_of_sky_errors(name: str) -> bool:
 
 def unit_of(name: str) -> str:
     """The unit of a built-in parameter, or nothing."""
-    if _TERM.fullmatch(name) or _AMPLITUDE.fullmatch(name):
+    if _IN_KELVIN.fullmatch(name):
         return "K"
     owner, _, own_name = name.rpartition(".")
     if is_of_sky_errors(name):

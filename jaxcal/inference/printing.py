@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcal._display import Table, to_precision
 from jaxcal.data.observation import Observation
-from jaxcal.inference.labels import name_and_unit
+from jaxcal.inference.labels import name_and_unit, unit_of
 
 Quantiles = Mapping[str, float | None]
 
@@ -18,8 +18,11 @@ def rounded(quantiles: Quantiles, *more: float | None) -> list[str]:
     """The median, q16, q84 and any `more` values, to the precision that the interval warrants."""
     low = quantiles["q16"]
     high = quantiles["q84"]
-    error = None if low is None or high is None else (high - low) / 2
-    values = (quantiles["q50"], low, high, *more)
+    median = quantiles["q50"]
+    # The shorter side sets the digits, or a skewed interval's lower end would round to zero.
+    sides = [abs(end - median) for end in (low, high) if end is not None and median is not None]
+    error = min(filter(None, sides), default=None)
+    values = (median, low, high, *more)
     return ["" if value is None else to_precision(value, error) for value in values]
 
 
@@ -27,8 +30,9 @@ def parameter_lines(parameters: Mapping[str, Quantiles]) -> list[str]:
     """Each parameter's median and 68% interval."""
     lines = []
     for name, row in list(parameters.items())[:_MOST_PARAMETERS]:
-        interval = "" if row["q16"] is None else f"  [{row['q16']:.6g}, {row['q84']:.6g}]"
-        lines.append(f"{name} = {row['q50']:.6g}{interval}")
+        median, low, high = rounded(row)
+        value = f"{name} = {median} {unit_of(name)}".rstrip()
+        lines.append(f"{value} (68%: {low} to {high})" if low else value)
     return lines + _unlisted(parameters)
 
 

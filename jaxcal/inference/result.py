@@ -226,7 +226,7 @@ class Result:
         hypotheses = self._accounts().lines() if self.hypotheses or self.instruments else []
         details = parameter_lines(self._main_parameters()) + self._quality()
         if self.log_evidence is not None:
-            details.insert(0, f"ln Z = {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}")
+            details.insert(0, f"ln Z = {with_error(self.log_evidence, self.log_evidence_error)}")
         lines = [
             *self.verdict(),
             *(f"  {line}" for line in hypotheses),
@@ -254,13 +254,11 @@ class Result:
         return name.startswith("inferred_noise.") or is_of_sky_errors(name)
 
     def _main_parameters(self) -> dict[str, dict[str, float | None]]:
-        """Not the shape of a signal that was not found, nor what other lines sum up."""
+        """The signal's first, unless it was not found, and none that other lines sum up."""
         unfounded = () if self.detection is None or self.detection.found else self.signal_names
+        rows = sorted(self.parameters.items(), key=lambda row: row[0] not in self.signal_names)
         return {
-            name: row
-            for name, row in self.parameters.items()
-            if name not in unfounded
-            if not self.is_summed_up(name)
+            name: row for name, row in rows if name not in unfounded if not self.is_summed_up(name)
         }
 
     def _quality(self) -> list[str]:

@@ -89,6 +89,8 @@ def waterfall(ax: Axes, log: CycleLog) -> None:
     ax.imshow(_COLOURS[reason, None], extent=(high, edge, *times), **image)  # type: ignore[arg-type]
     ax.axvline(high, color="white", linewidth=2)
     ax.set_xlim(low, edge)
+    # The strip is at no frequency.
+    ax.set_xticks([tick for tick in ax.get_xticks() if low <= tick <= high])
     lettering.title(ax, "Samples less their median, and their fate")
     ax.set_xlabel(FREQUENCY)
     ax.set_ylabel("Samples, in the order of LST" if by_lst else "Time sample")

@@ -55,7 +55,7 @@ def _parameters(result: Result) -> list[str]:
         caption = "The parameters of a point estimate, which has no errors."
     if result.detection is not None and not result.detection.found:
         caption += " No signal is detected, so its parameters are not measurements."
-    rows = [[_symbol(name), _interval(table[name])] for name in names]
+    rows = [[_symbol(name, result.own_name(name)), _interval(table[name])] for name in names]
     return _floats("parameters", caption, Table(["Parameter", "Value"], rows))
 
 
@@ -87,10 +87,11 @@ def _own_parameters(hypothesis: str, table: Mapping[str, Quantiles]) -> list[tup
     return [(escaped(name_and_unit(name, hypothesis)), _interval(table[name])) for name in table]
 
 
-def _symbol(name: str) -> str:
-    if (symbol := tex_symbol(name)) is None:
+def _symbol(name: str, own_name: str) -> str:
+    if (symbol := tex_symbol(own_name)) is None:
         return escaped(name_and_unit(name))
-    return f"${symbol}$" + (f" [{unit}]" if (unit := unit_of(name)) else "")
+    instrument = "" if name == own_name else escaped(name.removesuffix(f".{own_name}") + ": ")
+    return f"{instrument}${symbol}$" + (f" [{unit}]" if (unit := unit_of(name)) else "")
 
 
 def _interval(quantiles: Quantiles) -> str:

@@ -63,14 +63,8 @@ def _of_skies(result: Result) -> str:
 
 def _of_cycles(result: Result) -> str:
     fates = cycles.fates(result.season)
-    return " ".join(f"{name}: {' '.join(lines)}" for name, lines in fates.items())
-
-
-def _of_drift(result: Result) -> str:
-    return (
-        f"{result.drift or ''} The calibration curves above are means over the sources' times. "
-        "These are their changes from that mean, with 1σ and 2σ bands."
-    )
+    counts = " ".join(f"{name}: {' '.join(lines)}" for name, lines in fates.items())
+    return f"{counts} A waterfall of many samples shows only some of them."
 
 
 def _of_corner(result: Result) -> str:
@@ -88,16 +82,22 @@ def _of_budget(result: Result) -> str:
         "The standard deviation that each input adds, as an rms over frequency for a curve. "
         "Independent inputs add in quadrature."
     ]
-    if result.detection is not None and not result.detection.found:
+    if result.budget is not None and result.detection is not None and not result.detection.found:
         sentences.append(
             "No signal is detected, so the budget describes the limit: it is computed for a "
             f"signal {result.detection.upper_limit:.3g} K deep, and not for the best fit."
         )
-    if len(result.observation.skies) > 1:
+    fits = list(result.instruments.values()) or [result]
+    if any(len(each.observation.skies) > 1 for each in fits):
         sentences.append(
             "The spectrum is that of the first sky, and an input of “sky” is that of all the skies."
         )
-    if result.budget is not None and result.budget.assumed.any():
+    if result.instruments:
+        sentences.append(
+            "Each budget is that of one instrument fitted alone, at its upper limit if it detects "
+            "no signal."
+        )
+    if any(each.budget is not None and each.budget.assumed.any() for each in fits):
         sentences.append(
             "The fit took each “assumed” input as exact: its row shows what an error of the stated "
             "size would add, and is in none of the other uncertainties on this page."
@@ -148,7 +148,13 @@ SECTIONS = (
         (charts.CALIBRATION,),
         tables.curve_errors,
     ),
-    Section("drift", "The receiver's drift", _of_drift, (charts.DRIFT,)),
+    Section(
+        "drift",
+        "The receiver's drift",
+        "The calibration curves above are means over the sources' times. These are their changes "
+        "from that mean, with 1σ and 2σ bands.",
+        (charts.DRIFT,),
+    ),
     Section(
         "residuals",
         "Residuals by source",

@@ -62,7 +62,8 @@ def panel(
     figure = Figure((width, height), dpi=_RASTER_DPI)
     ax = figure.add_axes((left / width, bottom / height, inner[0] / width, inner[1] / height))
     ax.xaxis.set_label_coords(0.5, -(bottom - 0.19) / inner[1])
-    ax.yaxis.set_label_coords(-(left - 0.17) / inner[0], 0.5)
+    # A wider margin is for the names of rows, and must not pull a label away from its axis.
+    ax.yaxis.set_label_coords(-(min(left, 0.9) - 0.17) / inner[0], 0.5)
     return ax
 
 

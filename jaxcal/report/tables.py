@@ -115,7 +115,9 @@ def held_out(result: Result) -> Markup:
 def budget(result: Result) -> Markup:
     """The fitted inputs first, the largest at the top, and then the assumed ones."""
     if (table := result.budget) is None:
-        return Markup()
+        folded = Markup("<details><summary>Error budget of {}</summary>{}</details>")
+        own = {name: budget(each) for name, each in result.instruments.items()}
+        return Markup().join(folded.format(name, body) for name, body in own.items() if body)
     columns = {
         "Spectrum [mK]": 1e3 * rms_by_input(table, "spectrum"),
         "Signal [mK]": 1e3 * rms_by_input(table, "signal"),

@@ -105,6 +105,8 @@ def verdict(result: Result, table: list[Judged]) -> Verdict:
         values = ", ".join(_estimate(result, name) for name in result.signal_names)
         kind = "medians and 68% intervals" if len(result.posterior.weights) > 1 else "best fit"
         findings.append(f"Signal ({kind}): {values}.")
+    if result.drift is not None:
+        findings.append(str(result.drift))
     if result.log_evidence is not None:
         findings.append(f"ln Z = {with_error(result.log_evidence, result.log_evidence_error)}.")
     answer = result.verdict()
@@ -124,9 +126,11 @@ def _caveats(result: Result) -> list[str]:
         caveats.append("This is a point estimate: it has no uncertainties and no evidence.")
     if result.instruments:
         caveats.append("The instruments' errors are taken to be independent of one another.")
+        whose: dict[str, list[str]] = {}
         for name, own in result.instruments.items():
-            caveats += [f"{name}: {each}" for each in _caveats(own)]
-        return caveats
+            for each in _caveats(own):
+                whose.setdefault(each, []).append(name)
+        return caveats + [f"{', '.join(names)}: {each}" for each, names in whose.items()]
     if any(getattr(sky, "calibration_modes", None) is not None for sky in skies.values()):
         caveats.append("The sky was calibrated earlier, and that calibration's error is included.")
     elif result.calibration is None:

@@ -12,6 +12,8 @@ from jaxcal._display import to_precision
 from jaxcal.data import Instrument
 from jaxcal.inference import Detection, fit
 from jaxcal.inference.analysis.verdict import judge
+from jaxcal.inference.conclusions import DriftFinding
+from jaxcal.inference.printing import parameter_lines
 from jaxcal.io import read_run
 from jaxcal.report import render
 from jaxcal.report.verdict import verdict
@@ -162,6 +164,21 @@ def test_the_verdict_gives_a_limit_and_no_depth_when_nothing_is_found(joint):
 )
 def test_numbers_stop_at_the_second_digit_of_their_error(value, error, text):
     assert to_precision(value, error) == text
+
+
+def test_a_printed_parameter_has_its_unit_and_the_digits_of_its_shorter_side():
+    skewed = {"q16": 0.0056, "q50": 0.147, "q84": 4.187}
+    names = ("north.t_ns_0", "drift.waves.amplitude", "drift.thermal.amplitude")
+    assert parameter_lines(dict.fromkeys(names, skewed)) == [
+        "north.t_ns_0 = 0.15 K (68%: 0.01 to 4.19)",
+        "drift.waves.amplitude = 0.15 K (68%: 0.01 to 4.19)",
+        "drift.thermal.amplitude = 0.15 (68%: 0.01 to 4.19)",
+    ]
+
+
+def test_the_verdict_says_that_the_receiver_drifts(joint):
+    drifting = replace(results.laboratory(joint), drift=DriftFinding(40.0, {"t_load": 2.0}))
+    assert judged(drifting).findings[0].startswith("The receiver drifts")
 
 
 def test_the_users_matplotlib_settings_neither_matter_nor_change():

@@ -92,7 +92,12 @@ def test_instruments_that_disagree_say_so_in_every_output(tmp_path):
     loaded = jaxcal.load(out)
     assert loaded.tension == result.tension
     assert loaded.instruments["south"].detection == result.instruments["south"].detection
-    assert "They disagree" in render(loaded)
+    page = render(loaded)
+    assert "They disagree" in page and "Residuals with no signal" in page
+    assert "Error budget of south" in page and page.count("need not be cosmological") == 1
+    for name, own in result.instruments.items():
+        null = loaded.predicted_without_signal[f"{name}.sky"]
+        np.testing.assert_allclose(null, own.predicted_without_signal["sky"], atol=1e-6)
     export_table(loaded, tmp_path / "table.tex")
     assert "tab:jaxcal-instruments" in (tmp_path / "table.tex").read_text()
     assert tmp_path / "figures/instruments.pdf" in export_figures(loaded, tmp_path / "figures")

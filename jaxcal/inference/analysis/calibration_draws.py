@@ -73,8 +73,8 @@ def _standardised(draws: np.ndarray, axis: int | None) -> np.ndarray:
 def _calibration(result: Result) -> tuple[Calibration, Receiver]:
     if result.instruments:
         raise InputError(
-            "this is a fit of several instruments, each with its own calibration; use the fit of "
-            "one, which in Python is result.instruments[NAME]"
+            "this is a fit of several instruments, each with its own calibration; fit one's own "
+            "run file and use that, or in Python take result.instruments[NAME]"
         )
     if result.calibration is None or result.observation.receiver is None:
         raise InputError("this result holds no calibration: it is a fit to a sky already in kelvin")

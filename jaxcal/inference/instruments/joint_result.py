@@ -45,7 +45,9 @@ def joint_result(model: JointModel, alone: dict[str, Result], method: str, job: 
     }
 
     skies = prefixed({name: _in_kelvin(pools[name], part) for name, part in together.items()})
-    observation = Observation(sky={name: sky for name, (sky, _) in skies.items()})
+    observation = Observation(sky={name: sky for name, (sky, _, _) in skies.items()})
+    nulls = _gathered(alone, "predicted_without_signal")
+    measurements = prefixed({name: part.observation.skies for name, part in together.items()})
     freq = np.asarray(observation.sky_freq)
     found = None
     if outcome.log_evidence is not None:
@@ -62,7 +64,13 @@ def joint_result(model: JointModel, alone: dict[str, Result], method: str, job: 
         posterior=_posterior(outcome.posterior, model, together),
         best_fit=dict(zip(model.signal.names, best.tolist(), strict=True))
         | prefixed({name: _others(part, part.best_fit) for name, part in together.items()}),
-        predicted={name: predicted for name, (_, predicted) in skies.items()},
+        predicted={name: predicted for name, (_, predicted, _) in skies.items()},
+        # With no signal the instruments share nothing, so each one's own fit is the joint one.
+        predicted_without_signal={
+            name: measured(sky) - (measured(measurements[name]) - nulls[name]) / gain
+            for name, (sky, _, gain) in skies.items()
+            if name in nulls
+        },
         signal=np.array(model.signal.curves(freq, best[None])[0]),
         signal_draws=np.array(model.signal.curves(freq, draws)),
         signal_names=model.signal.names,
@@ -113,8 +121,8 @@ def _under(pool: Pool, posterior: Posterior, best: np.ndarray, method: str, job:
     return at_best_fit(model, Point(parameters, linear), Outcome(own), method, job)
 
 
-def _in_kelvin(pool: Pool, fit: Result) -> dict[str, tuple[CalibratedSky, np.ndarray]]:
-    """Each sky and its prediction, with the best calibration and systematics taken out."""
+def _in_kelvin(pool: Pool, fit: Result) -> dict[str, tuple[CalibratedSky, np.ndarray, np.ndarray]]:
+    """Each sky and its prediction, with calibration and systematics taken out, and its gain."""
     forward = pool.model.parts.forward
     point: Point = pool.rows.point
     bright, dark = (forward.predict(*point, forward.skies, 0 * pool.freq + x) for x in (1.0, 0.0))
@@ -125,7 +133,7 @@ def _in_kelvin(pool: Pool, fit: Result) -> dict[str, tuple[CalibratedSky, np.nda
         predicted = fit.foregrounds[name] + np.interp(sky.freq, pool.freq, fit.signal)  # type: ignore[arg-type]
         kelvin = predicted + (measured(sky) - fit.predicted[name]) / gain
         variance = np.where(used, sky.variance / gain**2, 1.0)
-        skies[name] = CalibratedSky(sky.freq, kelvin, variance, weights=used), predicted
+        skies[name] = CalibratedSky(sky.freq, kelvin, variance, weights=used), predicted, gain
     return skies
 
 

@@ -55,9 +55,9 @@ def _family_with(code: int) -> str | None:
     return None
 
 
-def title(ax: Axes, text: str) -> None:
+def title(ax: Axes, text: str) -> Text:
     """A title at the top left."""
-    literal(ax.set_title(text, loc="left", fontsize="medium"))
+    return literal(ax.set_title(text, loc="left", fontsize="medium"))
 
 
 def note(ax: Axes, text: str) -> None:

@@ -32,7 +32,8 @@ def instruments(result: Result, *, axes: Panels | None = None) -> np.ndarray:
     _draw_depths(axes[1], [each for each in fits if each.item.detection is not None])
     if (tension := result.tension) is not None:
         verdict = "They disagree" if tension.disagree else "They are consistent"
-        lettering.title(axes[1], f"{verdict}: {tension.figures}")
+        figures = tension.figures.replace(" ", "\N{NO-BREAK SPACE}")
+        lettering.title(axes[1], f"{verdict}: {figures}").set_wrap(True)
     return axes
 
 
