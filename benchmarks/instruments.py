@@ -7,6 +7,7 @@ Each sky has a random power law whose index runs, which no foreground series hol
 """
 
 import argparse
+import sys
 import time
 
 import jax
@@ -63,10 +64,13 @@ def pairs(count, inferred):
         expected = sum(error(each) ** -2 for each in result.instruments.values()) ** -0.5
         rank = result.posterior.weights @ (result.posterior["A"] < signal[0])
         rows.append((result.tension.p_value, error(result) / expected, abs(2 * rank - 1)))
-        if (seed + 1) % 25 and seed + 1 < count:
+        print(seed, repr(result.tension), round(time.process_time()), file=sys.stderr, flush=True)
+        if (seed + 1) % 10 and seed + 1 < count:
             continue
         p_values, ratios, levels = np.array(rows).T
-        shares = ", ".join(f"{np.mean(p_values < x):.1%} under {x}" for x in (0.01, 0.05, 0.5))
+        shares = ", ".join(
+            f"{np.mean(p_values < x):.1%} under {x}" for x in (0.01, 0.05, 0.5, 0.95)
+        )
         uniform = stats.kstest(p_values, "uniform").pvalue
         print(
             f"{len(rows)} pairs: p is {shares} (KS p = {uniform:.2g}); "
@@ -77,11 +81,12 @@ def pairs(count, inferred):
 
 
 def cost():
+    settings = jaxcal.Settings(likelihood="direct")
     for count in (2, 4, 8):
         for seed in range(2):  # The first compiles.
             start = time.process_time()
             rng = np.random.default_rng(seed)
-            result = fit_together(rng, (0.5, 78, 19, 7), BANDS[:1] * count, jaxcal.Settings())
+            result = fit_together(rng, (0.5, 78, 19, 7), BANDS[:1] * count, settings)
         seconds = time.process_time() - start
         scaled = 1e3 * error(result) * np.sqrt(count)
         print(f"{count} instruments: {seconds:.2f} CPU-s; √N σ(A) = {scaled:.1f} mK", flush=True)

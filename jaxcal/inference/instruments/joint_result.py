@@ -109,7 +109,7 @@ def _tension(
         ratio -= sum(each.detection.log_bayes_factor for each in alone.values() if each.detection)
     pairs = zip(pools.values(), own, strict=True)
     values = [np.asarray(pool.likelihood(pool.signals(draws))) for pool, draws in pairs]
-    return Tension.of(shared.log_likelihood, values, ratio)
+    return Tension.of(shared.log_likelihood, values, ratio, shared.draws.shape[1])
 
 
 def _under(pool: Pool, posterior: Posterior, best: np.ndarray, method: str, job: Job) -> Result:

@@ -1,5 +1,6 @@
 """Whether instruments agree about the signal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,10 +17,12 @@ class Tension:
     Attributes:
         log_bayes_ratio: ln Z with one shared signal, less ln Z with one for each instrument. It
             grows with the width of the prior. None from NUTS, which gives no ln Z.
-        p_value: How often instruments that see one signal would disagree this much. It is that of
-            χ² = `dimensions` − 2 `log_suspiciousness`, and hardly depends on the prior.
+        p_value: How often instruments that see one signal would disagree this much. It hardly
+            depends on the prior. With Gaussian posteriors it is that of
+            χ² = `dimensions` − 2 `log_suspiciousness`.
         log_suspiciousness: The joint posterior's mean ln L, less the sum of each instrument's own.
-        dimensions: How many of the signal's parameters are measured more than once; at least one.
+        dimensions: How many of the signal's parameters are measured a second time, or a third and
+            so on; at least one.
     """
 
     log_bayes_ratio: float | None
@@ -29,15 +32,27 @@ class Tension:
 
     @classmethod
     def of(
-        cls, joint: np.ndarray, alone: Sequence[np.ndarray], log_bayes_ratio: float | None
+        cls,
+        joint: np.ndarray,
+        alone: Sequence[np.ndarray],
+        log_bayes_ratio: float | None,
+        parameters: int | None = None,
     ) -> "Tension":
-        """From ln L at equally weighted draws of the joint posterior, and of each one's own."""
+        """From ln L at equally weighted draws of the joint posterior, and of each one's own.
+
+        `parameters` is the number that the signal has.
+        """
         from scipy.special import chdtrc
 
         suspiciousness = float(joint.mean() - sum(each.mean() for each in alone))
-        # Twice the variance of ln L counts the parameters that a posterior measures.
-        dimensions = max(float(2 * (sum(each.var() for each in alone) - joint.var())), 1.0)
-        p_value = float(chdtrc(dimensions, max(dimensions - 2 * suspiciousness, 0.0)))
+        # Among instruments that agree, the suspiciousness has no mean, and half this variance.
+        spread = max(float(2 * (sum(each.var() for each in alone) - joint.var())), 1.0)
+        # That counts the parameters of Gaussian posteriors. An inferred noise or error gives ln L
+        # heavy tails, which stretch the χ² but add no degrees of freedom to it.
+        most = math.inf if parameters is None else parameters * (len(alone) - 1)
+        dimensions = float(min(spread, most))
+        chi2 = dimensions - 2 * suspiciousness * math.sqrt(dimensions / spread)
+        p_value = float(chdtrc(dimensions, max(chi2, 0.0)))
         ratio = None if log_bayes_ratio is None else float(log_bayes_ratio)
         return cls(ratio, p_value, suspiciousness, dimensions)
 

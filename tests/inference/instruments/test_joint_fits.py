@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import softmax
 
 import jaxcal
 from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal
@@ -96,6 +97,25 @@ def test_suspiciousness_gives_the_p_value_of_two_gaussians():
     tension = Tension.of(together, -np.sum(normal[:2] ** 2, axis=2) / 2, None)
     assert tension.dimensions == pytest.approx(3, abs=0.1)
     assert tension.p_value == pytest.approx(stats.chi2.sf(4.0**2 / 2, 3), rel=0.05)
+
+
+def test_heavy_tails_add_no_dimensions_and_leave_the_p_value_uniform():
+    """An unknown noise makes each likelihood a Student's t."""
+    errors = stats.multivariate_t(np.zeros(4), df=5, seed=0)
+    rng = np.random.default_rng(0)
+    found = []
+    for apart in errors.rvs(600) - errors.rvs(600):
+        draws = errors.rvs(2000)
+        own = errors.logpdf(draws)
+        other = errors.logpdf(draws - apart[None])
+        # By symmetry, the draws stand for an even mixture of the two posteriors.
+        weights = softmax(own + other - np.logaddexp(own, other))
+        found.append(Tension.of(rng.choice(own + other, 2000, p=weights), [own, own], None, 4))
+    p_values = np.array([each.p_value for each in found])
+    assert max(each.dimensions for each in found) == 4
+    for level in (0.05, 0.5, 0.95):
+        error = np.sqrt(level * (1 - level) / 600)
+        assert np.mean(p_values < level) == pytest.approx(level, abs=3 * error)
 
 
 def test_models_that_cannot_be_combined_are_refused():
