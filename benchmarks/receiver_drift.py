@@ -1,8 +1,8 @@
 """Receivers that drift, real and simulated, and receivers that do not.
 
-    JAXCAL_DATA=data python benchmarks/receiver_drift.py leda [--left-out 14]
-    python benchmarks/receiver_drift.py coverage [--receivers 200] [--sky isolated]
-    python benchmarks/receiver_drift.py steady [--receivers 200]
+    JAXCAL_DATA=data python -m benchmarks.receiver_drift leda [--left-out 14]
+    python -m benchmarks.receiver_drift coverage [--receivers 200] [--sky isolated]
+    python -m benchmarks.receiver_drift steady [--receivers 200]
 
 A simulated receiver measures four sources, the sky, and the four sources again, over nine hours.
 None of its drifts is a Gaussian process in time or a polynomial in frequency.
@@ -19,26 +19,17 @@ import jax
 import numpy as np
 
 import jaxcal
-from jaxcal.data import Instrument, Observation
+from jaxcal.data import Observation
 from jaxcal.inference import infer
 from jaxcal.inference.routes.choosing import find_best
 from jaxcal.inference.running.job import Job
 from jaxcal.physics import Curves, calibrate, decalibrate, gain_and_offset
+from tests.instruments import SMALL, settings_for
 
 HOUR = 3600.0
 START = 1.77e9
 SAMPLER = jaxcal.Sampler(importance_samples=1024)
-INSTRUMENT = Instrument(
-    channels=48,
-    sky_channels=48,
-    t_ns=(1480.0, -110.0, 22.0),
-    t_load=(301.5, 0.4, -0.25),
-    t_unc=(180.0, -6.0),
-    t_cos=(-8.0, 17.0),
-    t_sin=(9.0, -5.0),
-    foreground_coefficients=(1750.0, -95.0, -40.0),
-)
-SETTINGS = jaxcal.Settings(c_terms=3, w_terms=2, foreground_terms=3)
+SETTINGS = settings_for(SMALL)
 # Each is a function of the time, from 0 to 1, and of a random number from 0 to 1.
 HISTORIES = {
     "warming up": lambda t, u: 2 * np.exp(-t / (0.1 + 0.5 * u)),
@@ -66,9 +57,9 @@ def drifting(rng, history):
 
 def observed(seed, change):
     """An observation, with each spectrum an hour long, and the true curves at the sky's time."""
-    once = [each for each in INSTRUMENT.sources if each.role != "validation"]
+    once = [each for each in SMALL.sources if each.role != "validation"]
     again = [replace(each, name=f"{each.name}_again") for each in once]
-    truth = jaxcal.simulate(replace(INSTRUMENT, sources=(*once, *again)), seed)
+    truth = jaxcal.simulate(replace(SMALL, sources=(*once, *again)), seed)
     observation = truth.observation
     names = [each.name for each in observation.sources]
     names.insert(len(again), "sky")
@@ -97,7 +88,7 @@ def held(result, curves):
     draws = np.array(result.calibration_draws.at(sky.time).curves(sky.freq))
     ends = np.quantile(draws, (0.025, 0.975), axis=1)
     inside = (ends[0] <= curves) & (curves <= ends[1])
-    return [low <= INSTRUMENT.signal_parameters["A"] <= high, *inside.mean(axis=1)]
+    return [low <= SMALL.signal_parameters["A"] <= high, *inside.mean(axis=1)]
 
 
 def coverage(options):
