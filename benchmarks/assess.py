@@ -2,8 +2,8 @@
 
     python benchmarks/assess.py RUN.toml [--sky-errors] [--simulations 1000] [--checks 3]
 
-For each kind of sky it prints the CPU time of the simulations. A few of them are then written into
-the run's one sky and fitted by `infer`, which shares no draws and holds no more than a fit does.
+For each kind of sky it prints the CPU time of the simulations. A few of them are then fitted whole,
+which shares no draws and holds no more than a fit does.
 """
 
 import argparse
@@ -14,10 +14,9 @@ import jax
 import numpy as np
 
 import jaxcal
-from jaxcal.inference import infer
 from jaxcal.inference.assessment.trials import FRACTIONS, Fitted, Trials
 
-BATCH = 250
+BATCH = 1000
 
 
 class Recorded(Trials):
@@ -28,14 +27,6 @@ class Recorded(Trials):
     def scores(self, data, near, count):
         self.data = data if self.data is None else self.data
         return super().scores(data, near, count)
-
-
-def whole_fit(recipe, change, sampler):
-    (name, sky), *_ = recipe.observation.skies.items()
-    key = "q" if hasattr(sky, "q") else "temperature"
-    observation = recipe.observation.replace(name, **{key: getattr(sky, key) + np.asarray(change)})
-    model = replace(recipe, observation=observation).model()
-    return infer(model, jax.random.key(0), sampler=sampler)
 
 
 def main():
@@ -52,21 +43,21 @@ def main():
     sampler = jaxcal.Sampler(importance_samples=4096)
     result = jaxcal.fit(model, "laplace", sampler=sampler)
     print(f"{result.detection} [{time.process_time():.0f} CPU-s]", flush=True)
-    fitted = Fitted.of(model, result)
+    # No sky reaches an infinite ln B, so all keep the short cut's scores.
+    fitted = replace(Fitted.of(model, result), log_bayes_factor=np.inf)
     batch = min(given.simulations, BATCH)
-    trials = Recorded(fitted, [0], batch)
+    trials = Recorded(fitted, [0], batch, sampler)
     for kind in ("real", *given.fractions, "faulty"):
         trials.data = None
         start = time.process_time()
         if kind == "real":
             parts = [trials.on_real_skies()]
         elif kind == "faulty":
-            parts = [trials.simulate_faults(given.simulations, 0, sampler)]
+            parts = [trials.simulate_faults(given.simulations, 0)]
         else:
             parts = [trials.simulate(kind, batch) for _ in range(given.simulations // batch)]
-        odds, errors, depths = (
-            np.concatenate([part[key] for part in parts])
-            for key in ("log_bayes_factor", "error", "depth")
+        odds, errors = (
+            np.concatenate([part[key] for part in parts]) for key in ("log_bayes_factor", "error")
         )
         print(
             f"{kind}: {odds.size} in {time.process_time() - start:.1f} CPU-s; 5%, 50%, 95% of ln B "
@@ -77,13 +68,8 @@ def main():
         # The highest ln B come first, since they are the ones that become false alarms.
         chosen = [np.argmax(odds[:batch]), *range(batch)][: given.checks * (kind != "real")]
         for i in chosen:
-            found = whole_fit(fitted.recipe, trials.data[:, i], sampler)
-            print(
-                f"  ln B {odds[i]:.2f} ± {errors[i]:.2f}, by infer {found.log_bayes_factor:.2f} ± "
-                f"{found.log_bayes_factor_error:.2f}; A {depths[i, 1:4].round(3)}, by infer "
-                f"{np.quantile(found.samples['A'], [0.16, 0.5, 0.84]).round(3)}",
-                flush=True,
-            )
+            whole, error = trials.whole_fit(trials.data, i)
+            print(f"  ln B {odds[i]:.2f} ± {errors[i]:.2f}; whole, {whole:.2f} ± {error:.2f}")
 
 
 if __name__ == "__main__":

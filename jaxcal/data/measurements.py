@@ -16,7 +16,7 @@ from typing import Any, ClassVar, Literal
 import equinox as eqx
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal._arrays import Array, Pytree, changed, namespace
 from jaxcal.data.bins import Bins, FrontEnd, across_bins
 from jaxcal.data.channel_checks import Channels, own_grid, without_masked
 from jaxcal.data.description import describe
@@ -298,6 +298,12 @@ Spectrum = Source | Sky | CalibratedSky
 def measured(spectrum: Spectrum) -> Array:
     """The values that `variance` describes: q, or kelvin for a calibrated sky."""
     return spectrum.temperature if isinstance(spectrum, CalibratedSky) else spectrum.q
+
+
+def with_added(spectrum: Spectrum, change: Array) -> Spectrum:
+    """A copy with `change` added to its `measured` values."""
+    field = "temperature" if isinstance(spectrum, CalibratedSky) else "q"
+    return changed(spectrum, **{field: measured(spectrum) + change})
 
 
 def unflagged(spectrum: Spectrum) -> Array:

@@ -10,7 +10,7 @@ import pytest
 from jaxcal import InputError, read_run
 from jaxcal.cli import main
 from jaxcal.inference import assess as assess_model
-from jaxcal.inference.assessment import steps, trials
+from jaxcal.inference.assessment import mock_instrument, steps
 from jaxcal.inference.assessment.faults import Faults
 from jaxcal.inference.running.processes import run_locally
 from jaxcal.physics import flattened_gaussian, linlog
@@ -65,7 +65,7 @@ def few_steps():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(steps, "alternatives", few)
-        patch.setattr(trials, "allowed_faults", faults)
+        patch.setattr(mock_instrument, "allowed_faults", faults)
         patch.setattr(steps, "FRACTIONS", (1.0,))
         patch.setattr("jaxcal.report.render", lambda result: "fit")
         yield
@@ -112,7 +112,7 @@ def interrupted(finished, out, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(steps, "_score_real", stop)
+        patch.setattr(steps.Trials, "on_real_skies", stop)
         assess(finished[0], out, simulations=9, resume=True)
     assert not (out / "assess.json").exists()
 

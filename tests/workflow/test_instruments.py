@@ -8,11 +8,12 @@ import jaxcal
 from jaxcal import InputError, read_run
 from jaxcal.errors import InputWarning
 from jaxcal.inference import Posterior
+from jaxcal.inference.assessment import steps
 from jaxcal.inference.assessment.instruments import joint_alternatives
 from jaxcal.model import Uniform
 from jaxcal.physics import flattened_gaussian
 from jaxcal.report.page import render
-from jaxcal.workflow import check, export_figures, export_table, fit_run, scan
+from jaxcal.workflow import assess, check, export_figures, export_table, fit_run, scan
 from tests.instruments import in_kelvin
 
 BANDS = {"north": (50, 100), "south": (60, 110)}
@@ -105,6 +106,20 @@ def test_instruments_that_disagree_say_so_in_every_output(tmp_path):
     vary = {"priors.A": [[0, 2], [0, 4]]}
     rows = scan(path, tmp_path / "scan", vary, method="laplace", fit_reports=False)
     assert rows[0]["log_evidence"] - rows[1]["log_evidence"] == pytest.approx(np.log(2), abs=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_an_assessment_has_joint_false_alarm_probabilities(tmp_path, monkeypatch):
+    monkeypatch.setattr(steps, "joint_alternatives", lambda model, result: [])
+    path = write_runs(tmp_path, own='[model]\nsky_errors = ["none", "ripple"]\n')
+    found = assess(path, tmp_path / "out", simulations=40)
+    assert not found.not_fitted
+    assert found.linearised_log_bayes_factor == pytest.approx(found.log_bayes_factor, abs=0.6)
+    assert found.false_alarm_probability == found.faulty_false_alarm_probability == 1 / 41
+    assert found.faults == {"north: ripple": 40, "south: ripple": 40}
+    assert found.recoveries[-1].detected == 1 and found.recoveries[-1].within_95 > 0.8
+    assert "north: ripple" in (tmp_path / "out/report.html").read_text()
 
 
 def test_a_variant_changes_one_instrument_or_else_the_signal_of_all(tmp_path):

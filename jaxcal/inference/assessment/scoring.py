@@ -1,38 +1,32 @@
-"""ln B and the depth of many data sets at once, by importance sampling that they all share.
-
-A data set is one more template of the linear model. So each draw of the hyperparameters is solved
-once, and each draw of a sky's error or of a shape meets every data set in one matrix product. The
-proposals are fitted, round by round, to the mean of the data sets' posteriors.
-"""
+"""ln B and the depth of many data sets at once, from the importance samples that they share."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from jaxcal._arrays import Array, changed
-from jaxcal._compiled import Brief, Compiled
-from jaxcal.gaussian import Quadratic, integrate
-from jaxcal.inference.estimation.collapse import Prepared
-from jaxcal.inference.estimation.runs import cases
-from jaxcal.inference.estimation.shape_space import ShapeSpace
-from jaxcal.inference.importance.mixture import Mixture
-from jaxcal.inference.importance.splitmix import stream
-from jaxcal.inference.importance.weights import finite_or_lowest, log_standard_normal, tempered
-from jaxcal.model.likelihood.linear_model import SkyQuadratic
+from jaxcal._arrays import Array
+from jaxcal._compiled import Compiled
+from jaxcal.inference.assessment.shared_draws import (
+    GROUPS,
+    SHAPES_ALONE,
+    Proposal,
+    SharedDraws,
+    evidences,
+)
 
 QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 
-# A round's draws of the hyperparameters, of the sky's error for each, and of shapes for those.
-_GROUPS, _ERRORS, _SHAPES, _SHAPES_ALONE = 192, 2, 16, 64
-_COMPONENTS, _DEPTH_BINS = 6, 512
+_DEPTH_BINS = 512
+# Several instruments see the same signals in each of this many blocks of their groups.
+_BLOCKS = 16
 # The first half of the rounds only teach. They end when nine in ten of the errors are this small.
-_ROUNDS, _PRECISE = (4, 6, 8, 12), 0.25
+_ROUNDS, PRECISE = (4, 6, 8, 12), 0.25
 
 
 class Scores(NamedTuple):
@@ -41,14 +35,6 @@ class Scores(NamedTuple):
     log_bayes_factor: np.ndarray
     error: np.ndarray
     depth: np.ndarray
-
-
-class _Likelihoods(NamedTuple):
-    """For data set n and a curve x, ln L = values[n] + x · slopes[:, n] − ½ xᵀ curvature x."""
-
-    values: Float[Array, "sets"]
-    slopes: Float[Array, "coordinates sets"]
-    curvature: Float[Array, "coordinates coordinates"]
 
 
 class _Round(NamedTuple):
@@ -61,71 +47,55 @@ class _Round(NamedTuple):
 
 
 def score(
-    prepared: Prepared,
-    data: Float[Array, "rows sets"],
-    varied: np.ndarray,
-    starts: Sequence[Mixture],
+    instruments: Sequence[SharedDraws],
+    depths: Callable[[np.ndarray], np.ndarray],
     rng: np.random.Generator,
 ) -> Scores:
-    """Of the skies with each column of `data` added to their q, averaged over the hypotheses.
+    """Of each data set, averaged over the hypotheses. The instruments share its signal.
 
-    Args:
-        varied: The places of the hyperparameters that each data set infers. The rest are held.
-        starts: The first proposal of those, and then of the inner parameters of each of `cases`.
+    `depths` gives the depth of each row of signals, where their prior is standard normal.
     """
-    forward = prepared.rows.forward
-    of_rows = np.union1d(
-        forward.noise_parameters_of(forward.skies),
-        forward.hyperparameters_of(forward.foreground.own_terms),
-    )
-    holds_skies = not np.isin(prepared.groups.hyper[varied], of_rows).any()
-    basis, coordinates, skies = _spanned((prepared, holds_skies), data)
-    joint = changed(prepared, templates=basis, skies=skies)
-    errors = prepared.space.error_size
-    # The hyperparameters have two proposals, for the fits with a signal and for those with none.
-    learnt = [_unlearnt(each.centres.shape[1]) for each in (starts[0], *starts)]
-
-    def seed() -> np.ndarray:
-        return rng.integers(2**32, size=2, dtype=np.uint32)
-
-    def one_case(number: int, stacked: _Likelihoods, log_ratios: Array) -> tuple:
-        hypothesis, has_signal = (each[number].item() for each in cases(forward))
-        space = changed(prepared.space, has_signal=np.array(has_signal))
-        shapes = _SHAPES if errors else _SHAPES_ALONE
-        sizes = _GROUPS, _ERRORS if errors else 1, shapes if has_signal or space.sky_change else 1
-        proposals = starts[1 + number], learnt[2 + number]
-        inert = _inert(space, np.array(hypothesis))
-        inner, own_ratios = _draw((sizes, errors), proposals, inert, seed())
-        log_weights = _weigh((space, hypothesis), stacked, inner, log_ratios, own_ratios)
-        learnt[2 + number], by_group = _learn(errors, inner, log_weights, seed())
-        if not has_signal:
-            return by_group, None
-        values = np.asarray(_signal_values(space, inner))
-        depths = space.signal.depths(np.asarray(space.freq), values)
-        return by_group, _by_depth(None, np.nan_to_num(depths), log_weights)
-
-    def one_round() -> _Round:
-        hyper, log_ratios = np.zeros((1, 1, 1, 0)), np.zeros((_GROUPS, 1, 1))
-        if varied.size:
-            inert = np.zeros(varied.size, dtype=bool)
-            hyper, log_ratios = _draw(((_GROUPS, 1, 1), 0), (starts[0], *learnt[:2]), inert, seed())
-        stacked = _collapse(joint, coordinates, varied, hyper)
-        by_group, binned = zip(
-            *(one_case(number, stacked, log_ratios) for number in range(len(starts) - 1)),
-            strict=True,
-        )
-        totals = [np.logaddexp.reduce(half) for half in np.split(np.array(by_group), 2)]
-        for i, total in enumerate(totals if varied.size else ()):
-            learnt[i] = _learn(0, hyper, total[:, None, None], seed())[0]
-        return _Round(*totals, *map(np.concatenate, zip(*filter(None, binned), strict=True)))
-
+    one_round = partial(_round_alone, instruments[0])
+    if len(instruments) > 1:
+        one_round = partial(_joint_round, instruments, Proposal(instruments[0].signal_start, rng))
     rounds: list[_Round] = []
     for count in _ROUNDS:
-        rounds += [one_round() for _ in range(count - len(rounds))]
+        rounds += [one_round(depths) for _ in range(count - len(rounds))]
         scores = _scores(_Round(*map(np.concatenate, zip(*rounds[count // 2 :], strict=True))))
-        if roughness(scores.log_bayes_factor, scores.error) < _PRECISE:
+        if roughness(scores.log_bayes_factor, scores.error) < PRECISE:
             break
     return scores
+
+
+def _round_alone(instrument: SharedDraws, depths: Callable) -> _Round:
+    found = instrument.one_round()
+    binned = [
+        _by_depth(None, depths(each.signal), each.log_weights)
+        for each in found
+        if each.signal is not None
+    ]
+    return _Round(*evidences(found), *map(np.concatenate, zip(*binned, strict=True)))
+
+
+def _joint_round(
+    instruments: Sequence[SharedDraws], proposal: Proposal, depths: Callable
+) -> _Round:
+    """Each instrument's likelihood of a signal is a mean over a block, and those multiply.
+
+    A product of single draws would be too noisy.
+    """
+    blocks = GROUPS if all(each.draws_only_signal for each in instruments) else _BLOCKS
+    signal, log_ratios = proposal.draw((blocks, 1, SHAPES_ALONE))
+    with_signal = np.asarray(log_ratios)[..., None] - math.log(log_ratios.size)
+    without_signal = np.full((blocks, 1), -math.log(blocks))
+    for instrument in instruments:
+        found = instrument.one_round(np.repeat(signal, GROUPS // blocks, axis=0))
+        parts = [_by_block(blocks, each.log_weights) for each in found if each.signal is not None]
+        with_signal = with_signal + np.logaddexp.reduce(parts) + math.log(log_ratios.size)
+        null = evidences(found)[1].reshape(blocks, GROUPS // blocks, -1)
+        without_signal = without_signal + np.logaddexp.reduce(null, axis=1) + math.log(blocks)
+    by_block = proposal.learn(signal, with_signal)
+    return _Round(by_block, without_signal, *_by_depth(None, depths(signal), with_signal))
 
 
 def roughness(log_bayes_factors: np.ndarray, errors: np.ndarray) -> float:
@@ -144,122 +114,10 @@ def _scores(counted: _Round) -> Scores:
     return Scores(signal - null, np.linalg.norm(differences, axis=0), depths)
 
 
-@Brief
-def _spanned(arguments: tuple[Prepared, bool], data: Array) -> tuple:
-    """A basis for the curves and the data, their coordinates, and the skies' ln L if it is held.
-
-    One sky has fewer rows than there are data sets, so the basis is often the smaller.
-    """
-    prepared, holds_skies = arguments
-    basis, triangle = jnp.linalg.qr(jnp.hstack([prepared.templates, data]))
-    coordinates = jnp.split(triangle, [prepared.templates.shape[1]], axis=1)
-    if not holds_skies:
-        return basis, coordinates, None
-    skies = prepared.model.of_skies(prepared.parameters(prepared.hyper), basis)
-    assert skies is not None
-    return basis, coordinates, SkyQuadratic(skies.quadratic, None)
-
-
-@Brief
-def _collapse(joint: Prepared, coordinates: list, varied: Array, hyper: Array) -> _Likelihoods:
-    curves, data = coordinates
-
-    def one(normal: Array) -> _Likelihoods:
-        whole = joint.solve(jnp.asarray(joint.hyper).at[varied].set(normal))[1].quadratic
-        # To add to the data is to take from the prediction.
-        bent = whole.curvature @ data
-        values = whole.value - jnp.sum((whole.slope[:, None] + bent / 2) * data, axis=0)
-        slopes = curves.T @ (whole.slope[:, None] + bent)
-        return _Likelihoods(values, slopes, curves.T @ whole.curvature @ curves)
-
-    return jax.lax.map(one, hyper[:, 0, 0])
-
-
 @Compiled
-def _weigh(
-    case: tuple[ShapeSpace, int],
-    stacked: _Likelihoods,
-    inner: Float[Array, "groups errors shapes inner"],
-    *log_ratios: Array,
-) -> Float[Array, "groups errors shapes sets"]:
-    """Each draw's share of each data set's evidence, in logarithms."""
-    space, hypothesis = case
-    errors = space.error_size
-
-    def gained(plain: _Likelihoods, normal: Array, bent: Array) -> Array:
-        """What the error's modes add to ln L, given `curvature @ x` of some curves."""
-        kelvin = space.sky_errors.modes(hypothesis, space.freq, space.error_parameters(normal))
-        modes = space.of_kelvin(kelvin).T
-        zeros = jnp.zeros(len(modes))
-        in_modes = Quadratic(jnp.zeros(()), zeros, modes @ plain.curvature @ modes.T)
-        cross = jnp.hstack([modes @ bent.T, modes @ plain.slopes])
-        value, _, terms = integrate(in_modes, cross, zeros, zeros + 1)
-        squares = jnp.sum(terms.absorbed**2, axis=0) / 2
-        count = len(bent)
-        products = terms.absorbed[:, :count].T @ terms.absorbed[:, count:]
-        return value + squares[:count, None] + squares[None, count:] - products
-
-    def one_group(arguments: tuple[Array, Array]) -> Array:
-        index, points = arguments
-        plain = jax.tree.map(lambda leaf: leaf[index % len(leaf)], stacked)
-        curves = jax.vmap(space.at)(points[:, :, errors:])
-        bent = curves @ plain.curvature
-        table = plain.values[None, None] + curves @ plain.slopes
-        table -= jnp.sum(bent * curves, axis=2, keepdims=True) / 2
-        if space.sky_errors.hypotheses and space.sky_errors.sizes[hypothesis]:
-            table += jax.vmap(gained, (None, 0, 0))(plain, points[:, 0, :errors], bent)
-        return table
-
-    table = jax.lax.map(one_group, (np.arange(len(inner)), inner))
-    constant = space.sky_errors.log_shares[hypothesis] - np.log(table[0, ..., 0].size)
-    return finite_or_lowest(table + (sum(log_ratios) + constant)[..., None])
-
-
-def _unlearnt(size: int) -> Mixture:
-    mixture = Mixture(*(np.repeat(each, _COMPONENTS, axis=0) for each in Mixture.of_prior(size)))
-    return mixture._replace(shares=0 * mixture.shares)
-
-
-@Compiled
-def _draw(
-    plan: tuple[tuple[int, int, int], int],
-    proposals: tuple[Mixture, ...],
-    inert: Bool[Array, "d"],
-    seed: Array,
-) -> tuple[Array, Array]:
-    """Points, and their prior over the proposal. The last axis shares its first few numbers."""
-    sizes, shared = plan
-    learnt = reduce(lambda one, other: one.blended(other, 0.5), proposals[1:])
-    proposal = learnt.guarded(0.2, 1.8).blended(proposals[0], 0.12).with_prior_in(inert)
-    proposal = proposal._replace(shares=proposal.shares / proposal.shares.sum())
-    repeats = sizes[2] if shared else 1
-    points = proposal.draw(stream(seed), math.prod(sizes) // repeats, repeats, shared)
-    points = points.reshape(-1, inert.size)
-    log_ratios = log_standard_normal(points) - proposal.log_density(points)
-    return points.reshape(*sizes, inert.size), log_ratios.reshape(sizes)
-
-
-@Compiled
-def _learn(shared: int, points: Array, log_weights: Array, seed: Array) -> tuple[Mixture, Array]:
-    """A proposal for the mean of the data sets' posteriors, and each group's ln Z."""
-    by_group = jax.nn.logsumexp(log_weights, axis=(1, 2))
-    totals = jax.nn.logsumexp(by_group, axis=0, keepdims=True)
-    pooled = jax.nn.logsumexp(finite_or_lowest(log_weights - totals[None, None]), axis=3)
-    size = points.shape[3]
-    weights = tempered(pooled.reshape(-1, points.shape[2] if shared else 1), 14 * size)
-    fitted = Mixture.fitted(points.reshape(-1, size), weights.ravel(), _COMPONENTS, stream(seed))
-    return fitted, by_group
-
-
-@Brief
-def _inert(space: ShapeSpace, hypothesis: Array) -> Array:
-    return space.inert(hypothesis)
-
-
-@Brief
-def _signal_values(space: ShapeSpace, inner: Array) -> Float[Array, "draws signal"]:
-    shapes = inner.reshape(-1, space.inner_size)[:, space.error_size :]
-    return space.shape_prior.from_normal(shapes)[:, : len(space.signal.names)]
+def _by_block(blocks: int, log_weights: Array) -> Float[Array, "blocks 1 shapes sets"]:
+    table = log_weights.reshape(blocks, -1, *log_weights.shape[2:])
+    return jax.nn.logsumexp(table, axis=1, keepdims=True)
 
 
 @Compiled

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from numbers import Integral
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 from jaxcal._arrays import serial_blas
@@ -21,9 +22,9 @@ from jaxcal.model import Model
 VARIANT, REAL, SIMULATED, FAULTY = "variant", "real skies", "simulations", "faulty skies"
 
 _MOST_SIMULATIONS = 100_000
-_BATCH = 250
-# A step of faulty skies starts with a fit, so it is longer.
-_FAULTY_STEP = 4 * _BATCH
+# With more rows than data sets, the cost grows as the square of the batch. A step of faulty skies
+# starts with a fit, so it is always a large one.
+_BATCH, _LARGE_BATCH, _FEW_ROWS = 250, 1000, 256
 # Enough to place a variant to a tenth of its error bar, and its ln B to about 0.2.
 _VARIANT_SAMPLES = 4096
 
@@ -76,34 +77,35 @@ def plan(
         Step(VARIANT, each.name, partial(_fit_variant, each, method, seed, sampler))
         for each in variants
     ]
-    if isinstance(model, JointModel):
-        return steps + [Step(SIMULATED, "simulations", _refuse_simulations)] * bool(simulations)
     fitted = Fitted.of(model, result)
     # Batches of one size are compiled once.
-    batch = min(max(simulations, 1), _BATCH)
-    for start in range(0, simulations, _FAULTY_STEP):
-        count = min(_FAULTY_STEP, simulations - start)
+    most = _LARGE_BATCH if _is_small(model) else _BATCH
+    batch = min(max(simulations, 1), most)
+
+    def work(seeds: list[int], call: Callable[[Trials], dict[str, Any]]) -> Callable:
+        return partial(_on_trials, call, fitted, [seed, *seeds], batch, sampler)
+
+    for start in range(0, simulations, _LARGE_BATCH):
+        count = min(_LARGE_BATCH, simulations - start)
         name = f"simulations {start + 1} to {start + count} with a fault and no signal"
-        work = partial(_simulate_faults, fitted, [seed, 0, start + 1], batch, count, sampler)
-        steps.append(Step(FAULTY, name, work))
-    if simulations or len(model.observation.skies) > 1:
-        work = partial(_score_real, fitted, seed, batch)
-        steps.append(Step(REAL, "the real skies, linearised", work))
+        call = methodcaller("simulate_faults", count, seed)
+        steps.append(Step(FAULTY, name, work([0, start + 1], call)))
+    if simulations or (isinstance(model, Model) and len(model.observation.skies) > 1):
+        steps.append(Step(REAL, "the real skies, linearised", work([], Trials.on_real_skies)))
     for level, fraction in enumerate((0.0, *FRACTIONS)):
-        for start in range(0, simulations, _BATCH):
-            count = min(_BATCH, simulations - start)
+        for start in range(0, simulations, batch):
+            count = min(batch, simulations - start)
             signal = f"{fraction:.0%} of the signal" if fraction else "no signal"
             name = f"simulations {start + 1} to {start + count} with {signal}"
-            work = partial(_simulate, fitted, [seed, level + 1, start], batch, fraction, count)
-            steps.append(Step(SIMULATED, name, work, fraction))
+            call = methodcaller("simulate", fraction, count)
+            steps.append(Step(SIMULATED, name, work([level + 1, start], call), fraction))
     return steps
 
 
-def _refuse_simulations() -> dict[str, Any]:
-    raise InputError(
-        "skies are simulated for one instrument at a time, so there is no joint false-alarm "
-        "probability; assess each instrument's own run file for its own"
-    )
+def _is_small(model: Model | JointModel) -> bool:
+    if isinstance(model, JointModel):
+        return False
+    return sum(sky.freq.size for sky in model.observation.skies.values()) <= _FEW_ROWS
 
 
 def _fit_variant(each: Alternative, method: str, seed: int, sampler: Sampler) -> dict[str, Any]:
@@ -112,19 +114,5 @@ def _fit_variant(each: Alternative, method: str, seed: int, sampler: Sampler) ->
 
 
 @serial_blas()
-def _score_real(fitted: Fitted, seed: int, batch: int) -> dict[str, Any]:
-    return Trials(fitted, [seed], batch).on_real_skies()
-
-
-@serial_blas()
-def _simulate(
-    fitted: Fitted, seed: list[int], batch: int, fraction: float, count: int
-) -> dict[str, Any]:
-    return Trials(fitted, seed, batch).simulate(fraction, count)
-
-
-@serial_blas()
-def _simulate_faults(
-    fitted: Fitted, seed: list[int], batch: int, count: int, sampler: Sampler
-) -> dict[str, Any]:
-    return Trials(fitted, seed, batch).simulate_faults(count, seed[0], sampler)
+def _on_trials(call: Callable[[Trials], dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    return call(Trials(*arguments))

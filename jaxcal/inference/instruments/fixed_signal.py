@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from jaxcal._arrays import Array, changed, to_host
 from jaxcal._compiled import Brief, Compiled, in_batches, on_device
-from jaxcal.data.measurements import CalibratedSky, measured
+from jaxcal.data.measurements import with_added
 from jaxcal.gaussian import Affine, Quadratic
 from jaxcal.inference.estimation.collapse import Collapsed, Prepared, collapse_each, prepare
 from jaxcal.inference.estimation.members import Members, with_errors
@@ -87,11 +87,10 @@ def _less(rows: Linearisation, signal: np.ndarray) -> Linearisation:
     forward = rows.forward
     bright = forward.predict(*rows.point, forward.skies, signal)
     dark = forward.predict(*rows.point, forward.skies, 0 * signal)
-    skies = {}
-    for name in forward.skies:
-        sky = forward.observation[name]
-        field = "temperature" if isinstance(sky, CalibratedSky) else "q"
-        skies[name] = changed(sky, **{field: measured(sky) - (bright[name] - dark[name])})
+    skies = {
+        name: with_added(forward.observation[name], dark[name] - bright[name])
+        for name in forward.skies
+    }
     forward = changed(forward, observation=forward.observation.with_parts(skies))
     return to_host(Linearisation.at(forward, rows.point, rows.conditioner, rows.paper, rows))
 

@@ -1,15 +1,18 @@
 """The simulations and their scores, against dense Gaussians and known truths."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.special import logsumexp, ndtr
+from scipy import stats
+from scipy.special import logsumexp, ndtr, softmax
 
 from jaxcal import CalibratedSky, Model, Observation, Sampler, Settings, Signal, simulate
 from jaxcal.gaussian import Noise
 from jaxcal.inference.assessment.faults import allowed_faults
+from jaxcal.inference.assessment.mock_instrument import InstrumentFit
 from jaxcal.inference.assessment.mock_skies import _coloured
 from jaxcal.inference.assessment.recipe import Recipe
 from jaxcal.inference.assessment.trials import Fitted, Trials
@@ -21,6 +24,7 @@ from jaxcal.model.systematics import NoiseLevel
 from jaxcal.physics import flattened_gaussian, linlog
 from tests.instruments import SMALL, TRUTH, settings_for
 
+QUICK = Sampler(importance_samples=1024)
 FREQ = np.linspace(50.5, 99.5, 50)
 FOREGROUND = linlog(FREQ, 3) @ [1750.0, -95.0, -40.0]
 SHAPE = flattened_gaussian(FREQ, 1.0, 78.0, 19.0, 7.0)
@@ -47,11 +51,14 @@ def in_kelvin(signal, rng, sigma=0.05):
     return CalibratedSky(FREQ, FOREGROUND + signal + sigma * rng.standard_normal(50), sigma**2)
 
 
-def trials_at(model, best, batch, hypotheses=()):
+def trials_at(model, best, batch, hypotheses=(), names=("",), real=np.inf):
     """With a fit that is written out, since making one is slow."""
     best = np.array(best, dtype=float)
     draws = best * (1 + 0.05 * np.random.default_rng(0).standard_normal((64, best.size)))
-    return Trials(Fitted(Recipe.of(model), best, draws, True, hypotheses), [0], batch)
+    fits = dict.fromkeys(names, InstrumentFit(Recipe.of(model), best, draws, hypotheses))
+    return Trials(
+        Fitted(fits, best[model.parts.forward.signal_span], True, real), [0], batch, QUICK
+    )
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +76,7 @@ def wavy():
         for name, share, parameters in [("none", 0.4, {}), ("wave", 0.1, amplitude)]
     )
     best = [{"a": 0.3, "sky_errors.wave.amplitude": 0.03}.get(name, 1.0) for name in model.names]
-    return sky, trials_at(model, best, 40, hypotheses)
+    return sky, partial(trials_at, model, best, 40, hypotheses)
 
 
 def by_quadrature(skies, depths):
@@ -95,11 +102,12 @@ def by_quadrature(skies, depths):
 
 @pytest.mark.slow
 def test_scores_average_over_the_hypotheses_and_the_noise(wavy):
-    sky, trials = wavy
+    sky, trials_of = wavy
+    trials = trials_of()
     rng = np.random.default_rng(1)
     skies = FOREGROUND[:, None] + rng.uniform(0.04, 0.08, 40) * rng.standard_normal((50, 40))
     skies += np.outer(SHAPE, [0.0, 0.5] * 20) + WAVES @ rng.normal(0, 0.1, (2, 40)) * ([0, 1] * 20)
-    found = trials.scores(skies - sky.temperature[:, None], np.array([0.3]), 40)
+    found = trials.scores([skies - sky.temperature[:, None]], np.array([0.3]), 40)
     exact, below = by_quadrature(skies, np.array(found["depth"]))
     errors = np.array(found["error"])
     assert np.ptp(exact) > 5 and errors.max() < 0.4
@@ -110,10 +118,62 @@ def test_scores_average_over_the_hypotheses_and_the_noise(wavy):
 
 
 @pytest.mark.slow
+@pytest.mark.long
+def test_a_false_alarm_that_rests_on_poor_draws_is_fitted_whole(wavy, monkeypatch):
+    sky, trials_of = wavy
+    rng = np.random.default_rng(3)
+    skies = FOREGROUND[:, None] + 0.05 * rng.standard_normal((50, 40))
+    skies[:, 1] += 0.3 * SHAPE
+    trials = trials_of(real=3.0)
+    rough = {"log_bayes_factor": [10.0, 2.5, -3.0, 4.0], "error": [0.9, 0.9, 0.9, 0.01]}
+    monkeypatch.setattr(trials, "scores", lambda *_: rough)
+    found = trials.null_scores([skies - sky.temperature[:, None]], 4)["log_bayes_factor"]
+    exact = by_quadrature(skies[:, :2], np.zeros((2, 1)))[0]
+    assert found == pytest.approx([*exact, -3.0, 4.0], abs=0.3)
+
+
+def log_likelihoods(skies, depths):
+    """ln L of each depth, for each column of kelvin, summed over the noise and the wave."""
+    middles = (np.arange(24) + 0.5) / 24
+    data, shape, waves = ROUGH.T @ skies, ROUGH.T @ SHAPE, ROUGH.T @ WAVES
+    total = np.full((depths.size, skies.shape[1]), -np.inf)
+    for share, amplitude in [(0.25, 0.0), *((0.75 / 24, 0.01 * 30**x) for x in middles)]:
+        for factor in 0.5 * 8**middles:
+            covariance = (0.05 * factor) ** 2 * np.eye(47) + amplitude**2 * waves @ waves.T
+            inverse = np.linalg.inv(covariance)
+            chi2 = np.sum(data * (inverse @ data), axis=0) + np.linalg.slogdet(covariance)[1]
+            chi2 = chi2 - 2 * np.outer(depths, shape @ inverse @ data)
+            chi2 += (shape @ inverse @ shape) * depths[:, None] ** 2
+            total = np.logaddexp(total, np.log(share) - chi2 / 2)
+    return total
+
+
+@pytest.mark.slow
+def test_instruments_share_the_signal_and_keep_their_own_noise_and_errors(wavy):
+    sky, trials_of = wavy
+    rng = np.random.default_rng(2)
+    skies = FOREGROUND[:, None] + rng.uniform(0.04, 0.08, (2, 1, 40)) * rng.normal(size=(2, 50, 40))
+    skies += np.outer(SHAPE, [0.0, 0.3] * 20)
+    skies[1] += WAVES @ rng.normal(0, 0.1, (2, 40))
+    found = trials_of(names="ab").scores(skies - sky.temperature[:, None], np.array([0.3]), 40)
+    depths = np.linspace(-1, 1, 201)
+    terms = sum(log_likelihoods(each, depths) for each in skies)
+    terms += stats.norm.logpdf(depths, 0, 0.3)[:, None] - terms[100]
+    exact = logsumexp(terms, axis=0) + np.log(0.01)
+    errors = np.array(found["error"])
+    assert np.ptp(exact) > 10 and errors.max() < 0.6
+    assert np.all(abs(found["log_bayes_factor"] - exact) < 4 * errors + 0.02)
+    # A bump has no depth.
+    means = np.maximum(depths @ softmax(terms, axis=0), 0)
+    assert np.array(found["depth"])[:, 2] == pytest.approx(means, abs=0.02)
+
+
+@pytest.mark.slow
 def test_a_simulated_sky_holds_the_injected_signal_and_new_noise_alone(wavy):
-    sky, trials = wavy
+    sky, trials_of = wavy
+    trials = trials_of()
     assert trials.injected(0.5)[0] == pytest.approx(0.15, rel=0.01)
-    skies = sky.temperature[:, None] + trials.mock(0.15 * SHAPE)
+    skies = sky.temperature[:, None] + trials.instruments[0].mock(0.15 * SHAPE, 40)
     noise = ROUGH.T @ (skies - 0.15 * SHAPE[:, None]) / 0.05
     assert noise.std() == pytest.approx(1, abs=3 / (2 * noise.size) ** 0.5)
     assert np.mean(noise.mean(axis=1) ** 2) * 40 == pytest.approx(1, abs=3 * (2 / 47) ** 0.5)
@@ -126,7 +186,7 @@ def test_faults_are_new_draws_of_the_kind_and_size_that_the_data_hold():
     sky = in_kelvin(wave, np.random.default_rng(0))
     hypotheses = [NoError(), Wave(), SameWave(odds=3)]
     settings = Settings(signal="none", foreground_terms=3, sky_errors=hypotheses)
-    job = Job(0, Sampler(importance_samples=1024))
+    job = Job(0, QUICK)
     model = Model(Observation(sky=sky), settings)
     faults = allowed_faults(model, job, 4000, np.random.default_rng(0))
     assert set(faults.names) == {"wave", "same"} and faults.fitted == pytest.approx(wave, abs=0.04)
@@ -153,8 +213,8 @@ def test_simulated_skies_have_the_calibrations_error():
     instrument = replace(SMALL, sky_sigma_k=1e-3, sigma_q=1e-4)
     model = Model(simulate(instrument).observation, settings_for(SMALL))
     best = np.array([TRUTH[name] for name in model.names])
-    trials = trials_at(model, best, 400)
-    linear = np.asarray(trials.prepared.rows.point.linear)
+    (mock,) = trials_at(model, best, 400).instruments
+    linear = np.asarray(mock.prepared.rows.point.linear)
     errors = []
     for seed in range(60):
         seen = simulate(instrument, seed).observation
@@ -163,10 +223,10 @@ def test_simulated_skies_have_the_calibrations_error():
         errors.append(model.predict(*map(np.array, both))["sky"])
     # The foreground's own scatter is smooth, and hides the smooth part of the calibration's.
     sky = model.observation.sky
-    smooth = np.linalg.qr(trials.prepared.model.seen(linlog(sky.freq, 3)))[0]
+    smooth = np.linalg.qr(mock.prepared.model.seen(linlog(sky.freq, 3)))[0]
     simulated, refitted = (
         np.linalg.norm((each - smooth @ (smooth.T @ each)).std(axis=1))
-        for each in (trials.mock(0 * sky.freq), np.array(errors).T)
+        for each in (mock.mock(0 * sky.freq, 400), np.array(errors).T)
     )
     assert simulated > 5 * np.linalg.norm(sky.variance**0.5)
     assert simulated == pytest.approx(refitted, rel=0.2)
@@ -206,7 +266,7 @@ def test_a_group_with_another_depth_or_centre_is_found():
 @pytest.mark.slow
 def test_each_of_several_skies_keeps_its_own_foreground():
     trials = three_days([0.5 * SHAPE + k * FOREGROUND for k in range(3)], np.random.default_rng(0))
-    changes = trials.mock(0.5 * SHAPE).reshape(3, 50, -1)
+    changes = trials.instruments[0].mock(0.5 * SHAPE, 200).reshape(3, 50, -1)
     assert np.abs(changes.mean(axis=2)).max() < 0.2
     # New noise in every direction, and the foreground's posterior in three of the fifty.
     assert np.mean(changes.var(axis=2)) == pytest.approx(0.05**2 * 53 / 50, rel=0.03)
