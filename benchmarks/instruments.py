@@ -1,9 +1,9 @@
 """Do several instruments combine as they should, and is a signal's likelihood that of a refit?
 
-    python -m benchmarks.instruments [pairs] [cost] [refits] [--pairs 200] [--inferred]
+    python -m benchmarks.instruments [pairs] [cost] [refits] [--pairs 200] [--inferred KEY ...]
 
-Each sky has a random power law whose index runs, which no foreground series holds exactly. With
---inferred, the pairs' noise and foreground orders are inferred.
+Each sky has a random power law whose index runs, which no foreground series holds exactly. After
+--inferred, name what the pairs infer: noise, foreground_terms or both.
 """
 
 import argparse
@@ -55,7 +55,7 @@ def error(result):
 
 
 def pairs(count, inferred):
-    settings = jaxcal.Settings(likelihood="direct", **INFERRED if inferred else {})
+    settings = jaxcal.Settings(likelihood="direct", **{key: INFERRED[key] for key in inferred})
     rows = []
     for seed in range(count):
         rng = np.random.default_rng(seed)
@@ -128,7 +128,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["pairs", "cost", "refits"])
     parser.add_argument("--pairs", type=int, default=200)
-    parser.add_argument("--inferred", action="store_true")
+    parser.add_argument("--inferred", nargs="+", choices=INFERRED, default=[])
     parser.add_argument("--refits", nargs="+", choices=REFITS, default=list(REFITS))
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
