@@ -41,6 +41,24 @@ def test_skies_on_other_grids_keep_their_frequencies(joint):
     np.testing.assert_array_equal(shown.mask, [freq > 71, freq < 59])
 
 
+def test_the_skies_of_unlike_bands_are_summed_up_by_instrument(joint):
+    north, south = np.linspace(50, 100, 40), np.linspace(70, 120, 33)
+    skies = {f"north.{n}": CalibratedSky(north, 2000 + n - north, 1.0) for n in range(5)}
+    skies["south.0"] = CalibratedSky(south, 900 - south, 1.0)
+
+    def fit_of(chosen):
+        predicted = {name: sky.temperature for name, sky in chosen.items()}
+        return replace(joint, observation=Observation(sky=chosen), predicted=predicted)
+
+    alone = {
+        name: fit_of({key[-1]: sky for key, sky in skies.items() if key.startswith(name)})
+        for name in ("north", "south")
+    }
+    first, second = plot.sky_residuals(replace(fit_of(skies), instruments=alone))[0].lines
+    np.testing.assert_allclose(first.get_xydata().T, [north, 2002 - north])
+    np.testing.assert_allclose(second.get_xydata().T, [south, 900 - south])
+
+
 def test_many_skies_share_one_panel_and_one_legend_entry(days):
     *_, mean = plot.residuals(days, signal=False)
     one = plot.sky_noise(days).lines[0].get_ydata()[0]

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from jaxcal._display import kelvin
 from jaxcal.inference.analysis.verdict import MEAN_OF_SKIES
-from jaxcal.inference.result import Result
+from jaxcal.inference.result import Result, prefixed
 from jaxcal.report.plot.shared import canvas, in_kelvin, lettering
-from jaxcal.report.plot.shared.canvas import Panels
+from jaxcal.report.plot.shared.canvas import Layer, Panels
 
 
 def sky_residuals(result: Result, *, axes: Panels | None = None) -> np.ndarray:
@@ -17,7 +17,7 @@ def sky_residuals(result: Result, *, axes: Panels | None = None) -> np.ndarray:
 
     There are three axes, or two if the result holds no second fit without a signal. Each fit's
     inferred error of the sky is subtracted too. The grey band is ±1σ of the noise. More than
-    four skies are shown by their median and range, and by their weighted mean residual.
+    four skies are shown by each instrument's median and range, and their weighted mean residual.
 
     Examples:
         `plot.sky_residuals(result)[0].figure.savefig("sky.pdf")`
@@ -56,17 +56,35 @@ def _draw_spectra(ax: Axes, result: Result, names: list[str]) -> None:
             (line,) = ax.plot(result.observation[name].freq, row, label=name, **each.style)
             entries.append((line, each.label if len(names) > 1 else ""))
     else:
-        freq, image = in_kelvin.on_one_grid(result, rows)
-        seen = np.isfinite(image).any(axis=0)
-        low, median, high = levels = np.full((3, freq.size), np.nan)
-        levels[:, seen] = np.nanquantile(image[:, seen], (0, 0.5, 1), axis=0)
-        colour = canvas.COLOURS[0]
-        fill = ax.fill_between(freq, low, high, color=colour, alpha=0.2, lw=0, label="range")
-        (line,) = ax.plot(freq, median, color=colour, linewidth=1.2, label="median")
-        entries = [((fill, line), f"median and range of {len(names)} skies")]
+        # A median over several instruments would step where one's band ends.
+        groups = {
+            instrument: {sky: rows[sky] for sky in prefixed({instrument: own.observation.skies})}
+            for instrument, own in result.instruments.items()
+        } or {"": rows}
+        entries = [
+            _draw_range(ax, result, group, canvas.layer(index, instrument, None))
+            for index, (instrument, group) in enumerate(groups.items())
+        ]
     lettering.legend(ax, entries, "upper right")
     lettering.title(ax, "Calibrated sky")
     canvas.label_values(ax, r"$T_\mathrm{sky}$ [K]")
+
+
+def _draw_range(
+    ax: Axes, result: Result, rows: dict[str, np.ndarray], each: Layer
+) -> tuple[object, str]:
+    """Draws the median and the range of some skies, and returns their entry in the legend."""
+    freq, image = in_kelvin.on_one_grid(result, rows)
+    seen = np.isfinite(image).any(axis=0)
+    low, median, high = levels = np.full((3, freq.size), np.nan)
+    levels[:, seen] = np.nanquantile(image[:, seen], (0, 0.5, 1), axis=0)
+    whose = f"{each.label}: " if each.label else ""
+    fill = ax.fill_between(
+        freq, low, high, color=each.colour, alpha=0.2, lw=0, label=f"{whose}range"
+    )
+    (line,) = ax.plot(freq, median, color=each.colour, linewidth=1.2, label=f"{whose}median")
+    of_many = f"{whose}median and range of {len(rows)} skies"
+    return (fill, line), of_many if len(rows) > 1 else each.label
 
 
 def _draw_residuals(ax: Axes, result: Result, names: list[str]) -> None:
