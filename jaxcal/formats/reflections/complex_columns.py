@@ -169,9 +169,10 @@ def _angle_unit(table: Table, index: int, keys: ComplexFile) -> Unit:
     # Only radians jump by nearly 2π, as they wrap.
     if within_a_turn.all() and np.any(steps > 1.5 * np.pi):
         return RADIANS
-    # Unwrapping starts within one turn, and leaves no step of over π.
-    is_unwrapped = within_a_turn[[0, -1]].any() or "unwrap" in table.headings[index].name
-    if within_a_turn.all() or (is_unwrapped and np.all(steps <= np.pi)):
+    wraps_as_degrees = np.all(abs(angles) <= 360) and np.any(steps > 270)
+    # Unwrapped radians may start anywhere, but step by over π only across a gap in the sweep.
+    may_be_unwrapped = np.sum(steps > np.pi) <= steps.size / 2
+    if within_a_turn.all() or (may_be_unwrapped and not wraps_as_degrees):
         warn_about(
             table.path,
             f"{table.label(index)} gives no unit and is read as degrees, but its angles, from "

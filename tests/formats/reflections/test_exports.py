@@ -170,11 +170,11 @@ def test_a_comment_that_names_another_quantity(save, comment):
 
 
 @pytest.mark.parametrize(
-    ("name", "first"), [("phase", -1.57), ("angle", 3.0), ("unwrapped phase", -14.1)]
+    ("first", "gap"), [(-1.57, 0), (3.0, 0), (-14.1, 0), (40.0, 0), (-400.0, 0), (-14.1, 5.0)]
 )
-def test_unwrapped_radians(save, name, first):
-    phase = first - 0.28 * (FREQ - 50)
-    path = save(table(f"freq_mhz,mag,{name}", 0.9, phase))
+def test_unwrapped_radians(save, first, gap):
+    phase = first - 0.28 * (FREQ - 50) - gap * (FREQ > 70)
+    path = save(table("freq_mhz,mag,phase", 0.9, phase))
     with pytest.warns(InputWarning, match="may be radians"):
         read_reflection(path)
     np.testing.assert_allclose(
@@ -182,7 +182,8 @@ def test_unwrapped_radians(save, name, first):
     )
 
 
-def test_degrees_that_could_not_be_radians_get_no_warning(save):
-    phase = -4.0 * (FREQ - 50)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("phase", [-4.0 * (FREQ - 50), (10 - 0.5 * (FREQ - 50)) % 360 - 180])
+def test_degrees_that_could_not_be_radians_get_no_warning(save, phase):
     read = read_reflection(save(table("freq_mhz,mag,phase", 0.9, phase)))
     np.testing.assert_allclose(read.s11, 0.9 * np.exp(1j * np.radians(phase)))
