@@ -29,7 +29,7 @@ from jaxcal.inference.printing import by_spectrum, parameter_lines, parameter_ta
 from jaxcal.model.calibration import Calibration
 
 
-@dataclass_pytree("inputs", "parameter_names")
+@dataclass_pytree("inputs", "parameter_names", "uses_limit")
 @dataclass(frozen=True, eq=False)
 class ErrorBudget:
     """The standard deviation that each input adds; independent inputs add in quadrature.
@@ -38,6 +38,9 @@ class ErrorBudget:
     (one column for each of `parameter_names`) belongs to `inputs[i]`. An input is `assumed` when
     the fit took it as exact: its row shows what an error of the size in its label would add, and
     is not part of the posterior's width.
+
+    If no signal was detected and it `uses_limit`, it is for a signal as deep as the upper limit.
+    One that was stored in format 1 or 2 is always for the best fit.
     """
 
     inputs: tuple[str, ...]
@@ -47,6 +50,7 @@ class ErrorBudget:
     signal: np.ndarray
     parameter_names: tuple[str, ...]
     parameters: np.ndarray
+    uses_limit: bool = True
 
     def __repr__(self) -> str:
         if is_traced(self) or np.ndim(self.spectrum) != 2:

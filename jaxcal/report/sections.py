@@ -82,7 +82,8 @@ def _of_budget(result: Result) -> str:
         "The standard deviation that each input adds, as an rms over frequency for a curve. "
         "Independent inputs add in quadrature."
     ]
-    if result.budget is not None and result.detection is not None and not result.detection.found:
+    uses_limit = result.budget is not None and result.budget.uses_limit
+    if uses_limit and result.detection is not None and not result.detection.found:
         sentences.append(
             "No signal is detected, so the budget describes the limit: it is computed for a "
             f"signal {result.detection.upper_limit:.3g} K deep, and not for the best fit."

@@ -173,7 +173,7 @@ def _unfitted_errors(budget: ErrorBudget, detection: Detection | None) -> list[s
     largest, fitted = int(np.argmax(sizes * assumed)), float(np.linalg.norm(sizes[~assumed]))
     if not assumed[largest] or not sizes[largest] > fitted > 0:
         return []
-    if part == "signal" and detection is not None and not detection.found:
+    if part == "signal" and budget.uses_limit and detection is not None and not detection.found:
         part = "signal at the limit"
     return [
         f"Some inputs were taken as exact. One such error, “{budget.inputs[largest]}”, would add "

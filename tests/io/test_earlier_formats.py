@@ -64,3 +64,12 @@ def test_a_calibrated_spectrum_that_was_stored_keeps_its_correlated_errors(tmp_p
     np.testing.assert_allclose(sky.temperature, expected.temperature, rtol=1e-12)
     spread = np.linalg.norm(sky.calibration_modes, axis=1)
     np.testing.assert_allclose(spread, expected.calibration_sd, rtol=1e-4)
+
+
+def test_a_stored_budget_is_not_said_to_describe_the_limit(tmp_path):
+    result = jaxcal.load(FOLDER / "format-2")
+    undetected = dataclasses.replace(result.detection, log_bayes_factor=-1.0)
+    jaxcal.save(dataclasses.replace(result, detection=undetected), tmp_path / "result.h5")
+    page = jaxcal.report.render(jaxcal.load(tmp_path / "result.h5"))
+    assert "No signal is detected" in page and "Error budget" in page
+    assert "describes the limit" not in page and "at the limit" not in page

@@ -138,7 +138,7 @@ def _read(file: h5py.Group, version: int) -> Result:
         signal_names=tuple(about["signal_names"]),
         log_evidence=_read_number(file, "log_evidence"),
         log_evidence_error=_read_number(file, "log_evidence_error"),
-        budget=read_budget(file["budget"]) if has(file, "budget") else None,
+        budget=read_budget(file["budget"], version) if has(file, "budget") else None,
         warnings=tuple(about["warnings"]),
         coefficients=read_json(file, "coefficients"),
         diagnostics=read_numbers(file["diagnostics"]),

@@ -123,12 +123,14 @@ def write_budget(group: h5py.Group, budget: ErrorBudget) -> None:
         "spectrum": budget.spectrum,
         "signal": budget.signal,
         "parameters": budget.parameters,
+        "uses_limit": [budget.uses_limit],
     }
     write_arrays(group, arrays)
 
 
-def read_budget(group: h5py.Group) -> ErrorBudget:
-    """What `write_budget` wrote."""
+def read_budget(group: h5py.Group, version: int) -> ErrorBudget:
+    """What `write_budget` wrote, in this version of the format."""
+    uses_limit = read_array(group, "uses_limit")[0] if has(group, "uses_limit") else version >= 3
     return ErrorBudget(
         inputs=tuple(read_json(group, "inputs")),
         assumed=read_array(group, "assumed"),
@@ -137,6 +139,7 @@ def read_budget(group: h5py.Group) -> ErrorBudget:
         signal=read_array(group, "signal"),
         parameter_names=tuple(read_json(group, "parameter_names")),
         parameters=read_array(group, "parameters"),
+        uses_limit=bool(uses_limit),
     )
 
 
