@@ -70,9 +70,9 @@ def fitted(run_file, overrides, out):
         print(f"  {name}: {row['depth_k']:.2f} ± {row['error_k']:.2f} K")
 
 
-def simulated_nights(count, varied):
+def simulated_nights(count, varied, bins=128):
     """Each has 45 mK of noise. Varied ones are 0.8 to 2.5 times as bright, and differ in shape."""
-    base = Instrument(sky_sigma_k=0.045)
+    base = Instrument(sky_sigma_k=0.045, sky_channels=bins)
     rng = np.random.default_rng(3)
     skies = {}
     for night in range(count):

@@ -14,6 +14,10 @@ MAX_SAMPLES = 2**28
 MAX_JOINED_SAMPLES = 2**33
 MAX_SOURCES = 200
 MAX_SKIES = 2000
+# A fit at these needs under 8 GB. It costs more to infer the orders, the noise or the sky's errors.
+MAX_SKY_BINS = 256_000
+MAX_INFERRED_SKIES = 500
+MAX_INFERRED_SKY_BINS = 64_000
 MAX_REFLECTION_TERMS = 200
 MAX_LAGS = 64
 

@@ -30,6 +30,7 @@ from jaxcal.model.parts import Given, Parts
 from jaxcal.model.priors import Prior
 from jaxcal.model.priors.defaults import as_priors
 from jaxcal.model.settings import Settings
+from jaxcal.model.size import check_size
 from jaxcal.model.systematics import ReceiverReflection, Systematic
 from jaxcal.model.systematics.earlier_calibration import without_calibration_ids
 
@@ -83,6 +84,7 @@ class Model(eqx.Module):
         if not isinstance(observation, Observation):
             raise InputError(f"a model needs an Observation, not a {type(observation).__name__}")
         self.settings = settings = settings or Settings()
+        check_size(observation, settings)
         paper, priors = settings.convention == "paper", as_priors(priors)
         observation = without_calibration_ids(observation)
         observation = to_host(at_bin_centres(observation) if paper else observation)

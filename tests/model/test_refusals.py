@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import jax
@@ -6,9 +7,10 @@ import pytest
 
 from jaxcal import InputError, Model, Observation, Sampler, Settings, Signal, fit, simulate
 from jaxcal.data import ReflectionSpec
+from jaxcal.errors import InputWarning
 from jaxcal.model import systematics
 from jaxcal.model.systematics import from_table
-from tests.instruments import SMALL, settings_for
+from tests.instruments import SMALL, in_kelvin, settings_for
 
 OBSERVATION = simulate(SMALL).observation
 
@@ -140,3 +142,16 @@ def test_requests():
         Sampler(live_points=100, deleted_per_step=80)
     with pytest.raises(InputError, match="missing for t_ns_0"):
         model.log_likelihood(SMALL.signal_parameters)
+
+
+@pytest.mark.parametrize(
+    ("skies", "bins", "cause"), [(501, 4, "501 skies .* of 500"), (2, 32_001, "64,002 bins")]
+)
+def test_a_fit_too_large_for_8_gb_is_named_before_any_work(skies, bins, cause, monkeypatch):
+    monkeypatch.delattr("jaxcal.model.assembly.forward_model")
+    sky = in_kelvin(np.linspace(50, 100, bins))
+    observation = Observation(sky={f"night{i}": sky for i in range(skies)})
+    with pytest.raises(InputError, match=cause):
+        Model(observation, Settings(sky_errors="inferred"))
+    with warnings.catch_warnings(action="error"), pytest.raises(InputWarning, match=cause):
+        Model(observation, Settings(noise="inferred"))

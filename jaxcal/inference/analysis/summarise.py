@@ -92,6 +92,9 @@ def summarise(solved: Solved, method: str, job: Job) -> Result:
 
     draws = route.draws(outcome.posterior, _DRAWS)
     result = replace(result, hypotheses=hypotheses, **_from_draws(forward, result, draws))
+    if forward.skies:
+        # It comes first, since it has a sensitivity of its own, and with many skies each is large.
+        result = replace(result, budget=budget_of_fit(model, result))
     sensitivity = Sensitivity.at(model, route.best.parameters, _hypothesis_of(forward, route.best))
     sizes = [model.observation[name].freq.size for name in forward.fitted]
     spent = np.add.reduceat(np.asarray(sensitivity.leverages), np.cumsum(sizes) - sizes).tolist()
@@ -102,7 +105,6 @@ def summarise(solved: Solved, method: str, job: Job) -> Result:
         values = posterior.values[rows, forward.signal_span]
         fields["signal_draws"] = np.array(forward.signal_model.curves(forward.sky_freq, values))
     if forward.skies:
-        fields["budget"] = budget_of_fit(model, result)
         fields["group_depths"] = group_depths(sensitivity, route.best.parameters)
     is_linearised = forward.nuisance.size or forward.receiver.t_ns_terms
     is_linearised = is_linearised or not forward.foreground.is_linear
