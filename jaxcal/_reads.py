@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
+from jaxcal.errors import some_of
+
 # These read every value, in order to copy, check or compare an object and not to use it.
 _BOOKKEEPING = {"replace", "_replace", "__post_init__", "__eq__", "__hash__", "__repr__"}
 
@@ -70,6 +72,13 @@ def share(owner: Any) -> None:
     """`Reads.share`, if reads are being recorded."""
     if (reads := _reads.get()) is not None:
         reads.share(owner)
+
+
+def no_effect(names: list[str], reason: str) -> list[str]:
+    """The one warning that these keys have no effect, if there are any."""
+    if len(names) > 1:
+        return [f"{some_of(names, 12)} have no effect, each for this reason: {reason}"]
+    return [f"{name} has no effect: {reason}" for name in names]
 
 
 class Watched:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from numbers import Integral
 
+from jaxcal._reads import Watched
 from jaxcal.errors import InputError
 
 _LIMITS = {
@@ -17,7 +18,7 @@ _LIMITS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampler:
+class Sampler(Watched):
     """Settings of the samplers. They are the keys of a run file's `[sampler]` table.
 
     Attributes:

@@ -8,11 +8,13 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from jaxcal._reads import watching
 from jaxcal.errors import InputError
 from jaxcal.inference import JointModel, Result, fit
 from jaxcal.io import JointRun, Run, read_run
 from jaxcal.io.outputs.checkpoint import FileCheckpoint, Fingerprint, fingerprint
 from jaxcal.io.outputs.locks import claimed
+from jaxcal.io.run_file.unused_keys import unused_settings
 from jaxcal.model import Model
 from jaxcal.workflow import folder
 
@@ -36,15 +38,17 @@ class PreparedFit:
     ) -> Result:
         """The fit of the run's `model`, with a record of where its data came from."""
         run = self.run
-        result = fit(
-            model,
-            method=self.method,
-            seed=self.seed,
-            sampler=run.sampler,
-            progress=progress,
-            checkpoint=checkpoint,
-        )
-        return _with_origin(result, run)
+        with watching() as reads:
+            result = fit(
+                model,
+                method=self.method,
+                seed=self.seed,
+                sampler=run.sampler,
+                progress=progress,
+                checkpoint=checkpoint,
+            )
+        unused = unused_settings("sampler", run.table.get("sampler", ()), run.sampler, reads)
+        return _with_origin(replace(result, warnings=(*unused, *result.warnings)), run)
 
 
 def _with_origin(result: Result, run: Run | JointRun) -> Result:

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from jaxcal import Model, fit, read_run
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.io.outputs.checkpoint import FileCheckpoint
 from jaxcal.workflow import fit_run, load
@@ -41,6 +42,22 @@ def test_the_result_records_its_inputs(run, tmp_path):
     assert result.settings["model"].items() >= {"w_terms": 4, "cables_seed": 3}.items()
     digest = hashlib.sha256((run.parent / "open_s11.csv").read_bytes()).hexdigest()
     assert result.input_hashes["open_s11.csv"] == digest
+
+
+@pytest.mark.slow
+def test_keys_of_another_method_are_named(run, tmp_path):
+    keys = {"sampler": {"importance_samples": 1024, "live_points": 50, "chains": 4}}
+    result = fit_run(run, tmp_path / "out", method="laplace", overrides=keys)
+    assert result.warnings[0].startswith("sampler.live_points, sampler.chains have no effect")
+
+
+def test_a_prior_that_the_model_lacks_is_named_once(run, tmp_path):
+    model = Model(read_run(run).observation, priors={"tau": [1, 20], "t_ns_0": [0, 3000]})
+    with pytest.warns(InputWarning, match="priors.tau has no effect"):
+        stored = fit_run(run, tmp_path, method="iterative", overrides={"priors.tau": [1, 20]})
+    for result in (fit(model, "iterative"), stored):
+        named = [each.split(":")[0] for each in result.warnings if "no effect" in each]
+        assert named == ["priors.tau has no effect"]
 
 
 def test_what_is_in_the_way_is_refused_before_fitting(run, tmp_path, forbid_fits):

@@ -37,6 +37,12 @@ def write_runs(folder, depths=(0.5, 0.5), shared="", own=""):
     return folder / "run.toml"
 
 
+def test_an_instruments_own_sampler_has_no_effect(tmp_path):
+    path = write_runs(tmp_path, own="[sampler]\nimportance_samples = 1024\nlive_points = 50")
+    with pytest.warns(InputWarning, match=r"(north|south): sampler\.live_points has no effect"):
+        read_run(path)
+
+
 def test_the_signal_and_its_priors_are_shared_and_all_else_is_each_ones_own(tmp_path):
     shared = '[model]\nsignal = "gaussian"\n[priors]\nA = [0, 1]'
     path = write_runs(tmp_path, shared=shared, own="[priors]\nA = [0, 3]\ntau = [1, 2]")

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jaxcal._arrays import Array, special
+from jaxcal._reads import no_effect
 from jaxcal.errors import some_of
 from jaxcal.inference.posterior import Posterior
 from jaxcal.model import LogUniform, Model, Normal, Uniform
@@ -104,3 +105,18 @@ def setting_warnings(model: Model) -> list[str]:
             "set priors.nu0."
         )
     return warnings
+
+
+def unused_priors(model: Model) -> list[str]:
+    """A warning for the priors that belong to no parameter of the model, or series of them."""
+    models = [model] if model.laboratory is None else [model, model.laboratory]
+    sampled = [name for each in models for name in each.names]
+    names = {*sampled, *(name for each in models for name in each.linear_names)}
+    # Every sky has the same terms of its own, so the first stands for all.
+    first_sky = next(iter(model.observation.skies), "")
+    names |= {name.removeprefix(f"{first_sky}.") for name in names}
+    names |= {re.sub(r"([._]\d+)?(\.unit)?$", "", name) for name in names}
+    unused = [f"priors.{name}" for name, _ in model.parts.given.priors if name not in names]
+    plain_first = sorted(sampled, key=lambda name: "." in name)
+    listed = some_of(dict.fromkeys(re.sub(r"^t_ns_\d+$", "t_ns", n) for n in plain_first), 12)
+    return no_effect(unused, f"the model has no such parameter; it samples {listed or 'nothing'}")

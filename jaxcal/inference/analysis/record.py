@@ -39,9 +39,9 @@ def settings_of(model: Model, sampler: Sampler) -> dict[str, Any]:
     systematics = {
         each.name: to_table(getattr(each, "inner", each)) for each in model.parts.given.systematics
     }
-    return _plain(
-        {"model": model.settings, "sampler": sampler, "priors": priors, "systematics": systematics}
-    )
+    # To be recorded is no effect, so `vars` does not count as a use of the sampler's keys.
+    chosen = {"model": model.settings, "sampler": vars(sampler)}
+    return _plain(chosen | {"priors": priors, "systematics": systematics})
 
 
 def _plain(value: Any) -> Any:

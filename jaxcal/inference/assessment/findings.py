@@ -168,7 +168,12 @@ class Assessment:
     def warned(self) -> list[Variant]:
         """The variants with a warning that the fit lacks, whatever the numbers in it."""
         known = set(map(_wording, self.fit.warnings))
-        return [each for each in self.variants if set(map(_wording, each.warnings)) - known]
+
+        def is_new(warning: str) -> bool:
+            # A variant that leaves out a parameter leaves its prior unused.
+            return _wording(warning) not in known and not warning.startswith("priors.")
+
+        return [each for each in self.variants if any(map(is_new, each.warnings))]
 
     @property
     def is_in_doubt(self) -> bool:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from jaxcal._reads import no_effect
 from jaxcal.errors import InputError, InputWarning
 from jaxcal.formats.files import Files, sha256
 from jaxcal.formats.keys import FilePath, Keys
@@ -118,6 +119,10 @@ def load_instruments(
     for name, run in runs.items():
         with _on_behalf_of(name, notes):
             _warn_of_replaced(run, keys.model.get("signal", signal), priors)
+            own_keys = run.table.get("sampler", {}).items()
+            lost = [f"sampler.{key}" for key, value in own_keys if value != vars(sampler)[key]]
+            for message in no_effect(lost, f"the [sampler] of {path.name} serves all instruments"):
+                warnings.warn(message, InputWarning, stacklevel=2)
         replaced = {*signal_names(run.settings.signal), *priors}
         kept = {key: prior for key, prior in run.priors.items() if key not in replaced}
         own_settings = replace(run.settings, signal=signal)

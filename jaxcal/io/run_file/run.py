@@ -11,7 +11,7 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-from jaxcal._reads import watching
+from jaxcal._reads import no_effect, watching
 from jaxcal.data import Corrections, Observation
 from jaxcal.data.limits import MAX_RUN_FILE_BYTES
 from jaxcal.data.season.record import Season
@@ -20,6 +20,7 @@ from jaxcal.errors import InputError, InputWarning, suggestion
 from jaxcal.formats.files import Files, sha256
 from jaxcal.formats.keys import validate
 from jaxcal.formats.text import read_text
+from jaxcal.inference.analysis.diagnosis import unused_priors
 from jaxcal.inference.sampler import Sampler
 from jaxcal.io.run_file.checks import blamed_on
 from jaxcal.io.run_file.inputs import TimeSamples, load_inputs
@@ -27,7 +28,8 @@ from jaxcal.io.run_file.instruments import JointKeys, JointRun, load_instruments
 from jaxcal.io.run_file.overrides import apply_overrides
 from jaxcal.io.run_file.physical_signals import load_signal
 from jaxcal.io.run_file.schema import RunKeys
-from jaxcal.io.run_file.unused_keys import unused_model_keys, unused_priors
+from jaxcal.io.run_file.shared_keys import overridden_keys
+from jaxcal.io.run_file.unused_keys import unused_settings
 from jaxcal.model import Model, Settings
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.systematics import ReceiverReflection, Systematic, from_table
@@ -88,8 +90,8 @@ class Run:
                 systematics=self.systematics,
                 calibration=self.calibration,
             )
-        unused = unused_model_keys(self.table.get("model", ()), self.settings, reads)
-        for message in [*unused, *unused_priors(self.priors, model)]:
+        unused = unused_settings("model", self.table.get("model", ()), self.settings, reads)
+        for message in [*unused, *unused_priors(model)]:
             if message not in self.warnings:
                 self.warnings.append(message)
                 warnings.warn(message, InputWarning, stacklevel=2)
@@ -157,7 +159,8 @@ def _load_run(path: Path, table: dict[str, Any], seed: int) -> Run:
         )
     if keys.infers_receiver:
         systematics += (ReceiverReflection(),)
-    for message in inputs.warnings:
+    doubts = [*no_effect(overridden_keys(table), "every sky replaces it"), *inputs.warnings]
+    for message in doubts:
         warnings.warn(message, InputWarning, stacklevel=2)
     return Run(
         path=path,
@@ -168,7 +171,7 @@ def _load_run(path: Path, table: dict[str, Any], seed: int) -> Run:
         sampler=sampler,
         table=table,
         input_hashes={path.name: sha256(path)} | inputs.hashes | files.hashes,
-        warnings=list(inputs.warnings),
+        warnings=doubts,
         time_samples=dict(inputs.time_samples),
         corrections=corrections,
         readings=dict(inputs.readings),

@@ -23,6 +23,31 @@ def with_shared_sky(run: Any, known: Collection[str]) -> Any:
     return run | {"sky": None, "skies": skies}
 
 
+def overridden_keys(run: dict[str, Any]) -> list[str]:
+    """The dotted keys of a valid run file's `[sky]` that none of its named skies inherits."""
+    if not run.get("skies"):
+        return []
+    # With its name in place of each value, the merged skies show where their values came from.
+    named = {
+        key: {each: _Name(f"sky.{key}.{each}") for each in value}
+        if isinstance(value, dict)
+        else _Name(f"sky.{key}")
+        for key, value in (run.get("sky") or {}).items()
+    }
+    inherited = {name for own in run["skies"].values() for name in _names(_merged(named, own))}
+    return [str(name) for name in _names(named) if name not in inherited]
+
+
+class _Name(str):
+    """A key's name, as opposed to any text that a run file holds."""
+
+
+def _names(value: Any) -> list[_Name]:
+    if isinstance(value, dict):
+        return [name for each in value.values() for name in _names(each)]
+    return [value] if isinstance(value, _Name) else []
+
+
 def _merged(shared: dict[str, Any], own: Any) -> Any:
     if not isinstance(own, dict):
         return own

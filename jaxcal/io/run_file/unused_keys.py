@@ -1,20 +1,18 @@
 """Warnings for the keys of a run file that have no effect.
 
-A key has no effect if nothing read it while the data were loaded and the model was built. A new key
-is covered without any change here; an entry in `_REASONS` only makes its warning more helpful.
+A key has no effect if nothing read it while the data were loaded, the model was built or the fit
+ran. A new key is covered without any change here; an entry in `_REASONS` only makes its warning
+more helpful.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
-from jaxcal._reads import Reads
-from jaxcal.errors import some_of
+from jaxcal._reads import Reads, no_effect
 from jaxcal.formats.keys import Keys
 from jaxcal.io.run_file.schema import RunKeys
-from jaxcal.model import Model
 
 #: The tables that are not about the data, and are checked by what they are given to.
 NOT_DATA = {"model", "priors", "sampler", "systematics"}
@@ -50,6 +48,7 @@ _REASONS = {
     "model.cables_s*": 'it applies only to sources with model.cables = "simulated"',
     "model.foreground_terms": "it applies only to a sky whose foreground is a series, not a map",
     **dict.fromkeys(["model.foreground", "model.signal"], "the run has no sky"),
+    "sampler.*": "the method of this fit does not use it, at least for this model",
     "*.spectrum.*": "a file of this format does not need it",
     "*": "nothing in this run uses it, given the other keys",
 }
@@ -67,27 +66,11 @@ def unused_data_keys(keys: RunKeys, reads: Reads) -> list[str]:
     return _warnings(_as_written(names, len(keys.skies)))
 
 
-def unused_model_keys(given: Iterable[str], settings: object, reads: Reads) -> list[str]:
-    """A warning for the keys of `[model]` that nothing read from the `settings` that they made."""
+def unused_settings(table: str, given: Iterable[str], settings: object, reads: Reads) -> list[str]:
+    """A warning for the keys of `[model]` or `[sampler]` that nothing read from `settings`."""
     # The model may read a copy of the settings.
     unread = [name for name in given if not reads.has(settings, name, shared=True)]
-    return _warnings([("model", name) for name in unread])
-
-
-def unused_priors(priors: Iterable[str], model: Model) -> list[str]:
-    """A warning for the priors that belong to no parameter of the model, or series of them."""
-    models = [model] if model.laboratory is None else [model, model.laboratory]
-    sampled = [name for each in models for name in each.names]
-    names = {*sampled, *(name for each in models for name in each.linear_names)}
-    # Every sky has the same terms of its own, so the first stands for all.
-    first_sky = next(iter(model.observation.skies), "")
-    names |= {name.removeprefix(f"{first_sky}.") for name in names}
-    names |= {re.sub(r"([._]\d+)?(\.unit)?$", "", name) for name in names}
-    unused = [f"priors.{name}" for name in priors if name not in names]
-    plain_first = sorted(sampled, key=lambda name: "." in name)
-    listed = some_of(dict.fromkeys(re.sub(r"^t_ns_\d+$", "t_ns", n) for n in plain_first), 12)
-    reason = f"the model has no such parameter; it samples {listed or 'nothing'}"
-    return [_warning(unused, reason)] if unused else []
+    return _warnings([(table, name) for name in unread])
 
 
 def _unread(table: Any, path: _Path, reads: Reads, shared: bool) -> tuple[list[_Path], bool]:
@@ -134,10 +117,4 @@ def _warnings(paths: list[_Path]) -> list[str]:
         general = ".".join(("sky", *path[2:]) if path[0] == "skies" else path)
         reason = next(text for pattern, text in _REASONS.items() if fnmatchcase(general, pattern))
         by_reason.setdefault(reason, []).append(".".join(path))
-    return [_warning(names, reason) for reason, names in by_reason.items()]
-
-
-def _warning(names: list[str], reason: str) -> str:
-    if len(names) == 1:
-        return f"{names[0]} has no effect: {reason}"
-    return f"{some_of(names, 12)} have no effect, each for this reason: {reason}"
+    return [each for reason, names in by_reason.items() for each in no_effect(names, reason)]

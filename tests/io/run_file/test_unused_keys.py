@@ -78,6 +78,12 @@ def test_a_shared_key_has_an_effect_if_any_sky_uses_it(scan):
     assert set(unused(scan, corrected)) == {"skies.lst0.lst_hours"}
 
 
+def test_shared_keys_that_every_sky_replaces(one_sky):
+    own = {"spectrum": {"freq_unit": "MHz"}, "beam_correction": 1.0}
+    shared = {"sky.spectrum.freq_unit": "MHz", "skies": {"a": own | {"loss": 0.99}, "b": own}}
+    assert set(unused(one_sky, shared)) == {"sky.spectrum.freq_unit", "sky.beam_correction"}
+
+
 def test_the_warning_is_raised_too(one_sky):
     with pytest.warns(InputWarning, match="site has no effect"):
         read_run(one_sky, {"site.latitude_deg": 10})
