@@ -18,6 +18,10 @@ class InferenceError(RuntimeError):
     """A fit could not be completed. The message names likely causes and cures."""
 
 
+class MisfitError(InputError, InferenceError):
+    """A fit failed because the data lie too far from the model. The message names the spectra."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed. The message names the extra that brings it."""
 

@@ -8,7 +8,7 @@ from jaxcal._arrays import refuse_traced, require_64_bits, serial_blas
 from jaxcal._compiled import make_room
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.errors import InputError, suggestion
-from jaxcal.inference.analysis.diagnosis import setting_warnings
+from jaxcal.inference.analysis.diagnosis import setting_warnings, unused_priors
 from jaxcal.inference.analysis.drift import drift_finding, drift_warnings
 from jaxcal.inference.analysis.summarise import summarise
 from jaxcal.inference.analysis.verdict import fit_warnings
@@ -21,6 +21,7 @@ from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.outliers import with_outliers_chosen
 from jaxcal.inference.result import Result
 from jaxcal.inference.routes.choosing import arguments_of, solve
+from jaxcal.inference.routes.misfit import blaming_misfits
 from jaxcal.inference.running.checkpoint import Checkpoint, Within
 from jaxcal.inference.running.job import Job
 from jaxcal.inference.sampler import Sampler
@@ -104,7 +105,8 @@ def _sampled(model: Model, method: str, job: Job, found: Estimate | None = None)
     model = with_outliers_chosen(model, job)
     if method == "nuts" and len(model.parts.forward.sky_errors.hypotheses) > 1:
         return _under_likeliest_hypothesis(model, job)
-    solved = solve(model, method, job, found)
+    with blaming_misfits(model):
+        solved = solve(model, method, job, found)
     result = summarise(solved, method, job)
     return replace(result, drift=drift_finding(solved.route.model, result, job))
 
@@ -180,6 +182,7 @@ def _finished(result: Result, model: Model, job: Job) -> Result:
     warnings = [
         *observation_warnings(model.parts.given.observation),
         *setting_warnings(model),
+        *unused_priors(model),
         # A prior that is in the way can be the cause of a misfit, so it comes first.
         *result.warnings,
         *drift_warnings(result),

@@ -1,6 +1,7 @@
-"""Reads a run and tests its noise, without fitting."""
+"""Reads a run and tests its noise, and says whether it can be fitted."""
 
 import itertools
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._arrays import to_host
 from jaxcal.data.description import describe
 from jaxcal.data.measurements import Source, Spectrum, measured
 from jaxcal.data.noise import check_spectrum, check_time_samples, find_bursts
 from jaxcal.data.sanity import observation_warnings
 from jaxcal.data.season.variation import learn_variation
-from jaxcal.errors import InputError
-from jaxcal.inference import JointModel
+from jaxcal.errors import InferenceError, InputError
+from jaxcal.inference import JointModel, Sampler, fit
 from jaxcal.inference.analysis.diagnosis import setting_warnings
+from jaxcal.inference.fitting import check_request
 from jaxcal.inference.result import prefixed
+from jaxcal.inference.routes.misfit import first_misfits, may_fail
+from jaxcal.inference.running.job import Job
 from jaxcal.io import JointRun, Run, read_run
 from jaxcal.io.outputs.atomic import require_vacant, write_text
 from jaxcal.model import Model
@@ -27,11 +30,14 @@ PAGE = "inputs.html"
 # The tests hold a dozen copies of what they are given.
 _MOST_TESTED = 2**22
 _BURST_SIGMAS = 8
-_HOPELESS_SIGMAS = 1e7
+# In χ² per bin. Past it, rounding hides the changes of ln L.
+_HOPELESS_MISFIT = 1e12
 _ENOUGH_TO_LEARN = 24
 _MOST_LEARNT = 256
 # More files than this that read alike, such as a season's, are described once.
 _MOST_ALIKE = 8
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -71,10 +77,11 @@ def check(
     try:
         model = run.model()
         warnings += run.warnings
+        check_request(model, "laplace", 0)
         for name, each in (model.models if isinstance(model, JointModel) else {"": model}).items():
-            _refuse_hopeless(each)
+            _require_fittable(each, run.sampler)
             warnings += _named(name, setting_warnings(each))
-    except InputError as error:
+    except (InputError, InferenceError) as error:
         warnings.insert(0, str(error))
         raise
     finally:
@@ -92,19 +99,19 @@ def check(
     return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
 
 
-def _refuse_hopeless(model: Model) -> None:
-    """A fit cannot start where rounding hides all of ln L's changes."""
-    linearisation = model.parts.rows
-    forward = linearisation.forward
-    rows = to_host(linearisation.rows)
-    predicted = forward.predict_rows(*linearisation.point, None, 0 * forward.sky_freq)
-    misfits = np.where(rows.weight > 0, np.abs(rows.q - np.asarray(predicted)) * rows.weight, 0.0)
-    if (worst := np.max(misfits)) > _HOPELESS_SIGMAS:
-        name = forward.fitted[rows.spectrum[np.argmax(misfits)]]
-        raise InputError(
-            f"{name} lies {worst:.0e} times its stated noise from a first fit, which is too far "
-            "to sample. Check its units and its variances, and flag any interference"
-        )
+def _require_fittable(model: Model, sampler: Sampler) -> None:
+    """Where a first fit is far from the data or outside the prior, only a whole one can tell."""
+    models = [model] if model.laboratory is None else [model.laboratory, model]
+    for each in models:
+        name, chi2 = next(iter(first_misfits(each).items()))
+        if chi2 > _HOPELESS_MISFIT:
+            raise InputError(
+                f"{name} lies {chi2**0.5:.0e} times its stated noise from a first fit, which is "
+                "too far to sample. Check its units and its variances, and flag any interference"
+            )
+    if any(may_fail(each, Job(sampler=sampler)) for each in models):
+        _log.info("A first fit is far from the data or the prior, so a whole one is being tried")
+        fit(model, "laplace", sampler=sampler)
 
 
 def _named(instrument: str, warnings: list[str]) -> list[str]:

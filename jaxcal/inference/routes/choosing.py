@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import Array, to_host
-from jaxcal.data.measurements import unflagged
 from jaxcal.errors import InferenceError, InputError, some_of
 from jaxcal.inference.estimation.best_fit import highest_mode
 from jaxcal.inference.estimation.estimate import LARGEST_CUT, Estimate, estimate
@@ -27,7 +26,6 @@ from jaxcal.model.variants import without_signal
 
 # Past this, rounding hides the changes of order one that matter.
 _LOWEST_LOG_LIKELIHOOD = -1e11
-_HOPELESS_CHI2 = 100.0
 
 _log = logging.getLogger("jaxcal")
 
@@ -107,12 +105,8 @@ def _exact_route(
 
 
 def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
-    try:
-        route = _exact_route(model, mode, method, job)
-        outcome = route.run(method)
-    except InferenceError as failure:
-        _blame_sources(model, failure)
-        raise
+    route = _exact_route(model, mode, method, job)
+    outcome = route.run(method)
     if outcome.log_evidence is None or not model.parts.forward.signal_model.names:
         return Solved(route, outcome, None)
     bare = without_signal(model)
@@ -127,24 +121,6 @@ def _exactly(model: Model, mode: MapEstimate, method: str, job: Job) -> Solved:
     return Solved(
         route, outcome, Null(null.log_evidence, error, predicted, evidences, null.warnings)
     )
-
-
-def _blame_sources(model: Model, error: InferenceError) -> None:
-    """A fit that fails because no calibration comes near its sources says so."""
-    forward = model.parts.forward
-    chi2 = {}
-    # The first solution is finite, as the best fit may not be.
-    for name, predicted in forward.predict(*model.parts.rows.point).items():
-        if name in forward.sources:
-            source = forward.observation[name]
-            chi2[name] = np.mean(((source.q - predicted) ** 2 / source.variance)[unflagged(source)])
-    if max(chi2.values(), default=0.0) > _HOPELESS_CHI2:
-        worst = (f"{name} {chi2[name]:.2g}" for name in sorted(chi2, key=lambda n: -chi2[n]))
-        raise InferenceError(
-            f"no calibration describes the sources (χ² per bin: {some_of(worst)}), so the fit "
-            "failed. Check that each has its own reflection and temperature, and the sign and the "
-            "reference plane of each reflection's phase"
-        ) from error
 
 
 def _why_inaccurate(found: Estimate) -> tuple[str, str]:
