@@ -82,7 +82,7 @@ FAMILIES = {
 }
 
 
-def observe(family, seed, with_signal=True):
+def observe(family, seed, with_signal=True, sound_cables=False):
     """The truth, and an observation of it whose stated noise is wrong."""
     curve, sky, faults = FAMILIES[family]
     rng = np.random.default_rng([seed, list(FAMILIES).index(family), with_signal])
@@ -101,7 +101,8 @@ def observe(family, seed, with_signal=True):
         foreground_coefficients=(1.0,),
         signal_parameters={name: rng.uniform(*limits) for name, limits in ranges.items()},
     )
-    instrument = with_faulty_cables(instrument, rng, faults)
+    faulty = with_faulty_cables(instrument, rng, faults)
+    instrument = instrument if sound_cables else faulty
     instrument = instrument if with_signal else replace(instrument, signal=None)
     truth = jaxcal.simulate(instrument, noise=False)
     observation = truth.observation

@@ -7,7 +7,7 @@ As many again have no signal. With --log, each fit is kept as it ends, and a new
 """
 
 import argparse
-import json
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -15,6 +15,7 @@ import numpy as np
 
 import jaxcal
 from benchmarks import awkward
+from benchmarks.logged import logged
 from jaxcal.physics import Curves
 
 LEVELS = (0.68, 0.95)
@@ -38,12 +39,12 @@ def covered(simulation, result):
     return {k: [np.mean(np.abs(2 * r - 1) < level) for level in LEVELS] for k, r in ranks.items()}
 
 
-def trial(family, seed, with_signal):
-    truth, observation = awkward.observe(family, seed, with_signal)
-    row = {"family": family, "seed": seed, "with_signal": with_signal}
+def trial(family, seed, with_signal, sound_cables):
+    truth, observation = awkward.observe(family, seed, with_signal, sound_cables)
     result = jaxcal.fit(jaxcal.Model(observation, FULL), "laplace", seed=seed)
-    return row | {
+    return {
         "covered": covered(truth, result),
+        "depth": result.parameters["A"] | {"true": truth.instrument.signal_parameters["A"]},
         "log_bayes_factor": result.detection.log_bayes_factor,
         "warnings": result.warnings,
     }
@@ -69,20 +70,17 @@ def main():
     parser.add_argument("--family", choices=awkward.FAMILIES, default="resonant")
     parser.add_argument("--instruments", type=int, default=300)
     parser.add_argument("--skies", choices=("both", "signal", "none"), default="both")
+    parser.add_argument("--sound-cables", action="store_true", help="the same, with no faults")
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
-    rows = [row for row in map(json.loads, lines) if row["family"] == options.family]
-    done = {(row["seed"], row["with_signal"]) for row in rows}
     kinds = {"both": (True, False), "signal": (True,), "none": (False,)}[options.skies]
-    for seed in range(options.instruments):
-        for with_signal in (kind for kind in kinds if (seed, kind) not in done):
-            rows.append(trial(options.family, seed, with_signal))
-            if options.log:
-                with options.log.open("a") as log:
-                    print(json.dumps(rows[-1]), file=log)
-    report(rows)
+    common = {"family": options.family, "sound_cables": options.sound_cables}
+    cases = (
+        common | {"seed": seed, "with_signal": kind}
+        for seed, kind in product(range(options.instruments), kinds)
+    )
+    report(logged(trial, cases, options.log))
 
 
 if __name__ == "__main__":

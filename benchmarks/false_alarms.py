@@ -7,8 +7,9 @@ Each sky of `faulty_skies.py` is fitted with the orders and the noise inferred, 
 """
 
 import argparse
-import json
 import time
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -16,6 +17,7 @@ import numpy as np
 
 import jaxcal
 from benchmarks import faulty_skies
+from benchmarks.logged import logged
 from jaxcal.inference import infer
 
 KEYS = ("none", "inferred")
@@ -33,19 +35,18 @@ def case_of(part, seed, family):
     return "sound" if part == "found" else family, 0.5 * (part != "alarms"), "flattened_gaussian"
 
 
-def trial(part, seed, options):
-    family, depth, shape = case_of(part, seed, options.family)
+def trial(part, seed, family, joint, samples):
+    family, depth, shape = case_of(part, seed, family)
     band = "high" if seed // 4 % 2 and part != "power" else "low"
-    observation, name = faulty_skies.observe(family, seed, band, depth, shape, options.joint)
+    observation, name = faulty_skies.observe(family, seed, band, depth, shape, joint)
     scale = faulty_skies.scale_of(band)
-    row = {"part": part, "seed": seed, "joint": options.joint, "fault": name, "band": band}
-    row |= {"family": options.family, "depth": depth, "shape": shape}
+    row = {"fault": name, "band": band, "depth": depth, "shape": shape}
     for key in KEYS:
         orders = dict.fromkeys(("c_terms", "w_terms", "foreground_terms"), "auto")
         settings = jaxcal.Settings(**orders, noise="inferred", signal=shape, sky_errors=key)
         model = jaxcal.Model(observation, settings, priors={"A": [0, 2 * scale]})
         started = time.process_time()
-        sampler = jaxcal.Sampler(importance_samples=options.samples)
+        sampler = jaxcal.Sampler(importance_samples=samples)
         found = jax.device_get(infer(model, jax.random.key(seed), sampler=sampler))
         depths = found.samples["A"] / scale
         row[key] = {
@@ -95,17 +96,12 @@ def main():
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
-    rows = [json.loads(line) for line in lines]
-    rows = [r for r in rows if (r["family"], r["joint"]) == (options.family, options.joint)]
-    done = {(row["part"], row["seed"]) for row in rows}
-    for seed in range(options.skies):
-        for part in (part for part in options.parts.split(",") if (part, seed) not in done):
-            rows.append(trial(part, seed, options))
-            if options.log:
-                with options.log.open("a") as log:
-                    print(json.dumps(rows[-1]), file=log)
-    report(rows)
+    common = {"family": options.family, "joint": options.joint}
+    cases = (
+        common | {"part": part, "seed": seed}
+        for seed, part in product(range(options.skies), options.parts.split(","))
+    )
+    report(logged(partial(trial, samples=options.samples), cases, options.log))
 
 
 if __name__ == "__main__":

@@ -14,10 +14,13 @@ import resource
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 HERE = Path(__file__).resolve().parents[1]
 CORE = ("gaussian", "model", "inference")
+INFERRED = dict.fromkeys(("c_terms", "w_terms", "foreground_terms"), "auto") | {"noise": "inferred"}
 
 
 def fitted(run_file, method):
@@ -32,11 +35,34 @@ def fitted(run_file, method):
     figures = {"cold": cold, "warm": (time.process_time() - cold) / 2, "ln Z": result.log_evidence}
     if result.detection:
         figures["ln B"] = result.detection.log_bayes_factor
+    if hasattr(jaxcal.inference, "infer"):
+        figures["share in compiled code"] = compiled_share(lambda: jaxcal.fit(model, method))
     return figures
 
 
-def batch(count, _):
-    """Simulated instruments with fixed orders, by `infer` where there is one. Compiling is free."""
+def compiled_share(fit):
+    """The CPU time inside compiled functions, each of which is waited for, over that of the fit."""
+    import jax
+
+    from jaxcal._compiled import Compiled
+
+    bind = Compiled.bind
+    inside = []
+
+    def timed(function, *arrays):
+        started = time.process_time()
+        value = jax.block_until_ready(function(*arrays))
+        inside.append(time.process_time() - started)
+        return value
+
+    started = time.process_time()
+    with mock.patch.object(Compiled, "bind", lambda *given: partial(timed, bind(*given))):
+        fit()
+    return sum(inside) / (time.process_time() - started)
+
+
+def batch(count, orders):
+    """Simulated instruments, by `infer` where there is one. Compiling is free."""
     import jax
 
     import jaxcal
@@ -48,7 +74,9 @@ def batch(count, _):
         keys = jax.random.split(jax.random.key(0), len(models))
         return jax.block_until_ready(list(map(inference.infer, models, keys)))
 
-    models = [jaxcal.Model(jaxcal.simulate(seed=seed).observation) for seed in range(int(count))]
+    settings = jaxcal.Settings(**(INFERRED if orders == "inferred" else {}))
+    observations = (jaxcal.simulate(seed=seed).observation for seed in range(int(count)))
+    models = [jaxcal.Model(observation, settings) for observation in observations]
     fit_all(models[:2])
     started = time.process_time()
     fit_all(models)
@@ -83,9 +111,10 @@ def statements(checkout):
 
 
 def compare(title, before, after):
-    for name, old in before.items():
-        ratio = "" if name.startswith("ln") else f"{after[name] / old:.2f}"
-        print(f"| {title} | {name} | {old:.2f} | {after[name]:.2f} | {ratio} |", flush=True)
+    for name, new in after.items():
+        old = before.get(name, float("nan"))
+        ratio = "" if name.startswith("ln") else f"{new / old:.2f}"
+        print(f"| {title} | {name} | {old:.2f} | {new:.2f} | {ratio} |", flush=True)
 
 
 def main():
@@ -94,6 +123,7 @@ def main():
     parser.add_argument("--fits", default="joint,full", help="run files in edges-2015")
     parser.add_argument("--method", default="nested")
     parser.add_argument("--batch", type=int, default=256, help="simulated instruments")
+    parser.add_argument("--inferred-batch", type=int, default=256, help="with orders and noise")
     options = parser.parse_args()
     checkouts = options.earlier.resolve(), HERE
     print("| | | Earlier | This | Ratio |\n|---|---|---|---|---|")
@@ -101,8 +131,9 @@ def main():
     for name in filter(None, options.fits.split(",")):
         file = Path(os.environ["JAXCAL_DATA"], "edges-2015", f"{name}.toml")
         compare(file.name, *(measured(each, "fitted", file, options.method) for each in checkouts))
-    if options.batch:
-        compare("Batch", *(measured(each, "batch", options.batch, "") for each in checkouts))
+    for orders, count in {"fixed": options.batch, "inferred": options.inferred_batch}.items():
+        if count:
+            compare(orders, *(measured(each, "batch", count, orders) for each in checkouts))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Several fits in one process."""
 
+import statistics
 import time
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import jax
 import jaxcal
 from jaxcal import cli
 from jaxcal.inference import fit_many
-from speed_parts.worker import serve
+from speed_parts.worker import MEASURED, serve
 
 # (c_terms, w_terms), under the orders of the solution that the cables are simulated from.
 CALIBRATIONS = {
@@ -25,6 +26,17 @@ def repeated_command(arguments):
         if status := cli.main([*arguments, "--force"]):
             raise SystemExit(status)
     return time.perf_counter() - started
+
+
+def evidence(run_file):
+    """By each method, the median seconds of three fits after the first, and what they found."""
+    model = jaxcal.read_run(run_file, MEASURED).model()
+    figures = {}
+    for method in ("laplace", "nested"):
+        results = [jaxcal.fit(model, method, seed=seed) for seed in range(4)]
+        seconds = statistics.median(result.seconds for result in results[1:])
+        figures[method] = {"seconds": seconds} | _evidence(results[-1])
+    return figures
 
 
 def paper(data, plan, step):
@@ -76,4 +88,4 @@ def _evidence(result):
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    serve(repeated_command, paper, many)
+    serve(repeated_command, evidence, paper, many)

@@ -1,4 +1,4 @@
-"""The cost of jaxcal's likelihood, called as a user would call it."""
+"""The cost of jaxcal's likelihood, as a fit calls it and as a user would."""
 
 import itertools
 from dataclasses import replace
@@ -8,6 +8,12 @@ import numpy as np
 
 import jaxcal
 from jaxcal.data import Instrument
+from jaxcal.inference.estimation.collapse import collapse_each
+from jaxcal.inference.estimation.estimate import estimate
+from jaxcal.inference.routes.choosing import arguments_of
+from jaxcal.inference.routes.collapsed import CollapsedRoute
+from jaxcal.inference.routes.shape_problem import ShapeProblem
+from jaxcal.inference.running.job import Job
 from jaxcal.model import Uniform
 from speed_parts.worker import MEASURED, seconds_per_call, serve
 
@@ -57,6 +63,24 @@ def likelihood(run_file, file, rounds):
         "direct_difference": float(np.max(np.abs(calls["fast"]()[:best] - calls[best]()))),
         "operations": _operations(model.parts.likelihood),
     }
+
+
+def collapsed(run_file, rounds):
+    """Seconds for the two steps that a fit repeats: one collapse, and one signal tried on it."""
+    model = jaxcal.read_run(run_file).model()
+    job = Job(0, jaxcal.Sampler())
+    found = estimate(*arguments_of(model, job))
+    route = CollapsedRoute(model, found, job)
+    free = found.with_signal.free[:128]
+    problem = ShapeProblem(route.prepared, route.found, job).problem
+    shapes = np.asarray(problem.prior.from_normal(problem.draws[:BATCH]))
+    calls = {
+        "collapse": lambda: jax.block_until_ready(collapse_each(route.prepared, free, np.True_)),
+        "signal": lambda: problem.evaluate(shapes),
+    }
+    seconds = seconds_per_call(calls, rounds)
+    collapses = len(free) if free.size else 1
+    return {"collapse": seconds["collapse"] / collapses, "signal": seconds["signal"] / BATCH}
 
 
 def peak(size, rounds):
@@ -131,4 +155,4 @@ def _one_by_one(function, points):
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    serve(export, likelihood, peak, laboratory_channels, sky_channels)
+    serve(export, collapsed, likelihood, peak, laboratory_channels, sky_channels)

@@ -159,10 +159,24 @@ def against_nuts(problem, overrides, bench):
     return figures
 
 
-def assess(bench):
-    out, simulations = tempfile.mkdtemp(dir=bench.scratch), "9" if bench.quick else "200"
-    arguments = [bench.run_file("full"), "--out", out, "--simulations", simulations]
-    return measure([sys.executable, "-m", "jaxcal", "assess", *arguments], bench.cap, _COLD)
+def headline(bench):
+    return bench.fit("full", {"model.sky_errors": "inferred"}, repeats=1)
+
+
+def demo(bench):
+    out = Path(tempfile.mkdtemp(dir=bench.scratch), "out")
+    return measure([sys.executable, "-m", "jaxcal", "demo", "--out", str(out)], bench.cap, _COLD)
+
+
+def collapsed(bench):
+    task = "likelihoods.collapsed"
+    files = {problem: bench.run_file(problem) for problem in ("joint", "full")}
+    return {p: bench.value(task, run_file=file, rounds=bench.rounds) for p, file in files.items()}
+
+
+def evidence(bench):
+    """The calibration's evidence, by a process that has compiled it."""
+    return bench.value("fits.evidence", run_file=bench.run_file("calibration"))
 
 
 def many(bench):
@@ -174,6 +188,7 @@ def many(bench):
 
 PARTS = {
     "imports": imports,
+    "collapsed": collapsed,
     "likelihood": likelihood,
     "channels": channels,
     "calibration": calibration,
@@ -182,7 +197,9 @@ PARTS = {
     "many": many,
     "inferred": partial(against_nuts, "joint", {"model.cables": "inferred"}),
     "full": partial(against_nuts, "full", {}),
-    "assess": assess,
+    "headline": headline,
+    "demo": demo,
+    "evidence": evidence,
     "dynesty": partial(peer_fit, "dynesty"),
     "nautilus": partial(peer_fit, "nautilus"),
 }

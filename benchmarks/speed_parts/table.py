@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 from speed_parts.parts import PARTS, PROBLEMS
@@ -162,8 +163,7 @@ def _paper(figures):
         f"The paper's {len(fits)} fits in one cold process",
         figures["seconds"],
         " s",
-        15,
-        8,
+        None,
         detail=f"largest error of ln Z {error:.2f}",
         valid=error <= GOOD_EVIDENCE and check.correct,
     )
@@ -183,23 +183,33 @@ def _many(figures):
     )
 
 
-def _assess(figures):
-    yield _target("`jaxcal assess full.toml`, 200 simulations", figures["seconds"], " s", 300, 60)
-    yield _target("… peak memory of the largest process", figures["gigabytes"], " GB", 2, 1)
+def _collapsed(figures):
+    for problem in ("joint", "full"):
+        collapse, signal = (_micro(figures[problem][step]) for step in ("collapse", "signal"))
+        yield Row(f"A fit of `{problem}.toml`", f"{collapse} a collapse, {signal} a signal")
+
+
+def _cold(label, cost):
+    yield Row(f"{label}, cold", f"{cost['seconds']:.0f} s, {cost['gigabytes']:.2f} GB")
+
+
+def _warm_evidence(figures):
+    for method in ("laplace", "nested"):
+        fit = figures[method]
+        label = f"The calibration's evidence, warm, by `{method}`"
+        yield Row(label, f"{fit['seconds']:.2f} s ({_evidence(fit)})")
 
 
 def _in_imports(results):
     unit = results.get("imports", {}).get("seconds")
-    for part, key, limits in [("joint", "cold", (3, 2)), ("full", "nested", (16, 6))]:
-        if unit and (cost := results.get(part, {}).get(key)):
-            yield _target(f"`{part}.toml`, cold", cost["seconds"] / unit, " imports", *limits)
+    for part, limit in [("headline", 20), ("demo", 12)]:
+        if unit and (seconds := results.get(part, {}).get("seconds")):
+            yield _target(f"The {part}, cold", seconds / unit, " imports", limit)
 
 
-def _against_nuts(label, limits, figures):
+def _against_nuts(label, figures):
     nested = figures["nested"]
-    yield _target(
-        f"{label}, nested, cold", nested["seconds"], " s", *limits, detail=_evidence(nested)
-    )
+    yield Row(f"{label}, nested, cold", f"{nested['seconds']:.0f} s ({_evidence(nested)})")
     yield _target("… peak memory", nested["gigabytes"], " GB", 2, 1)
     for method in ("nuts", "laplace"):
         fit, shifts = figures[method], {}
@@ -230,33 +240,23 @@ def _peer(name, fit):
 
 
 def _against_peers(results):
-    ours = results.get("calibration", {}).get("cold")
-    peers = {name: results[name] for name in PEERS if "failed" not in results.get(name, ["failed"])}
-    if not ours or not peers:
+    """A sampler's time grows as the inverse square of its error of ln Z."""
+    if "laplace" not in results.get("evidence", {}):
         return
-    seconds = {name: fit.get("seconds") or fit["unfinished"] for name, fit in peers.items()}
-    fastest = min(seconds, key=seconds.get)
-    tensions = {name: _tension(ours, fit) for name, fit in peers.items() if "seconds" in fit}
-    notes = [fastest if fastest in tensions else f"at least: {fastest} did not finish"]
-    notes += [f"ln Z {tension:.1f}σ from {name}'s" for name, tension in tensions.items()]
-    notes += [f"no result from {name}" for name in PEERS if name not in peers]
-    yield _target(
-        "Cold calibration fit, against the fastest peer",
-        seconds[fastest] / ours["seconds"],
-        "×",
-        15,
-        25,
-        least=True,
-        detail="; ".join(notes),
-        valid=all(tension < 3 for tension in tensions.values()),
-    )
-    bare = results["calibration"]["no_report"]["seconds"]
-    for name in tensions:
-        error = peers[name]["log_evidence_error"] / ours["log_evidence_error"]
-        yield Row(
-            f"… against {name}, whose error of ln Z is {error:.1f} times jaxcal's",
-            f"{seconds[name] / ours['seconds']:.1f}×; {seconds[name] / bare:.1f}× with no report",
-        )
+    for name, method in product(PEERS, ("laplace", "nested")):
+        theirs, ours = results.get(name, {}), results["evidence"][method]
+        if "seconds" in theirs:
+            ratio = theirs["seconds"] / ours["seconds"]
+            errors = theirs["log_evidence_error"] / ours["log_evidence_error"]
+            yield _target(
+                f"… by `{method}` against {name}, scaled to equal error",
+                ratio * errors**2,
+                "×",
+                200,
+                least=True,
+                detail=f"{ratio:.0f}× as they ran, with {errors:.1f} times jaxcal's error",
+                valid=_tension(ours, theirs) < 3,
+            )
 
 
 _ROWS = {
@@ -266,9 +266,12 @@ _ROWS = {
     "joint": _joint,
     "paper": _paper,
     "many": _many,
-    "inferred": partial(_against_nuts, "Joint fit with inferred cables", (30, 12)),
-    "full": partial(_against_nuts, "`full.toml`", (None,)),
-    "assess": _assess,
+    "inferred": partial(_against_nuts, "Joint fit with inferred cables"),
+    "full": partial(_against_nuts, "`full.toml`"),
+    "collapsed": _collapsed,
+    "headline": partial(_cold, "The headline: `full.toml` with `sky_errors`"),
+    "demo": partial(_cold, "The demo"),
+    "evidence": _warm_evidence,
     "imports": lambda figures: [Row("One import", f"{figures['seconds']:.2f} s")],
     "dynesty": lambda fit: _peer("dynesty", fit),
     "nautilus": lambda fit: _peer("nautilus", fit),
