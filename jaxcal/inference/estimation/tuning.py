@@ -41,9 +41,11 @@ def tune(prepared: Prepared, hypothesis: Array, inner: Array, seed: Array, count
     """Climb from the hyperparameters that `prepared` holds."""
     slack, tuned = _tune_source_noise(prepared, hypothesis, inner)
     groups = prepared.groups
-    if not groups.free.size + groups.held_skies.size:
-        return tuned
-    return _tune_others(prepared, slack, tuned, seed, count)
+    # The free ones go first, since a step in them needs no new sum over many skies' rows.
+    for size in np.unique([groups.free.size, groups.free.size + groups.held_skies.size]):
+        if size:
+            tuned = _tune_first((prepared, int(size)), slack, tuned, seed, count)
+    return tuned
 
 
 @Brief
@@ -84,18 +86,19 @@ def _tune_source_noise(prepared: Prepared, hypothesis: Array, inner: Array) -> t
 
 
 @Compiled
-def _tune_others(
-    prepared: Prepared, slack: _Slack, tuned: Tuned, seed: Array, round_: Array
+def _tune_first(
+    arguments: tuple[Prepared, int], slack: _Slack, tuned: Tuned, seed: Array, round_: Array
 ) -> Tuned:
+    """Climb in the first so many hyperparameters."""
+    prepared, count = arguments
     groups = prepared.groups
-    count = groups.free.size + groups.held_skies.size
 
     def log_likelihood(normal: Array) -> Array:
         hyper = prepared.with_free(normal)
-        solution = prepared.solve(hyper, *slack, skies_held=not groups.held_skies.size)[1]
+        solution = prepared.solve(hyper, *slack, skies_held=count == groups.free.size)[1]
         return solution.quadratic.value
 
-    start = jnp.asarray(prepared.hyper[:count])
+    start = jnp.asarray(tuned.hyper[:count])
     searched = np.intersect1d(groups.costly, prepared.rows.forward.having(Role.SHAPE))
     if (places := np.searchsorted(groups.free, searched)).size:
         first = start
@@ -112,5 +115,5 @@ def _tune_others(
         tuned.covariance[:count, :count],
     )
     # A jump of the random search is a gain too, of unknown size.
-    gain = gain + jnp.any(jnp.abs(start - prepared.hyper[:count]) > 0.05)
+    gain = gain + jnp.any(jnp.abs(start - tuned.hyper[:count]) > 0.05)
     return Tuned(jnp.asarray(tuned.hyper).at[:count].set(best), tuned.gain + gain, tuned.covariance)
