@@ -13,7 +13,7 @@ from jaxcal.errors import InputError
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.components.foreground import Foreground, ForegroundModel
 from jaxcal.model.components.log_foreground import LogPolynomial, Physical, SmoothLogPolynomial
-from jaxcal.model.components.many_skies import with_own_errors
+from jaxcal.model.components.many_skies import with_common_noise, with_own_errors
 from jaxcal.model.components.receiver import Receiver
 from jaxcal.model.components.series_foreground import FOREGROUNDS, FixedSeries, SmoothSeries
 from jaxcal.model.components.signal import SIGNALS, band_priors, sky_band
@@ -79,6 +79,8 @@ def forward_model(
         errors = SkyErrors.of(settings.sky_errors, sky_band(observation), observation.sky_freq)
         if errors.hypotheses and len(observation.skies) > 1 and settings.convention != "paper":
             foreground = with_own_errors(foreground, observation)
+            if settings.noise == "inferred" and foreground.shared_terms:
+                foreground = with_common_noise(foreground, observation)
         signal = SIGNALS[settings.signal] if isinstance(settings.signal, str) else settings.signal
         signal = relabelled(signal, digest=signal_digest(signal, observation.sky_freq))
 

@@ -69,11 +69,17 @@ class Foreground(Pytree):
         """
         return steps
 
-    def with_departures(self, terms: Terms, columns: Mapping[str, Array]) -> "Foreground":
-        """With more terms of each sky's own, which add `columns[name] @ terms` kelvin."""
+    def with_terms(self, terms: Terms, columns: Mapping[str, Array], own: bool) -> "Foreground":
+        """With terms that add `columns[name] @ terms` kelvin: shared ones, or each sky's `own`."""
         xp = namespace(self.columns, columns)
-        wider = {name: xp.hstack([self.columns[name], columns[name]]) for name in self.columns}
-        return replace(self, columns=wider, departures=(*self.departures, terms))
+        place = self.size if own else self.size - self.own_size
+        wider = {
+            name: xp.hstack([old[:, :place], columns[name], old[:, place:]])
+            for name, old in self.columns.items()
+        }
+        if own:
+            return replace(self, columns=wider, departures=(*self.departures, terms))
+        return replace(self, columns=wider, terms=(*self.terms, terms))
 
     def findings(self, draws: np.ndarray) -> dict[str, Any]:
         """Fields of the `Result`, given posterior draws of shared terms, one row each."""

@@ -35,12 +35,12 @@ _LARGEST_SHARE = 0.3
 
 
 class LogForeground(Foreground):
-    """`known[name]` times exp(columns @ terms), plus the last `added` columns times their terms.
+    """`known[name]` times exp(columns @ terms), plus the `added` columns times their terms.
 
-    The first column is all ones.
+    The first column is all ones. `added` names single terms, or whole sets of them.
     """
 
-    added: int = eqx.field(static=True, default=0)
+    added: tuple[str, ...] = eqx.field(static=True, default=())
 
     is_linear: ClassVar[bool] = False
 
@@ -76,13 +76,15 @@ class LogForeground(Foreground):
         terms = integrate(quadratic, -slopes.T @ missed, 0 * widths, widths)[2]
         return steps + terms.draw(jnp.eye(steps.shape[1]))
 
-    def with_departures(self, terms: Terms, columns: Mapping[str, Array]) -> Foreground:
-        wider: Any = super().with_departures(terms, columns)
-        return replace(wider, added=self.added + terms.size)
+    def with_terms(self, terms: Terms, columns: Mapping[str, Array], own: bool) -> Foreground:
+        wider: Any = super().with_terms(terms, columns, own)
+        return replace(wider, added=(*self.added, terms.name))
 
     @property
     def _is_in_exponent(self) -> np.ndarray:
-        return np.arange(self.size) < self.size - self.added
+        series = (*self.terms, *self.departures)
+        names = [{each.name, f"{each.name}_{i}"} for each in series for i in range(each.size)]
+        return np.array([each.isdisjoint(self.added) for each in names])
 
     def _exponential(self, name: str, coefficients: Array) -> Array:
         exponent = self.columns[name] @ (coefficients * self._is_in_exponent)
@@ -134,7 +136,7 @@ class Physical(ForegroundModel):
         defaults = {} if "physical" in priors else {"physical_0": _LEVEL, **_IONOSPHERE}
         terms = series_terms("physical", 5, _SHAPE, {**defaults, **priors})
         known = _power_laws(observation)
-        return LogForeground((terms,), columns, known, own=len(columns) > 1, added=1)
+        return LogForeground((terms,), columns, known, own=len(columns) > 1, added=("physical_4",))
 
 
 def _power_laws(observation: Observation) -> dict[str, Array]:

@@ -1,8 +1,9 @@
-"""How each of many skies departs from what they share."""
+"""The errors that many skies share, and how each departs from the others."""
 
 from collections.abc import Mapping
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -12,7 +13,7 @@ from jaxcal.data.observation import Observation
 from jaxcal.model.bases import legendre
 from jaxcal.model.components.foreground import Foreground
 from jaxcal.model.components.signal import sky_band
-from jaxcal.model.priors import Distribution, LogUniform
+from jaxcal.model.priors import Distribution, LogUniform, Uniform
 from jaxcal.model.priors.terms import SmoothTerms, Terms
 from jaxcal.physics import coupling, linlog
 
@@ -24,6 +25,8 @@ _ERROR_TERMS = 24
 # The sines of the error's series vanish at the ends of an interval this many bands long.
 _INTERVAL = 1.5
 _AMPLITUDE, _LENGTH = "departure.error.amplitude", "departure.error.length"
+_MOST_NOISE_TERMS = 128
+_LEVEL, _CORRELATION = "common_noise.level", "common_noise.correlation"
 
 
 def contrasts(observation: Observation) -> Float[Array, "skies 2"]:
@@ -89,7 +92,7 @@ class ErrorTerms(Terms):
         low, high = self.span
         start = low - (_INTERVAL - 1) / 2 * (high - low)
         sines = namespace(freq).sin((freq - start)[:, None] * self.wavenumbers[None, :])
-        return sines * (2 * freq[:, None] / (low + high)) ** -2.5
+        return sines * _power_law(freq, self.span)
 
 
 def with_own_errors(foreground: Foreground, observation: Observation) -> Foreground:
@@ -97,4 +100,38 @@ def with_own_errors(foreground: Foreground, observation: Observation) -> Foregro
     zeros = np.zeros(_ERROR_TERMS)
     terms = ErrorTerms("error_departure", zeros, zeros, sky_band(observation))
     columns = {name: terms.columns(sky.freq) for name, sky in observation.skies.items()}
-    return foreground.with_departures(terms, columns)
+    return foreground.with_terms(terms, columns, own=True)
+
+
+class CommonNoise(Terms):
+    """Cosines across the band, whose sum is nearly noise of correlation ρⁿ between bins n apart."""
+
+    @property
+    def hyperpriors(self) -> Mapping[str, Distribution]:
+        return {_LEVEL: LogUniform(1e-4, 1.0), _CORRELATION: Uniform(-0.5, 0.9)}
+
+    def widths(self, values: Mapping[str, Array]) -> Array:
+        rho = values[_CORRELATION]
+        order = np.arange(self.size)
+        power = (1 - rho**2) / (1 - 2 * rho * np.cos(np.pi * order / self.size) + rho**2)
+        return values[_LEVEL] * jnp.sqrt(np.where(order, 2, 1) * power / self.size)
+
+
+def with_common_noise(foreground: Foreground, observation: Observation) -> Foreground:
+    """With terms for noise that is the same in every sky, and so does not average down.
+
+    The inferred noise of the skies' mean would include it. That of each sky cannot.
+    """
+    low, high = sky_band(observation)
+    count = min(max(sky.freq.size for sky in observation.skies.values()), _MOST_NOISE_TERMS)
+    columns = {}
+    for name, sky in observation.skies.items():
+        place = (0.5 + (count - 1) * (sky.freq - low) / (high - low)) / count
+        cosines = namespace(place).cos(np.pi * place[:, None] * np.arange(count)[None, :])
+        columns[name] = cosines * _power_law(sky.freq, (low, high))
+    zeros = np.zeros(count)
+    return foreground.with_terms(CommonNoise("common_noise", zeros, zeros), columns, own=False)
+
+
+def _power_law(freq: Array, span: tuple[float, float]) -> Float[Array, "freq 1"]:
+    return (2 * freq[:, None] / sum(span)) ** -2.5

@@ -94,3 +94,34 @@ def test_an_error_of_one_sky_goes_into_its_own_departure():
     predicted = Model(observation, settings).predict(values)
     for name, kelvin in skies.items():
         np.testing.assert_allclose(predicted[name], kelvin, atol=2 * SIGMA)
+
+
+@pytest.mark.parametrize("foreground", ["linlog", "log_polynomial"])
+def test_noise_that_all_skies_have_counts_as_it_would_in_their_mean(foreground):
+    level = 0.03
+    rho = 0.5
+    settings = Settings(
+        foreground=foreground,
+        foreground_terms="auto",
+        signal="none",
+        noise="inferred",
+        sky_errors=["none"],
+    )
+    values = {"common_noise.level": level, "common_noise.correlation": rho}
+    values |= {"departure.error.amplitude": 1e-3, "departure.error.length": 10.0}
+    for series in ("foreground", "departure.foreground"):
+        values |= {f"{series}.amplitude": 0.1, f"{series}.decay": 3.0}
+    noise = {"level": 1.0, "slope": 0.0, "curvature": 0.0, "correlation": 0.0}
+    values |= {f"inferred_noise.{key}.s{i}": noise[key] for key in noise for i in range(3)}
+    # Too rough for any foreground to take.
+    rough = 0.05 * np.sin(2.0 * FREQ) * np.hanning(FREQ.size) * X**-2.5
+
+    def log_likelihood(added):
+        kelvin = 1700 * X**-2.5 + added
+        skies = {f"s{i}": CalibratedSky(FREQ, kelvin, SIGMA**2) for i in range(3)}
+        return Model(Observation(sky=skies), settings).log_likelihood(values)
+
+    apart = abs(np.arange(FREQ.size)[:, None] - np.arange(FREQ.size))
+    covariance = level**2 * rho**apart * np.outer(X, X) ** -2.5 + SIGMA**2 / 3 * np.eye(FREQ.size)
+    expected = rough @ np.linalg.solve(covariance, rough) / 2
+    assert log_likelihood(0.0) - log_likelihood(rough) == pytest.approx(expected, rel=0.02)
