@@ -104,16 +104,16 @@ def _iterated(model: Model, job: Job) -> Result:
 def _sampled(model: Model, method: str, job: Job, found: Estimate | None = None) -> Result:
     model = with_outliers_chosen(model, job)
     if method == "nuts" and len(model.parts.forward.sky_errors.hypotheses) > 1:
-        return _under_likeliest_hypothesis(model, job)
+        return _under_likeliest_hypothesis(model, job, found or estimate(*arguments_of(model, job)))
     with blaming_misfits(model):
         solved = solve(model, method, job, found)
     result = summarise(solved, method, job)
     return replace(result, drift=drift_finding(solved.route.model, result, job))
 
 
-def _under_likeliest_hypothesis(model: Model, job: Job) -> Result:
+def _under_likeliest_hypothesis(model: Model, job: Job, found: Estimate) -> Result:
     """NUTS gives no evidence by which to weigh hypotheses, so it checks one at a time."""
-    index = int(estimate(*arguments_of(model, job)).with_signal.top_hypothesis)
+    index = int(found.with_signal.top_hypothesis)
     likeliest = model.parts.forward.sky_errors.hypotheses[index]
     result = _sampled(under_hypothesis(model, likeliest), "nuts", job)
     note = (

@@ -11,7 +11,7 @@ from jaxcal._arrays import Array
 from jaxcal._compiled import Brief, on_device
 from jaxcal.inference.estimation.check import AT_MODE, Check, check
 from jaxcal.inference.estimation.groups import Groups
-from jaxcal.inference.estimation.runs import Run, cases, run_each
+from jaxcal.inference.estimation.runs import DECISIVE, Run, cases, run_each
 from jaxcal.inference.importance.splitmix import stream
 from jaxcal.inference.importance.weights import resampled
 from jaxcal.model import Prior
@@ -142,7 +142,7 @@ def _combined(model: tuple[Forward, Prior], runs: Run, seed: Array) -> tuple[Est
         is_enough = [each.effective_hyperparameters > FEWEST_HYPERPARAMETERS for each in averages]
     if null is not None:
         # Where ln B is far beyond doubt, its evidence with no signal is let be rough.
-        is_enough[-1] = is_enough[-1] | ((log_bayes_factor > 15) & (null.error < 0.5))
+        is_enough[-1] = is_enough[-1] | ((log_bayes_factor > DECISIVE) & (null.error < 0.5))
         # A poor run understates its evidence, which would raise ln B if its peak is a high one.
         heights = runs.mode.height[np.flatnonzero(~has_signal)]
         is_poor = runs.samples.effective_groups[np.flatnonzero(~has_signal)] < _FEWEST_IN_A_RUN

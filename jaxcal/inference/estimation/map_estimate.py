@@ -19,6 +19,7 @@ from jaxcal.inference.estimation.shape_search import Shapes, search
 from jaxcal.inference.estimation.terms import DRAWS, draw_terms
 from jaxcal.inference.estimation.tuning import Tuned, tune
 from jaxcal.model import LogUniform, Prior, Uniform
+from jaxcal.model.forward.forward import Forward
 from jaxcal.model.likelihood.linearisation import Linearisation, Point
 
 _MOST_PASSES = 14
@@ -50,6 +51,11 @@ class _Search(NamedTuple):
     expected: Array
     passes: Array
     is_moving: Array
+
+
+def first_start(rows: Linearisation, prior: Prior) -> tuple[Point, Array]:
+    """What `find_modes` begins from when no run came before."""
+    return Point(*rows.point), _loosened(rows.forward, prior)[Groups.of(rows.forward).hyper]
 
 
 def find_modes(
@@ -95,24 +101,37 @@ def find_modes(
 def _starts(rows: Linearisation, prior: Prior) -> np.ndarray:
     """The skies' hyperparameters at their medians, with loud noise, and with a loose foreground.
 
-    NaN keeps a hyperparameter as it was.
+    NaN keeps a hyperparameter as the last run left it.
     """
     forward = rows.forward
     groups = Groups.of(forward)
-    foreground = forward.foreground
     noise = np.intersect1d(forward.noise_parameters_of(forward.skies), groups.free)
-    widths = forward.hyperparameters_of((*foreground.terms, *foreground.departures))
-    widths = np.intersect1d(widths, groups.free).astype(int)
-    medians = np.full(len(prior.names), np.nan)
+    widths = _foreground_widths(forward)
+    unchanged = np.full(len(prior.names), np.nan)
+    medians = unchanged.copy()
     medians[noise] = medians[widths] = 0.0
     starts = [medians]
     if noise.size:
         starts.append(medians.copy())
         starts[-1][noise] = (0.4 * prior.is_a(LogUniform) + 1.3 * prior.is_a(Uniform))[noise]
-    if widths.size and not groups.held_skies.size:
-        starts.append(medians.copy())
-        starts[-1][widths] = [-1.0 if prior.names[i].endswith(".decay") else 0.5 for i in widths]
+    if widths.size:
+        # A start is costly with many skies, so only the first run loosens their foreground.
+        starts.append(unchanged if groups.held_skies.size else medians + _loosened(forward, prior))
     return np.array(starts)[:, groups.hyper]
+
+
+def _loosened(forward: Forward, prior: Prior) -> Float[np.ndarray, "parameters"]:
+    """The prior's medians, but with a loose foreground, where the prior is standard normal."""
+    widths = _foreground_widths(forward)
+    normal = np.zeros(len(prior.names))
+    normal[widths] = [-1.0 if prior.names[i].endswith(".decay") else 0.5 for i in widths]
+    return normal
+
+
+def _foreground_widths(forward: Forward) -> np.ndarray:
+    foreground = forward.foreground
+    widths = forward.hyperparameters_of((*foreground.terms, *foreground.departures))
+    return np.intersect1d(widths, Groups.of(forward).free).astype(int)
 
 
 @Brief

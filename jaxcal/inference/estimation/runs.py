@@ -12,7 +12,7 @@ from jaxcal._compiled import Brief, Compiled, scan
 from jaxcal.inference.estimation.collapse import Collapsed, collapse_each, prepare
 from jaxcal.inference.estimation.error_terms import WithError, for_each_error
 from jaxcal.inference.estimation.groups import Groups
-from jaxcal.inference.estimation.map_estimate import MapEstimate, find_modes
+from jaxcal.inference.estimation.map_estimate import MapEstimate, find_modes, first_start
 from jaxcal.inference.estimation.shape_space import ShapeSpace
 from jaxcal.inference.importance.adaptive import Plan, Samples, importance_sample
 from jaxcal.inference.importance.mixture import Mixture
@@ -21,10 +21,10 @@ from jaxcal.inference.importance.surrogate import Hyperproposal
 from jaxcal.inference.importance.weights import log_standard_normal
 from jaxcal.model import Prior
 from jaxcal.model.forward.forward import Forward
-from jaxcal.model.likelihood.linearisation import Linearisation, Point
+from jaxcal.model.likelihood.linearisation import Linearisation
 
-# In ln Z. Past this the verdict is plain, so the evidence with no signal may be rough.
-_DECISIVE = 15.0
+#: In ln B. Past this the verdict is plain, so the evidence with no signal may be rough.
+DECISIVE = 15.0
 
 
 class Run(NamedTuple):
@@ -94,15 +94,14 @@ def run_each(
         return ((mode.best, mode.hyper), tops), Run(mode, held_root, found, log_evidence)
 
     hypotheses, with_signal = chosen or cases(rows.forward)
-    start = Point(*rows.point), np.zeros(Groups.of(rows.forward).hyper.size)
-    before = start, np.full(2, -np.inf)
+    before = first_start(rows, prior), np.full(2, -np.inf)
     return scan(one, before, (np.arange(hypotheses.size), hypotheses, with_signal))[1]
 
 
 @Brief
 def _seed_and_rival(_: None, seed: Array, number: Array, tops: Array, has_signal: Array) -> tuple:
     """`tops` is the highest ln Z so far, with no signal and with one."""
-    rival = jnp.where(has_signal, tops[1], jnp.maximum(tops[0], tops[1] - _DECISIVE))
+    rival = jnp.where(has_signal, tops[1], jnp.maximum(tops[0], tops[1] - DECISIVE))
     return jax.random.key_data(stream(seed, number)), rival
 
 

@@ -93,7 +93,7 @@ class ShapeSpace(Pytree):
     @property
     def error_size(self) -> int:
         """The number of inner parameters that belong to a hypothesis."""
-        return max(map(len, self.sky_errors.keys), default=0)
+        return self.sky_errors.most_parameters
 
     @property
     def inner_size(self) -> int:

@@ -15,7 +15,7 @@ from jaxcal._compiled import on_device
 from jaxcal.inference.estimation.collapse import Prepared, prepare
 from jaxcal.inference.estimation.estimate import DOUBTFUL, FEWEST_HYPERPARAMETERS, Average, Estimate
 from jaxcal.inference.estimation.groups import Groups
-from jaxcal.inference.estimation.runs import cases
+from jaxcal.inference.estimation.runs import DECISIVE, cases
 from jaxcal.inference.estimation.terms import DRAWS, draw_terms
 from jaxcal.inference.methods.laplace import distrust, is_trusted
 from jaxcal.inference.methods.nested.evidence import Shells
@@ -29,8 +29,6 @@ from jaxcal.model import Model
 from jaxcal.model.variants import relinearised
 
 _DRAWS_PER_HYPOTHESIS = 512
-# In ln B. Past this, doubts about the evidence with no signal change no verdict.
-_DECISIVE = 15.0
 
 
 class CollapsedRoute(Route):
@@ -103,7 +101,7 @@ class CollapsedRoute(Route):
             best.parameters, best.linear, forward.skies, sky_error_at(forward, best)
         )
         factor = float(self.found.check.log_factor)
-        is_moot = self.found.log_bayes_factor > _DECISIVE and average.error < 0.5
+        is_moot = self.found.log_bayes_factor > DECISIVE and average.error < 0.5
         doubts = () if is_moot else self._doubts(average, "laplace")
         evidences = self._evidences(False, factor)
         return Null(
