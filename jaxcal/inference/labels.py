@@ -13,7 +13,7 @@ _SERIES = {
 _TERM = re.compile(rf"({'|'.join(_SERIES)})_(\d+)")
 _AMPLITUDE = r"(t_ns|t_load|t_unc|t_cos_sin|foreground|departure\.\w+|drift\.waves)\.amplitude"
 # An instrument's name, or "drift", may come first.
-_IN_KELVIN = re.compile(rf"(.+\.)?({_TERM.pattern}|{_AMPLITUDE})")
+_IN_KELVIN = re.compile(rf"(.+\.)?({_TERM.pattern}|{_AMPLITUDE}|common_noise\.level)")
 _UNITS = {"A": "K", "nu0": "MHz", "w": "MHz"}
 _OF_SYSTEMATICS = {"period": "MHz", "length": "MHz", "delay_ns": "ns"}
 _OF_SKY_ERRORS = {"amplitude": "K", "length": "MHz", "period": "MHz", "centre": "MHz"}
