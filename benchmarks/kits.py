@@ -4,8 +4,8 @@
 true kits from their priors, sweeps a simulated instrument with scikit-rf's models of them, corrects
 the sweeps with the stated kits, and counts how often the intervals hold the truth.
 
-    python benchmarks/kits.py cost        # JAXCAL_DATA names the folder that holds edges-2015
-    python benchmarks/kits.py coverage [--instruments 70]
+    python -m benchmarks.kits cost        # JAXCAL_DATA names the folder that holds edges-2015
+    python -m benchmarks.kits coverage [--instruments 70]
 """
 
 import argparse
@@ -16,9 +16,9 @@ from pathlib import Path
 import jax
 import numpy as np
 import skrf
-from coverage import covered
 
 import jaxcal
+from benchmarks.coverage import covered
 from jaxcal.data import Analyser, Instrument, Sweep
 from jaxcal.inference import error_budget
 from jaxcal.io import read_run

@@ -1,6 +1,6 @@
 """The figures of docs/edges-verdict.md: the EDGES data with the sky's errors inferred.
 
-    JAXCAL_DATA=data python benchmarks/verdicts.py [--runs full figure1] [--seeds 1]
+    JAXCAL_DATA=data python benchmarks/real_data/verdicts.py [--runs full figure1] [--seeds 1]
 
 The sinusoid of Hills et al. (2018) is also fitted by least squares, with none of jaxcal's model.
 """

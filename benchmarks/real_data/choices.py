@@ -1,6 +1,6 @@
 """Every number and the figure of docs/real-cables.md: what the choices made by hand are worth.
 
-    JAXCAL_DATA=data python benchmarks/choices.py [--method nested] [--images docs/images]
+    JAXCAL_DATA=data python benchmarks/real_data/choices.py [--method nested] [--images docs/images]
 
 The exit status is 1 unless "auto" orders fit the measured cables to the noise, and gain what they
 should over six and five terms.

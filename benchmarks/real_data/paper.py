@@ -1,6 +1,6 @@
 """Every number and figure of docs/paper.md.
 
-    JAXCAL_DATA=data python benchmarks/paper.py [SECTION ...] [--seeds 30] [--images docs/images]
+    JAXCAL_DATA=data python benchmarks/real_data/paper.py [SECTION ...] [--seeds 30] [--images docs/images]
 
 JAXCAL_DATA is the folder that holds edges-2015. Tables are printed as Markdown. Fits use the
 Laplace method and seed 0 unless a table says otherwise, and ± is the scatter between cable seeds.

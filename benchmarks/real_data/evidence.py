@@ -1,6 +1,6 @@
 """Does ln Z scatter between seeds as much as its stated error says?
 
-    JAXCAL_DATA=data python benchmarks/evidence.py [--seeds 100]
+    JAXCAL_DATA=data python benchmarks/real_data/evidence.py [--seeds 100]
 
 The fits are of the EDGES data. The isolated one is the hardest of the paper's.
 """
