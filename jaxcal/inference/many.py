@@ -93,8 +93,9 @@ def _batches(
     alike = defaultdict(list)
     for i, model in enumerate(models):
         forward = model.parts.forward
-        chooses = any(each.overrides("revised") for each in forward.nuisance.systematics)
-        is_whole = not (chooses or model.laboratory or costly_systematics(forward))
+        is_whole = not (
+            forward.nuisance.revisable or model.laboratory or costly_systematics(forward)
+        )
         is_sharded = is_whole and method != "iterative" and len(devices) > 1
         alike[shape_of((model.parts.rows, model.prior)) if is_sharded else None].append(i)
     yield alike.pop(None, []), {}

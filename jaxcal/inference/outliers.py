@@ -15,7 +15,8 @@ _MOST_ROUNDS = 12
 
 def with_outliers_chosen(model: Model, job: Job) -> Model:
     """The model once its systematics have settled. Most have nothing to revise."""
-    acting = {s.name for s in model.parts.forward.nuisance.systematics if s.overrides("revised")}
+    nuisance = model.parts.forward.nuisance
+    acting = {nuisance.systematics[owner].name for owner in nuisance.revisable}
     for _ in range(_MOST_ROUNDS if acting else 0):
         inputs, residuals = _residuals(model.parts.forward, find_best(model, job).best)
         current = model.parts.given.systematics
@@ -30,7 +31,7 @@ def _residuals(forward: Forward, point: Point) -> tuple:
     """The best inputs, and the residuals in σ with the revisable systematics left out."""
     best, linear = map(np.array, point)
     for slot in forward.nuisance.slots:
-        if forward.nuisance.systematics[slot.owner].overrides("revised"):
+        if slot.owner in forward.nuisance.revisable:
             is_offset = slot.in_units or not slot.sampled
             vector = best if slot.sampled else linear[forward.coefficient_span]
             vector[slot.span] = 0.0 if is_offset else getattr(slot.prior, "mean", vector[slot.span])

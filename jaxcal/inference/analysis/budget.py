@@ -137,7 +137,7 @@ def _prior_groups(model: Model) -> dict[str, tuple[int, ...]]:
         for slot in forward.nuisance.slots
         if slot.role in (Role.LINEAR, Role.SHAPE, Role.LOCAL)
     }
-    if modes := max(forward.sky_errors.sizes, default=0):
+    if modes := forward.sky_errors.most_modes:
         groups["sky_errors"] = tuple(range(len(places), len(places) + modes))
     taken = {place for columns in groups.values() for place in columns}
     return groups | {"priors": tuple(sorted(set(places.values()) - taken))}

@@ -56,7 +56,7 @@ def allowed_faults(model: Model, job: Job, count: int, rng: np.random.Generator)
     inner = runs.samples.inner[chosen, rng.integers(runs.samples.inner.shape[1], size=count)]
     within = errors.parameter_places
     values = model.prior.subset(forward.having(Role.SKY_ERROR)).from_normal(inner[:, within])
-    normal = rng.standard_normal((count, max(errors.sizes)))
+    normal = rng.standard_normal((count, errors.most_modes))
     top = np.argmax(log_odds)
     best = jax.tree.map(lambda leaf: leaf[top], runs.mode.best)
     return Faults(

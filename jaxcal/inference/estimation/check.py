@@ -53,7 +53,7 @@ def check(
     moved = held[None] + normal @ held_root.T
     base = np.tile(np.arange(pairs) % AT_MODE, 2)
     others = jnp.asarray(points[base]).at[:, index].set(prior.subset(index).from_normal(moved))
-    no_draw = jnp.zeros(forward.linear_size), jnp.zeros(max(forward.sky_errors.sizes, default=0))
+    no_draw = jnp.zeros(forward.linear_size), jnp.zeros(forward.sky_errors.most_modes)
 
     def exact(parameters: Array) -> Array:
         return direct.under(hypothesis, parameters, forward.signal(parameters), *no_draw)[0]

@@ -141,8 +141,7 @@ def _calibrated(parts: tuple[Forward, Linearisation], best: Point) -> tuple:
 @Brief
 def _converged(forward: Forward, found: Estimate) -> Array:
     # Outliers are chosen on the host, by `fit`.
-    chooses = any(each.overrides("revised") for each in forward.nuisance.systematics)
-    return found.is_accurate & found.has_enough_samples & (not chooses)
+    return found.is_accurate & found.has_enough_samples & (not forward.nuisance.revisable)
 
 
 @Brief

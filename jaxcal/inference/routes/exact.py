@@ -109,7 +109,7 @@ class ExactRoute(Route):
             return []
         points = outcome.posterior.values[self._picked(outcome.posterior, _DRAWS_PER_HYPOTHESIS)]
         normal = self.job.rng.standard_normal(
-            (len(points), forward.linear_size + max(errors.sizes))
+            (len(points), forward.linear_size + errors.most_modes)
         )
         values, curves = jax.device_get(_by_hypothesis(self.model.parts.direct, points, normal))
         values = values - np.logaddexp.reduce(values + errors.log_shares, axis=1, keepdims=True)

@@ -173,6 +173,11 @@ class Nuisance(Pytree):
         """The systematics with sampled parameters that change the rows."""
         return {slot.owner for slot in self.slots if slot.role in (Role.SHAPE, Role.LOCAL)}
 
+    @property
+    def revisable(self) -> set[int]:
+        """The systematics that revise themselves against the best fit, as `Outliers` does."""
+        return {owner for owner, each in enumerate(self.systematics) if each.overrides("revised")}
+
     def widths(self, observation: Observation, parameters: Array) -> Array:
         """The prior width of each coefficient that is integrated out."""
         widths, integrated = [np.zeros(0)], self.integrated

@@ -54,7 +54,7 @@ class DirectLikelihood(Likelihood):
         normal = jnp.asarray(normal)
         signal = forward.signal(parameters)
         of_errors = normal[forward.error_span]
-        of_modes = of_errors[: max(errors.sizes, default=0)]
+        of_modes = of_errors[: errors.most_modes]
 
         def under(hypothesis: Array) -> tuple[Array, Array]:
             return self.under(hypothesis, parameters, signal, normal, of_modes)

@@ -70,6 +70,11 @@ class SkyErrors:
         return max(map(len, self.keys), default=0)
 
     @property
+    def most_modes(self) -> int:
+        """The number of modes of the hypothesis that has the most."""
+        return max(self.sizes, default=0)
+
+    @property
     def parameter_places(self) -> np.ndarray:
         """For each parameter, its place among those of its own hypothesis."""
         return np.concatenate([np.zeros(0, int), *(np.arange(len(each)) for each in self.keys)])
@@ -122,7 +127,7 @@ class SkyErrors:
             return jnp.zeros((freq.size, 0))
 
         def padded(i: int) -> Any:
-            padding = ((0, 0), (0, max(self.sizes) - self.sizes[i]))
+            padding = ((0, 0), (0, self.most_modes - self.sizes[i]))
             return lambda: jnp.pad(self.modes(i, freq, parameters), padding)
 
         return jax.lax.switch(index, [padded(i) for i in range(len(self.sizes))])
