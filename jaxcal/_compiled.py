@@ -7,17 +7,18 @@ models of different shapes share most of them. Under `jit` they and their loops 
 import gc
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcal._arrays import is_traced, require_64_bits
+from jaxcal._arrays import is_traced, require_64_bits, to_host
 
 State = TypeVar("State")
+Formula = TypeVar("Formula", bound=Callable)
 
 # Each kernel takes some 20 ms to compile. These halve that, and do not slow it down.
 _QUICK: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
@@ -86,6 +87,30 @@ class Brief(Compiled):
     """A compiled function that runs too briefly, or too much inside BLAS, to repay optimising."""
 
     optimised = False
+
+
+def standalone(formula: Formula) -> Formula:
+    """Decorates a formula in `jax.numpy` that is also called from outside the compiled steps.
+
+    There it is one `Brief` step, where JAX would compile each of its operations by itself, and it
+    returns NumPy arrays of 64 bits in either mode of JAX. Inside a step it is the plain function.
+    """
+
+    @Brief
+    @wraps(formula)
+    def step(arguments: tuple[tuple, dict]) -> Any:
+        return formula(*arguments[0], **arguments[1])
+
+    @wraps(formula)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if _is_staged():
+            return formula(*args, **kwargs)
+        if is_traced(args, kwargs):
+            return to_host(step((args, kwargs)))
+        with jax.enable_x64(True):
+            return to_host(step((args, kwargs)))
+
+    return cast(Formula, call)
 
 
 def make_room(share: float = 0.5) -> None:

@@ -9,9 +9,10 @@ The traces are precomputed forms in the change. Each product of E with a vector 
 """
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array
 
 # Interpolation can treble the change between the nodes, and the series must converge there too.
 LARGEST_CHANGE = 0.2
@@ -48,27 +49,28 @@ class Series(eqx.Module):
 
     def log_integral(self, change: Array, pull: Array) -> Array:
         """−½ (ln det(I + E) − bᵀ(I + E)⁻¹b), with b = `pull`."""
-        xp, excess = namespace(change, pull), self._excess(change)
+        whole = jnp.append(change, 1.0)
+        excess = self._excess(whole)
         terms, vector = pull**2, pull
         for _ in range(self.products):
-            product = xp.sum(excess * vector[None, :], axis=1)
+            product = jnp.sum(excess * vector[None, :], axis=1)
             terms, vector = terms + product * (product - vector), product
-        return (xp.sum(terms) - self._log_determinant(change)) / 2
+        return (jnp.sum(terms) - self._log_determinant(whole)) / 2
 
     def error(self, change: np.ndarray, largest_pull: float) -> float:
         """A bound on the error of `log_integral`, for any pull up to this length."""
-        eigenvalues = np.linalg.eigvalsh(self._excess(change))
+        whole = np.append(change, 1.0)
+        eigenvalues = np.linalg.eigvalsh(self._excess(whole))
         if not (norm := np.max(np.abs(eigenvalues))) < LARGEST_CHANGE:
             return np.inf
         quadratic = largest_pull**2 * norm ** (2 * self.products + 1) / (1 - norm)
-        return (abs(self._log_determinant(change) - np.sum(np.log1p(eigenvalues))) + quadratic) / 2
+        return (abs(self._log_determinant(whole) - np.sum(np.log1p(eigenvalues))) + quadratic) / 2
 
-    def _excess(self, change: Array) -> Array:
+    def _excess(self, whole: Array) -> Array:
         size = round(self.grams.shape[1] ** 0.5)
-        return (namespace(change).append(change, 1.0) @ self.grams).reshape(size, size)
+        return (whole @ self.grams).reshape(size, size)
 
-    def _log_determinant(self, change: Array) -> Array:
-        xp = namespace(change)
-        whole, few = xp.append(change, 1.0), change @ self.coarse
-        cubes = xp.sum((few @ self.third) * xp.outer(few, few).ravel())
-        return xp.sum(whole * (self.first - whole @ self.second / 2)) + cubes / 3
+    def _log_determinant(self, whole: Array) -> Array:
+        few = whole[:-1] @ self.coarse
+        cubes = ((few @ self.third) * (few[:, None] * few[None, :]).ravel()).sum()
+        return (whole * (self.first - whole @ self.second / 2)).sum() + cubes / 3

@@ -227,7 +227,7 @@ def _check_fixed(
 ) -> None:
     if observation.sky is None or observation.sky.front_end().s11 is None:
         raise InputError("a fixed calibration needs an uncalibrated sky to act on")
-    if namespace(calibration).ndim(calibration.coefficients.t_ns) != 1:
+    if np.ndim(calibration.coefficients.t_ns) != 1:
         raise InputError("a fixed calibration must be one calibration, not a set of draws")
     (low, high), band = calibration.band, observation.band
     if band[0] < low or band[1] > high:

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, is_traced, namespace, require_64_bits, serial_blas, to_host
-from jaxcal._compiled import Compiled
+from jaxcal._arrays import Array, is_traced, require_64_bits, serial_blas, to_host
+from jaxcal._compiled import Brief, Compiled
 from jaxcal._display import Table, notebook_html
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError, some_of
@@ -20,6 +20,7 @@ from jaxcal.model import assembly
 from jaxcal.model.cables import at_bin_centres, prepared
 from jaxcal.model.calibration import Calibration
 from jaxcal.model.forward.design import Design, dense_design
+from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.noise import fitted_noise
 from jaxcal.model.jittable import jittable
 from jaxcal.model.likelihood.direct import DirectLikelihood, Likelihood
@@ -147,9 +148,7 @@ class Model(eqx.Module):
     @jittable
     def full_log_likelihood(self, parameters: Parameters, linear: Array) -> Array:
         """ln L of the sampled and the linear terms, with nothing integrated out or linearised."""
-        return _full(
-            self.parts.rows, self.prior.vector(parameters), namespace(linear).asarray(linear)
-        )
+        return _full(self.parts.rows, self.prior.vector(parameters), jnp.asarray(linear))
 
     @jittable
     def linear_log_prior(self, parameters: Parameters, linear: Array) -> Array:
@@ -158,11 +157,7 @@ class Model(eqx.Module):
         In the `paper` convention the flat terms each count (2π)^−½, so that in both conventions
         `full_log_likelihood` times this integrates to `log_likelihood`.
         """
-        forward = self.parts.forward
-        widths = forward.widths(self.prior.vector(parameters))
-        xp, pulls = namespace(widths, linear), (linear - forward.means()) / widths
-        heights = -xp.log(xp.where(widths < FLAT, widths, 1.0))
-        return xp.sum(heights - (pulls**2 + math.log(2 * math.pi)) / 2)
+        return _linear_prior(self.parts.forward, self.prior.vector(parameters), jnp.asarray(linear))
 
     @jittable
     def best_linear(self, parameters: Parameters) -> Array:
@@ -262,6 +257,14 @@ def _full(rows: Linearisation, parameters: Array, linear: Array) -> Array:
     value = noise.log_density - jnp.sum(white**2) / 2
     value = value + (paper_term(weight, t_ns) if rows.paper else 0.0)
     return jnp.where(jnp.all(t_ns > 0), value, -np.inf)
+
+
+@Brief
+def _linear_prior(forward: Forward, parameters: Array, linear: Array) -> Array:
+    widths = forward.widths(parameters)
+    pulls = (linear - forward.means()) / widths
+    heights = -jnp.log(jnp.where(widths < FLAT, widths, 1.0))
+    return jnp.sum(heights - (pulls**2 + math.log(2 * math.pi)) / 2)
 
 
 @Compiled

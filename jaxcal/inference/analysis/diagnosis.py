@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
+import scipy
 
-from jaxcal._arrays import Array, special
+from jaxcal._arrays import Array
 from jaxcal._reads import no_effect
 from jaxcal.errors import some_of
 from jaxcal.inference.posterior import Posterior
@@ -38,7 +39,7 @@ def prior_warnings(model: Model, posterior: Posterior, best: Array, linear: Arra
             warnings += _in_tail(name, mean)
             continue
         if kind is Tabulated:
-            warnings += _in_tail(name, posterior.weights @ special(unit).ndtri(unit))
+            warnings += _in_tail(name, posterior.weights @ scipy.special.ndtri(unit))
             continue
         near = max(np.sqrt(posterior.weights @ (unit - mean) ** 2) / 4, 1e-6)
         for edge, side in enumerate(("lower", "upper")):

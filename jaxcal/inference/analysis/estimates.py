@@ -13,7 +13,6 @@ from jaxcal._arrays import (
     changed,
     dataclass_pytree,
     is_traced,
-    namespace,
     refuse_traced,
     to_host,
 )
@@ -94,7 +93,7 @@ class Forecast:
     def sd(self) -> dict[str, Any]:
         """The standard deviation of each parameter."""
         variances = to_host(self.covariance).diagonal(axis1=-2, axis2=-1)
-        sd = namespace(variances).moveaxis(variances, -1, 0) ** 0.5
+        sd = variances.transpose(-1, *range(variances.ndim - 1)) ** 0.5
         is_plain = sd.ndim == 1 and not is_traced(sd)
         return dict(zip(self.names, sd.tolist() if is_plain else sd, strict=True))
 

@@ -103,7 +103,7 @@ def _curves(signal_and_freq: tuple[Signal, Array], values: Array) -> Array:
 
 def no_signal(freq: Array) -> Array:
     """Zero everywhere."""
-    return namespace(freq).zeros_like(freq)
+    return 0.0 * freq
 
 
 _SHAPE = {"A": Uniform(0.05, 2.0), "nu0": Uniform(60.0, 90.0), "w": Uniform(1.0, 25.0)}

@@ -121,11 +121,8 @@ class Forward(Layout):
 
     def t_ns_in_rows(self, parameters: Array, linear: Array) -> Array:
         """T_NS in every row; one for spectra in kelvin."""
-        grids = [self.observation[name].freq for name in self.fitted]
-        freq, calibration = (
-            namespace(grids).concatenate(grids),
-            self.receiver.calibration(parameters, linear),
-        )
+        freq = jnp.concatenate([self.observation[name].freq for name in self.fitted])
+        calibration = self.receiver.calibration(parameters, linear)
         return 1 + 0 * freq if calibration is None else calibration.curves(freq).t_ns
 
     def predict(

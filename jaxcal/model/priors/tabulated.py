@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 
 from jaxcal._arrays import Array, namespace, special
 from jaxcal.errors import InputError
@@ -137,6 +138,6 @@ def _table(label: str, values: np.ndarray, mass: np.ndarray, intervals: np.ndarr
             "to 1: it is improper, not continuous, or has parameters that are not valid"
         )
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
-    quantiles = np.interp(special(_NORMAL).ndtr(_NORMAL), below, values[usable])
+    quantiles = np.interp(scipy.special.ndtr(_NORMAL), below, values[usable])
     low, high = (edge if np.isfinite(edge) else None for edge in (edges[0], edges[-1]))
     return Tabulated(label, tuple(quantiles.tolist()), (low, high), edges[1:-1])

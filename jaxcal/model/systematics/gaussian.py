@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, ArrayLike, is_traced, namespace, refuse_traced
@@ -145,7 +146,7 @@ class SmoothError(GaussianError):
         if RECEIVER in self.sources and observation[RECEIVER].freq.size < 8 * modes.shape[1]:
             return None
         constants = np.repeat(np.arange(parts) * modes.shape[1], modes.shape[1])
-        return constants, namespace(modes).tile(modes, (1, parts))
+        return constants, jnp.tile(modes, (1, parts))
 
     def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
         modes = self._modes(observation[source].freq, observation.band)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, ArrayLike, is_traced, namespace
@@ -51,7 +52,7 @@ class ReceiverReflection(Systematic):
     def modes(self, observation: Observation, freq: Array) -> tuple[np.ndarray, Array]:
         terms = _terms(observation)
         basis = legendre(freq, observation.band, terms)
-        return np.repeat([0, terms], terms), namespace(basis).tile(basis, (1, 2))
+        return np.repeat([0, terms], terms), jnp.tile(basis, (1, 2))
 
     def first_guess(self, observation: Observation) -> Values:
         if is_traced(observation):

@@ -10,9 +10,10 @@ from collections.abc import Callable
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.scipy.special import ndtri
 
-from jaxcal._arrays import Array, special
+from jaxcal._arrays import Array
 from jaxcal.inference.importance.weights import effective_size, log_standard_normal
 from jaxcal.inference.methods.laplace import is_trusted, sample_problem
 from jaxcal.inference.methods.nested import slicing
@@ -65,12 +66,12 @@ class Repartitioned(eqx.Module):
 
     def parameters(self, cube: np.ndarray) -> np.ndarray:
         """The parameters at points of the cube."""
-        normal = self.centre + special(cube).ndtri(cube) @ self.root.T
+        normal = self.centre + scipy.special.ndtri(cube) @ self.root.T
         return np.asarray(self.posterior.prior.from_normal(normal))
 
     def log_excess(self, cube: np.ndarray) -> np.ndarray:
         """The log of the Gaussian's density over the prior's, at each point."""
-        standard = special(cube).ndtri(cube)
+        standard = scipy.special.ndtri(cube)
         normal = self.centre + standard @ self.root.T
         return np.sum(normal**2 - standard**2, axis=1) / 2 - self.log_volume
 

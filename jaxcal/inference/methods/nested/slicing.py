@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
-from jaxcal._compiled import Compiled, in_batches, mapped
+from jaxcal._arrays import Array
+from jaxcal._compiled import Compiled, in_batches, mapped, standalone
 from jaxcal.errors import InferenceError
 from jaxcal.inference.importance.splitmix import SPLITMIX
 from jaxcal.inference.methods.nested.evidence import Shells
@@ -61,13 +61,13 @@ class Plan(NamedTuple):
         return cls(sampler.batch, slices, max(_DEAD_POINTS_PER_CALL // sampler.batch, 1))
 
 
+@standalone
 def _untied(value: Array, cube: Array) -> Array:
     """Order the points of a plateau, which nested sampling cannot cross otherwise."""
-    xp = namespace(value)
     # Some likelihoods write zero as a huge negative number; anesthetic reads those as −∞ too.
     finite = (value > _LOG_ZERO) & (value < np.inf)
-    size = 1 + xp.abs(xp.where(finite, value, 0.0))
-    return xp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
+    size = 1 + jnp.abs(jnp.where(finite, value, 0.0))
+    return jnp.where(finite, value + _TIE_BREAK * size * cube[..., 0], -np.inf)
 
 
 def batched(target: Callable, job: Job) -> Callable[[np.ndarray], np.ndarray]:
@@ -97,7 +97,7 @@ def start(
         batch = evaluate(cubes[-1])
         if np.any(batch == np.inf):
             raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
-        values.append(np.asarray(_untied(batch, cubes[-1])))
+        values.append(_untied(batch, cubes[-1]))
     cube, value = np.concatenate(cubes), np.concatenate(values)
     keep = np.flatnonzero(np.isfinite(value))[:wanted]
     numbers = (
@@ -111,10 +111,10 @@ def start(
     return live, float(np.mean(np.isfinite(value)))
 
 
+@standalone
 def _is_stuck(cube: Array, log_volume: Array) -> Array:
     """Whether the live points are as close as floats allow, or have been closing for ever."""
-    xp = namespace(cube, log_volume)
-    return (xp.min(xp.ptp(cube, axis=0)) < _SMALLEST_SPREAD) | (log_volume < _SMALLEST_LOG_VOLUME)
+    return (jnp.min(jnp.ptp(cube, axis=0)) < _SMALLEST_SPREAD) | (log_volume < _SMALLEST_LOG_VOLUME)
 
 
 def _next_shrinks(shrinks: Array, accepted: Array) -> Array:
