@@ -1,7 +1,8 @@
 """Lets one formula serve both JAX and NumPy arrays.
 
 JAX compiles every operation at every new shape, which would cost seconds for set-up work that
-runs once. So formulas follow their inputs: NumPy in, NumPy out; any JAX array or tracer, JAX.
+runs once. So the physics, the data, constructors, priors and calibration curves follow their
+inputs: NumPy in, NumPy out; any JAX array or tracer, JAX. All other formulas are `jax.numpy`.
 """
 
 import copy
@@ -63,13 +64,6 @@ def special(*trees: Any) -> Any:
     """The special functions that go with `namespace`."""
     return importlib.import_module(
         "jax.scipy.special" if namespace(*trees) is jnp else "scipy.special"
-    )
-
-
-def linear_algebra(*trees: Any) -> Any:
-    """The `scipy.linalg` that goes with `namespace`."""
-    return importlib.import_module(
-        "jax.scipy.linalg" if namespace(*trees) is jnp else "scipy.linalg"
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
@@ -123,7 +124,7 @@ class Polynomials(Pytree):
             (shares[name][:, :, None] * basis[:, :, :size]).sum(axis=1)
             for name, size in self.linear_terms.items()
         ]
-        return namespace(columns).concatenate(columns, axis=1)
+        return jnp.concatenate(columns, axis=1)
 
     def calibration(self, t_ns: Array, linear: Array) -> Calibration:
         """From T_NS coefficients, and a vector that starts with the other curves'."""

@@ -45,7 +45,7 @@ def check_channel_counts(layout: Layout, rows: Rows) -> None:
     if is_traced(rows):
         return
     receiver, foreground = layout.receiver, layout.foreground
-    used = [int(np.sum(weight > 0)) for weight in rows.split(rows.weight)]
+    used = np.add.reduceat(rows.weight > 0, rows.starts, dtype=int).tolist()
     skies, sky_terms = used[rows.sources :], _free_terms(foreground.terms)
     parts = [
         ("the sources", sum(used[: rows.sources]), _free_terms(receiver.terms) + receiver.sampled)

@@ -3,10 +3,11 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, to_host
+from jaxcal._arrays import Array
 from jaxcal._compiled import Brief
+from jaxcal.data.measurements import measured
 from jaxcal.inference.analysis.sensitivity import Sensitivity, less_own
-from jaxcal.inference.routes.route import Draws
+from jaxcal.inference.routes.route import Draws, predicted_at
 from jaxcal.inference.running.evaluation import size_of
 from jaxcal.model import Model
 from jaxcal.model.likelihood.linearisation import Linearisation, Point
@@ -25,7 +26,7 @@ def linearisation_check(
     count = int(np.clip(4e7 // size_of(model), 8, 24))
     points = map(Point, draws.parameters[:count], draws.linear[:count])
     errors = np.column_stack([_departure(model.parts.rows, point) for point in points])
-    misfit, shift = _measures(sensitivity, errors)
+    misfit, shift = map(float, _measures(sensitivity, errors))
     warning = (
         f"The linearisation of the systematics does not hold over the posterior: it is out by "
         f"{misfit:.2g}σ per bin, which could move the result by {shift:.2g}σ. Narrow their priors, "
@@ -38,26 +39,27 @@ def linearisation_check(
             f"{shift:.2g}σ. Narrow their priors, or use a linear foreground."
         )
     holds = misfit < _LARGEST_MISFIT and shift < _LARGEST_SHIFT
-    measures = {"linearisation_misfit": float(misfit), "linearisation_shift": float(shift)}
+    measures = {"linearisation_misfit": misfit, "linearisation_shift": shift}
     return measures, [] if holds else [warning]
 
 
 def _departure(about: Linearisation, point: Point) -> np.ndarray:
     """The full residuals less the linearised ones."""
     forward = about.forward
-    rows = to_host(about.with_parameters(point.parameters)).rows
-    nothing = 0 * forward.sky_freq
+    rows = about.with_parameters(point.parameters).rows
+    of_row = rows.spectrum[rows.first_sky_row :] - rows.sources
 
     def numerator(linear: Array) -> Array:
-        return rows.numerator(
-            linear[forward.shared[: rows.matrix.shape[1]]], forward.own(linear), nothing
-        )
+        own = np.pad((rows.own * forward.own(linear)[of_row]).sum(axis=1), (rows.first_sky_row, 0))
+        return rows.matrix @ linear[forward.shared[: rows.matrix.shape[1]]] + rows.known + own
 
     first = rows.t_ns(forward.receiver.t_ns(point.parameters, about.point.linear))
     change = rows.t_ns(forward.receiver.t_ns(*point)) / first - 1
     linearised = (numerator(point.linear) - numerator(about.point.linear) * change) / first
-    full = forward.predict_rows(*point, None, nothing)
-    return np.asarray(forward.measured(*point)[0] - full - (rows.q - linearised))
+    inputs = forward.inputs(*point)
+    full = predicted_at(forward, point, 0 * forward.sky_freq)
+    residuals = np.concatenate([measured(inputs[name]) - full[name] for name in forward.fitted])
+    return residuals - (rows.q - linearised)
 
 
 @Brief

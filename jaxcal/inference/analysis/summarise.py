@@ -20,7 +20,7 @@ from jaxcal.inference.methods.problem import Outcome
 from jaxcal.inference.methods.weights import resampled
 from jaxcal.inference.result import Result
 from jaxcal.inference.routes.choosing import Solved
-from jaxcal.inference.routes.route import Draws, sky_error_at
+from jaxcal.inference.routes.route import Draws, predicted_at, sky_error_at
 from jaxcal.inference.running.job import Job
 from jaxcal.model import Model
 from jaxcal.model.forward.forward import Forward
@@ -38,8 +38,8 @@ def at_best_fit(model: Model, point: Point, outcome: Outcome, method: str, job: 
     best, linear = point
     signal = np.asarray(forward.signal(best))
     error = sky_error_at(forward, point)
-    foregrounds = to_host(forward.foregrounds(linear, forward.skies))
-    predicted: dict = forward.predict(best, linear, [*model.observation.spectra], signal + error)
+    foregrounds = forward.foregrounds(linear, forward.skies)
+    predicted: dict = predicted_at(forward, point, signal + error)
     result = Result(
         method=method,
         posterior=replace(outcome.posterior, priors=model.prior.distributions),

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcal._arrays import Array, Pytree, is_traced, namespace
+from jaxcal._arrays import Array, Pytree, is_traced
 from jaxcal._compiled import Compiled
 from jaxcal.data.grids import describe_grid
 from jaxcal.errors import InputError
@@ -48,7 +48,7 @@ class SignalLikelihood(Pytree):
         return _effective_draws(self, self._checked(signal))
 
     def _checked(self, signal: Any) -> Array:
-        signal = namespace(signal).asarray(signal, dtype=float)
+        signal = jnp.asarray(signal, dtype=float)
         if signal.shape[-1:] != self.freq.shape:
             raise InputError(
                 f"the signal needs a value in kelvin at each of the likelihood's {self.freq.size} "

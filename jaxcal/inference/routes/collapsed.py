@@ -22,7 +22,7 @@ from jaxcal.inference.methods.nested.evidence import Shells
 from jaxcal.inference.methods.problem import Outcome
 from jaxcal.inference.methods.table import SAMPLERS
 from jaxcal.inference.posterior import Posterior
-from jaxcal.inference.routes.route import Draws, Evidence, Null, Route, sky_error_at
+from jaxcal.inference.routes.route import Draws, Evidence, Null, Route, predicted_at, sky_error_at
 from jaxcal.inference.routes.shape_problem import ShapeProblem
 from jaxcal.inference.running.job import Job
 from jaxcal.model import Model
@@ -97,9 +97,8 @@ class CollapsedRoute(Route):
             return None
         forward = self.model.parts.forward
         best = average.top.mode.best
-        predicted: dict = forward.predict(
-            best.parameters, best.linear, forward.skies, sky_error_at(forward, best)
-        )
+        spectra: dict = predicted_at(forward, best, sky_error_at(forward, best))
+        predicted = {name: spectra[name] for name in sorted(forward.skies)}
         factor = float(self.found.check.log_factor)
         is_moot = self.found.log_bayes_factor > DECISIVE and average.error < 0.5
         doubts = () if is_moot else self._doubts(average, "laplace")

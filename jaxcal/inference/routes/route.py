@@ -28,6 +28,11 @@ def _sky_error(forward: Forward, point: Point) -> Array:
     return forward.sky_error(*point)
 
 
+def predicted_at(forward: Forward, point: Point, curve: Array) -> dict[str, Array]:
+    """Every spectrum, with `curve` as the signal and the sky's error: one step for all callers."""
+    return forward.predict(*point, [*forward.observation.spectra], curve)
+
+
 class Draws(NamedTuple):
     """Equally weighted posterior draws, one row each. `errors` is the sky's, in kelvin."""
 

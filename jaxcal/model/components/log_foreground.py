@@ -50,7 +50,7 @@ class LogForeground(Foreground):
 
     def linearised(self, name: str, coefficients: Array) -> tuple[Array, Array]:
         exponential = self._exponential(name, coefficients)[:, None]
-        factors = namespace(exponential).where(self._is_in_exponent[None, :], exponential, 1.0)
+        factors = jnp.where(self._is_in_exponent[None, :], exponential, 1.0)
         slopes = factors * self.columns[name]
         return self.kelvin(name, coefficients) - slopes @ coefficients, slopes
 
@@ -88,7 +88,7 @@ class LogForeground(Foreground):
 
     def _exponential(self, name: str, coefficients: Array) -> Array:
         exponent = self.columns[name] @ (coefficients * self._is_in_exponent)
-        return self.known[name] * namespace(exponent).exp(exponent)
+        return self.known[name] * jnp.exp(exponent)
 
 
 @dataclass(frozen=True)

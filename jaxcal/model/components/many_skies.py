@@ -83,9 +83,8 @@ class ErrorTerms(Terms):
         return np.pi * np.arange(1, self.size + 1) / (_INTERVAL * (self.span[1] - self.span[0]))
 
     def widths(self, values: Mapping[str, Array]) -> Array:
-        xp = namespace(values[_AMPLITUDE], values[_LENGTH])
-        shape = xp.exp(-((self.wavenumbers * values[_LENGTH]) ** 2) / 4)
-        return values[_AMPLITUDE] * shape * xp.sqrt(2 / xp.sum(shape**2))
+        shape = jnp.exp(-((self.wavenumbers * values[_LENGTH]) ** 2) / 4)
+        return values[_AMPLITUDE] * shape * jnp.sqrt(2 / jnp.sum(shape**2))
 
     def columns(self, freq: Array) -> Float[Array, "freq terms"]:
         """The sines, times a power law that is one at the band's centre."""

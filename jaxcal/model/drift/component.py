@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from jaxcal._arrays import Array, ArrayLike, is_traced, namespace, to_host
+from jaxcal._compiled import standalone
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.drift.history import MOST_MODES, TERMS, Conditions, Drift
@@ -108,19 +110,19 @@ class InferredDrift(ReceiverDrift):
         return cls(list(spectra), *fields, priors=dict(zip(keys, chosen.values(), strict=True)))
 
     def spread(self, observation: Observation, values: Values) -> Mapping[str, ArrayLike]:
-        xp = namespace(self, values)
         in_time = mode_widths(self.log_widths, values["time_scale"])
         widths = in_time[:, None, None] * _sizes(values)[None]
         if self.reference_kelvin is not None:
             thermal = values["thermal.amplitude"] * _THERMAL_RATIOS[:, None] * _smoothness(values)
-            widths = xp.concatenate([widths, thermal[None]])
+            widths = jnp.concatenate([widths, thermal[None]])
         return {"terms": self.strength * widths.ravel()}
 
+    @standalone
     def history(self, values: Values) -> Drift:
         """The drift at some values of its parameters, which may have leading axes."""
         terms = values["terms"]
         coefficients = terms.reshape(*terms.shape[:-1], -1, 5, TERMS)
-        time_scale = namespace(values).asarray(values["time_scale"])
+        time_scale = jnp.asarray(values["time_scale"])
         return Drift(
             self.modes_in_time, self.reference_kelvin, coefficients, _sizes(values), time_scale
         )
@@ -154,11 +156,10 @@ class ForecastDrift(ReceiverDrift):
 
 
 def _smoothness(values: Values) -> Float[Array, "... 1 terms"]:
-    xp = namespace(values)
-    decay = xp.asarray(values["decay"])[..., None, None]
-    return xp.exp(-decay * np.arange(TERMS).reshape((1,) * (decay.ndim - 1) + (TERMS,)))
+    decay = jnp.asarray(values["decay"])[..., None, None]
+    return jnp.exp(-decay * np.arange(TERMS).reshape((1,) * (decay.ndim - 1) + (TERMS,)))
 
 
 def _sizes(values: Values) -> Float[Array, "... 5 terms"]:
     amplitudes = [values[f"{group}.amplitude"] for group in _AMPLITUDE_OF_CURVE]
-    return namespace(values).stack(amplitudes, axis=-1)[..., None] * _smoothness(values)
+    return jnp.stack(amplitudes, axis=-1)[..., None] * _smoothness(values)

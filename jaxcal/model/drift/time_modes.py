@@ -14,7 +14,7 @@ from jaxtyping import Float
 from numpy.polynomial import chebyshev, legendre
 
 from jaxcal._arrays import Array, namespace
-from jaxcal._compiled import Brief
+from jaxcal._compiled import Brief, standalone
 
 #: The limits of τ. Beyond them the process is a random walk, or a straight line.
 TIME_SCALES = (0.03, 3.0)
@@ -91,15 +91,15 @@ def extend(most: int, known: KnownModes, times: Float[Array, "spectra 2"]) -> Ex
     return Extension(regression.T, axes, series, both)
 
 
+@standalone
 def mode_widths(log_widths: Float[Array, "levels modes"], time_scale: Array) -> Array:
     """The standard deviation of each mode, as [..., mode] for any shape of `time_scale`."""
-    xp = namespace(log_widths, time_scale)
     low, high = np.log(TIME_SCALES)
-    x = xp.clip(2 * (xp.log(time_scale) - low) / (high - low) - 1, -1.0, 1.0)
+    x = jnp.clip(2 * (jnp.log(time_scale) - low) / (high - low) - 1, -1.0, 1.0)
     polynomials = [1 + 0 * x, x]
     while len(polynomials) < _LEVELS.size:
         polynomials.append(2 * x * polynomials[-1] - polynomials[-2])
-    return xp.exp(xp.stack(polynomials, axis=-1) @ log_widths)
+    return jnp.exp(jnp.stack(polynomials, axis=-1) @ log_widths)
 
 
 def _covariance(times: Float[Array, "spectra 2"], time_scale: Array) -> Array:

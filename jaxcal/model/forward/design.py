@@ -1,8 +1,10 @@
 """The design as one dense matrix, for those who want to do their own algebra."""
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace, to_host
+from jaxcal._arrays import Array, Pytree
+from jaxcal._compiled import standalone
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.noise import fitted_noise
 
@@ -34,31 +36,30 @@ class Design(Pytree):
         """T_NS in each row."""
         return self.t_ns_fixed + self.t_ns_basis @ coefficients
 
+    @standalone
     def with_signal(self, signal: Array) -> Array:
         """`known`, plus a signal's mean over each of the skies' rows."""
-        xp, split = namespace(self, signal), self.first_sky_row
-        return xp.concatenate([self.known[:split], self.known[split:] + self.sky_gain * signal])
+        return self.known + jnp.pad(self.sky_gain * signal, (self.first_sky_row, 0))
 
 
+@standalone
 def dense_design(forward: Forward, parameters: Array, linear: Array) -> Design:
     """The design with the systematics held at their values in these arguments."""
     rows = forward.rows(parameters, linear)
-    xp = namespace(rows)
     skies = len(rows.sky_sizes)
     of_sky = np.repeat(np.eye(skies), rows.sky_sizes, axis=0)
     own = (of_sky[:, :, None] * rows.own[:, None, :]).reshape(
         len(of_sky), rows.own.shape[1] * skies
     )
     weight = fitted_noise(forward, parameters, rows, forward.fitted).weight
-    design = Design(
+    return Design(
         rows.freq,
         rows.q,
         weight,
-        -2 * xp.log(xp.where(weight > 0, weight, 1.0)),
-        xp.concatenate([rows.matrix, rows.on_skies(own)], axis=1),
+        -2 * jnp.log(jnp.where(weight > 0, weight, 1.0)),
+        jnp.concatenate([rows.matrix, jnp.pad(own, ((rows.first_sky_row, 0), (0, 0)))], axis=1),
         rows.known,
         rows.seen.taps.sum(axis=1),
         rows.t_ns_basis,
         rows.t_ns_fixed,
     )
-    return to_host(design)

@@ -8,7 +8,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, changed, namespace, to_host
+from jaxcal._arrays import Array, changed, to_host
+from jaxcal._compiled import standalone
 from jaxcal.data.measurements import Spectrum, measured, unflagged
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.model.bases import legendre
@@ -47,6 +48,7 @@ class Forward(Layout):
         """The signal in kelvin, at `sky_freq`."""
         return to_host(self.signal_model(self.sky_freq, parameters[self.signal_span]))
 
+    @standalone
     def foregrounds(self, linear: Array, names: Sequence[str]) -> dict[str, Array]:
         """The foreground of some of the skies, in kelvin."""
         terms = {name: self.foreground_terms(linear, self.skies.index(name)) for name in names}
@@ -70,6 +72,7 @@ class Forward(Layout):
             error = error + self.error_modes(index, parameters) @ coefficients
         return error
 
+    @standalone
     def inputs(self, parameters: Array, linear: Array, with_noise: bool = True) -> Observation:
         """The observation with its inputs and its variances changed by the systematics."""
         return self._changed(self._acting(parameters, linear, with_noise))
@@ -125,6 +128,7 @@ class Forward(Layout):
         calibration = self.receiver.calibration(parameters, linear)
         return 1 + 0 * freq if calibration is None else calibration.curves(freq).t_ns
 
+    @standalone
     def predict(
         self,
         parameters: Array,
@@ -147,10 +151,11 @@ class Forward(Layout):
                 smooth = list(self.foregrounds(linear, group).values())
                 assert curve is not None
                 signal = self._in_rows(group)(curve)
-                seen = seen + namespace(smooth).concatenate(smooth) + signal
+                seen = seen + jnp.concatenate(smooth) + signal
             predicted |= self._recorded(acting, group, physics.predict(seen))
-        return to_host(predicted)
+        return predicted
 
+    @standalone
     def predict_rows(
         self,
         parameters: Array,
@@ -160,8 +165,9 @@ class Forward(Layout):
     ) -> Array:
         """`predict` as one vector."""
         spectra = self.predict(parameters, linear, names, curve)
-        return namespace(spectra).concatenate([spectra[name] for name in names or self.fitted])
+        return jnp.concatenate([spectra[name] for name in names or self.fitted])
 
+    @standalone
     def rows(self, parameters: Array, linear: Array, names: Sequence[str] | None = None) -> Rows:
         """The rows of some spectra, with the systematics held at their values in the arguments."""
         acting = self._acting(parameters, linear)
@@ -173,7 +179,7 @@ class Forward(Layout):
         rows = joined(blocks)
         if any(systematic.overrides("change_prediction") for systematic, _ in acting):
             rows = self._before_recording(rows, acting, names or self.fitted)
-        return to_host(rows)
+        return rows
 
     def _responses(
         self, inputs: Observation, parameters: Array, linear: Array, names: Sequence[str] | None
@@ -200,32 +206,32 @@ class Forward(Layout):
         physics: Response,
     ) -> Rows:
         spectra, polynomials = [inputs[name] for name in group], self.receiver.polynomials
-        xp, foreground = namespace(physics, self.foreground, spectra), self.foreground
-        freq = xp.concatenate([spectrum.freq for spectrum in spectra])
+        foreground = self.foreground
+        freq = jnp.concatenate([spectrum.freq for spectrum in spectra])
         q, weight = _data(spectra)
         seen, known, t_ns = self._added(acting, group), physics.known, physics.t_ns
-        columns = t_ns_basis = xp.zeros((freq.size, 0))
+        columns = t_ns_basis = jnp.zeros((freq.size, 0))
         if polynomials is None:
             known = known + physics.from_curves
         else:
             columns = polynomials.columns(physics.nodes, physics.shares)
             t_ns_basis, t_ns = polynomials.basis(freq, polynomials.c_terms), 0 * freq
 
-        on_sky, skies = xp.zeros((freq.size, foreground.size)), slice(0)
+        on_sky, skies = jnp.zeros((freq.size, foreground.size)), slice(0)
         signal = Stencil(np.zeros((0, 1), dtype=int), np.zeros((0, 1)))
         if spectra[0].sees_sky:
             terms = [self.foreground_terms(linear, self.skies.index(name)) for name in group]
             fixed, slopes = zip(*map(foreground.linearised, group, terms), strict=True)
-            on_sky = physics.seen(xp.concatenate(slopes))
-            seen, skies = seen + xp.concatenate(fixed), slice(None)
-            places = xp.asarray(self._in_rows(group).index[:, 0])[physics.seen.index]
+            on_sky = physics.seen(jnp.concatenate(slopes))
+            seen, skies = seen + jnp.concatenate(fixed), slice(None)
+            places = jnp.asarray(self._in_rows(group).index[:, 0])[physics.seen.index]
             signal = Stencil(places, physics.seen.taps)
         shared = foreground.size - foreground.own_size
         return Rows(
             freq=freq,
             q=q,
             weight=weight,
-            matrix=xp.concatenate([columns, on_sky[:, :shared]], axis=1),
+            matrix=jnp.concatenate([columns, on_sky[:, :shared]], axis=1),
             known=known + physics.seen(seen),
             t_ns_basis=t_ns_basis,
             t_ns_fixed=t_ns,
@@ -238,10 +244,9 @@ class Forward(Layout):
     def _in_rows(self, skies: Sequence[str]) -> Stencil:
         """From `sky_freq` to some skies' bins."""
         grids = [self.observation[name].freq for name in skies]
-        xp = namespace(grids, self.sky_freq)
-        index = np.arange(self.sky_freq.size)
+        index: Array = np.arange(self.sky_freq.size)
         if len(self.skies) > 1:
-            index = xp.searchsorted(self.sky_freq, xp.concatenate(grids))
+            index = jnp.searchsorted(self.sky_freq, jnp.concatenate(grids))
         return Stencil(index[:, None], np.ones((index.size, 1)))
 
     def _acting(self, parameters: Array, linear: Array, with_noise: bool = False) -> Acting:
@@ -261,7 +266,7 @@ class Forward(Layout):
         observation = self.observation
         for systematic, values in acting:
             observation = systematic.change_inputs(observation, values)
-        return to_host(observation) if acting else observation
+        return observation
 
     def _added(self, acting: Acting, names: Sequence[str]) -> Array:
         pieces, spectra = [], self.observation.spectra
@@ -272,7 +277,7 @@ class Forward(Layout):
                 if name in systematic.sources:
                     added = added + systematic.added_temperature(name, freq, values)
             pieces.append(added)
-        return namespace(pieces).concatenate(pieces)
+        return jnp.concatenate(pieces)
 
     def _recorded(self, acting: Acting, names: Sequence[str], rows: Array) -> dict[str, Array]:
         recorded, start, spectra = {}, 0, self.observation.spectra
@@ -293,10 +298,9 @@ class Forward(Layout):
         """
 
         def record(q: Array) -> Array:
-            pieces = list(self._recorded(acting, names, q).values())
-            return namespace(pieces).concatenate(pieces)
+            return jnp.concatenate(list(self._recorded(acting, names, q).values()))
 
-        q, step = rows.q, 1e-4 * (1 + namespace(rows.q).abs(rows.q))
+        q, step = rows.q, 1e-4 * (1 + jnp.abs(rows.q))
         for _ in range(3):
             slope = (record(q + step) - record(q - step)) / (2 * step)
             q = q + (rows.q - record(q)) / slope
@@ -311,8 +315,7 @@ def seen_through(observation: Observation, calibration: Calibration | None) -> O
 
 
 def _data(spectra: Sequence[Spectrum]) -> tuple[Array, Array]:
-    xp = namespace(spectra)
-    used = xp.concatenate([unflagged(spectrum) for spectrum in spectra])
-    variance = xp.where(used, xp.concatenate([each.variance for each in spectra]), 1.0)
-    q = xp.concatenate([measured(spectrum) for spectrum in spectra])
-    return q, xp.where(used, variance**-0.5, 0.0)
+    used = jnp.concatenate([unflagged(spectrum) for spectrum in spectra])
+    variance = jnp.where(used, jnp.concatenate([each.variance for each in spectra]), 1.0)
+    q = jnp.concatenate([measured(spectrum) for spectrum in spectra])
+    return q, jnp.where(used, variance**-0.5, 0.0)

@@ -9,9 +9,11 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, changed, namespace
+from jaxcal._arrays import Array, Pytree, changed
+from jaxcal._compiled import standalone
 from jaxcal.data.observation import Observation
 from jaxcal.model.components.foreground import Foreground
 from jaxcal.model.components.receiver import Receiver
@@ -157,12 +159,14 @@ class Layout(Pytree):
     def foreground_terms(self, linear: Array, sky: int) -> Array:
         """The coefficients of the foreground's columns in one sky."""
         shared = linear[self.foreground_span.start : self.own_span.start]
-        return namespace(linear).concatenate([shared, self.own(linear)[sky]])
+        return jnp.concatenate([shared, self.own(linear)[sky]])
 
+    @standalone
     def means(self) -> Array:
         """The prior mean of each linear term. The systematics' are measured from theirs."""
         return self._in_order(lambda terms: terms.mean, 0.0, np.zeros(self.nuisance.size))
 
+    @standalone
     def widths(self, parameters: Array) -> Array:
         """The prior width of each linear term."""
         names = hyperpriors(self.receiver, self.foreground)
@@ -174,12 +178,11 @@ class Layout(Pytree):
         self, of_terms: Callable[[Terms], Array], of_errors: float, of_systematics: Array
     ) -> Array:
         own = [np.zeros(0), *map(of_terms, self.foreground.own_terms)]
-        xp = namespace(own)
         pieces = [
             *map(of_terms, (*self.receiver.terms, *self.foreground.shared_terms)),
-            xp.tile(xp.concatenate(own), len(self.skies)),
+            jnp.tile(jnp.concatenate(own), len(self.skies)),
             np.full(sum(self.sky_errors.sizes), of_errors),
             of_systematics,
             *map(of_terms, self.receiver.t_ns_terms),
         ]
-        return namespace(pieces).concatenate(pieces)
+        return jnp.concatenate(pieces)

@@ -6,16 +6,19 @@ out, and then one of the coefficients that follow the model's other linear terms
 
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
+from functools import cache
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal._arrays import Array, Pytree
+from jaxcal._compiled import standalone
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.drift.component import ReceiverDrift
-from jaxcal.model.forward.reach import changed_parts
+from jaxcal.model.forward.reach import changed_parts, is_ready_made
 from jaxcal.model.priors import Distribution, Normal, as_distribution
 from jaxcal.model.priors.distributions import as_number
 from jaxcal.model.systematics import NoiseModel, Systematic
@@ -156,11 +159,12 @@ class Nuisance(Pytree):
     def sampled_priors(self, observation: Observation) -> dict[str, Distribution]:
         """The prior of each sampled number."""
         priors: dict[str, Distribution] = {}
+        spreads = cache(lambda owner: _fixed_spread(self.systematics[owner], observation))
         for slot in self.sampled:
             if slot.in_units:
                 priors |= dict.fromkeys(slot.stored_names, Normal(0.0, 1.0))
             elif isinstance(slot.prior, Normal) and not slot.is_hyperparameter:
-                spread = self.systematics[slot.owner].spread(observation, {}).get(slot.key, 1.0)
+                spread = spreads(slot.owner).get(slot.key, 1.0)
                 widths = slot.prior.sd * np.ones(slot.size or 1) * spread
                 for name, width in zip(slot.names, widths, strict=True):
                     priors[name] = Normal(slot.prior.mean, as_number(width))
@@ -178,6 +182,7 @@ class Nuisance(Pytree):
         """The systematics that revise themselves against the best fit, as `Outliers` does."""
         return {owner for owner, each in enumerate(self.systematics) if each.overrides("revised")}
 
+    @standalone
     def widths(self, observation: Observation, parameters: Array) -> Array:
         """The prior width of each coefficient that is integrated out."""
         widths, integrated = [np.zeros(0)], self.integrated
@@ -189,7 +194,7 @@ class Nuisance(Pytree):
             widths.append(
                 slot.prior.sd * np.ones(slot.size or 1) * spreads[slot.owner].get(slot.key, 1)
             )
-        return namespace(widths).concatenate(widths)
+        return jnp.concatenate(widths)
 
     def first_guess(self, observation: Observation) -> np.ndarray:
         """Where the coefficients that are integrated out start, measured from their prior mean."""
@@ -224,11 +229,16 @@ class Nuisance(Pytree):
         )
 
 
+@standalone
+def _fixed_spread(systematic: Systematic, observation: Observation) -> dict[str, Any]:
+    return dict(systematic.spread(observation, {}))
+
+
 def _reach(systematic: Systematic, observation: Observation, slots: list[Slot]) -> frozenset[str]:
     if isinstance(systematic, NoiseModel):
         return frozenset()
     parts = set(systematic.sources)
-    if systematic.overrides("change_inputs"):
+    if systematic.overrides("change_inputs") and not is_ready_made(systematic):
         values = {slot.key: np.zeros(slot.size or ()) for slot in slots}
         parts |= changed_parts(systematic, observation, values)
     return frozenset(observation.spectra if RECEIVER in parts else parts)

@@ -9,6 +9,7 @@ Predictions and design matrices are both sums of these shares.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -31,7 +32,7 @@ class Stencil(NamedTuple):
 
     def __call__(self, values: Array) -> Array:
         """The map of a vector, or of each column of a matrix."""
-        picked = namespace(self, values).asarray(values)[self.index]
+        picked = jnp.asarray(values)[self.index]
         return (self.taps.reshape(self.taps.shape + (1,) * (values.ndim - 1)) * picked).sum(axis=1)
 
 
@@ -94,10 +95,9 @@ def response(
     """
     spectra = [observation[name] for name in names]
     fronts = [spectrum.front_end() for spectrum in spectra]
-    xp = namespace(fronts, stencils, calibration, observation.receiver, drift)
-    pooled = (None if f[0] is None else xp.concatenate(f) for f in zip(*fronts, strict=True))
+    pooled = (None if f[0] is None else jnp.concatenate(f) for f in zip(*fronts, strict=True))
     front = FrontEnd(*pooled)  # type: ignore[arg-type]
-    weight, shares, curves, t_ns = front.shares, {}, None, xp.ones(len(front.freq))
+    weight, shares, curves, t_ns = front.shares, {}, None, jnp.ones(len(front.freq))
     gain_share = weight
     change = None
     if front.s11 is not None:
@@ -105,20 +105,20 @@ def response(
         curves = Curves(*(c.reshape(weight.shape) for c in calibration.curves(front.freq.ravel())))
         t_ns = curves.t_ns[:, 0]
         if weight.shape[1] > 1:
-            t_ns = calibration.curves(xp.concatenate([each.freq for each in spectra])).t_ns
+            t_ns = calibration.curves(jnp.concatenate([each.freq for each in spectra])).t_ns
             weight = weight * t_ns[:, None] / curves.t_ns
         if drift is not None:
             of_bin = drift[np.repeat(np.arange(len(names)), [each.freq.size for each in spectra])]
             basis = legendre(front.freq, calibration.band, drift.shape[-1])
-            change = Curves(*xp.einsum("bnj,bkj->kbn", basis, of_bin))
+            change = Curves(*jnp.einsum("bnj,bkj->kbn", basis, of_bin))
             weight = weight * curves.t_ns / (curves.t_ns + change.t_ns)
         gain_share = weight
         rho, unc, cos, sin = coupling(front.s11, observation.receiver.s11_at(front.freq))
         shares = {"t_unc": weight * unc, "t_cos": weight * cos, "t_sin": weight * sin}
         shares, weight = shares | {"t_load": -weight}, weight * rho
     starts = np.cumsum([0, *(spectrum.freq.size for spectrum in spectra)])
-    index = xp.concatenate([s.index + start for s, start in zip(stencils, starts, strict=False)])
-    taps = xp.concatenate([stencil.taps for stencil in stencils])
+    index = jnp.concatenate([s.index + start for s, start in zip(stencils, starts, strict=False)])
+    taps = jnp.concatenate([stencil.taps for stencil in stencils])
     seen = Stencil(index, ((weight * front.gain)[:, :, None] * taps).sum(axis=1))
     known = weight * front.known
     if change is not None:

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, Pytree, namespace
+from jaxcal._arrays import Array, Pytree
+from jaxcal._compiled import standalone
 from jaxcal.model.forward.response import Stencil
 
 
@@ -69,40 +70,24 @@ class Rows(Pytree):
         """T_NS in each row."""
         return self.t_ns_fixed + self.t_ns_basis @ coefficients
 
-    def on_skies(self, values: Array) -> Array:
-        """Values of the skies' rows as all the rows."""
-        padding = ((self.first_sky_row, 0), *[(0, 0)] * (values.ndim - 1))
-        return namespace(values).pad(values, padding)
-
-    def numerator(self, shared: Array, own: Array, signal: Array) -> Array:
-        """q T_NS. `own` is [sky, term]."""
-        on_skies = self.seen(signal)
-        if self.own.shape[1]:
-            of_row = np.repeat(np.arange(len(self.sky_sizes)), self.sky_sizes)
-            on_skies = on_skies + (self.own * namespace(self, own).asarray(own)[of_row]).sum(axis=1)
-        return self.matrix @ shared + self.known + self.on_skies(on_skies)
-
     def with_columns(self, columns: Array, at: Array) -> "Rows":
         """With more terms, whose present values `at` are already counted in `known`."""
-        matrix = namespace(self, columns).concatenate([self.matrix, columns], axis=1)
+        matrix = jnp.concatenate([self.matrix, columns], axis=1)
         return replace(self, matrix=matrix, known=self.known - columns @ at)
 
-    def split(self, values: Array) -> list[Array]:
-        """One piece for each spectrum."""
-        return namespace(values).split(values, np.cumsum(self.sizes)[:-1])
 
-
+@standalone
 def joined(blocks: list[Rows]) -> Rows:
     """Rows end to end."""
-    xp, taps = namespace(blocks), max(block.seen.index.shape[1] for block in blocks)
+    taps = max(block.seen.index.shape[1] for block in blocks)
     stencils = [
-        jax.tree.map(lambda a: xp.pad(a, ((0, 0), (0, taps - a.shape[1]))), block.seen)
+        jax.tree.map(lambda a: jnp.pad(a, ((0, 0), (0, taps - a.shape[1]))), block.seen)
         for block in blocks
     ]
     arrays = ("freq", "q", "weight", "matrix", "known", "t_ns_basis", "t_ns_fixed", "own")
     return Rows(
-        **{name: xp.concatenate([getattr(block, name) for block in blocks]) for name in arrays},
-        seen=Stencil(*map(xp.concatenate, zip(*stencils, strict=True))),
+        **{name: jnp.concatenate([getattr(block, name) for block in blocks]) for name in arrays},
+        seen=Stencil(*map(jnp.concatenate, zip(*stencils, strict=True))),
         sizes=tuple(size for block in blocks for size in block.sizes),
         sources=sum(block.sources for block in blocks),
     )

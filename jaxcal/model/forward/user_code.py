@@ -20,6 +20,7 @@ from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.components.signal import Signal
 from jaxcal.model.forward.nuisance import Nuisance
+from jaxcal.model.forward.reach import is_ready_made
 from jaxcal.model.systematics import Systematic
 
 
@@ -42,7 +43,7 @@ def systematics_digest(nuisance: Nuisance, observation: Observation) -> str:
     """Empty if all the systematics are ready-made."""
     digest = ""
     for owner, each in enumerate(nuisance.systematics):
-        if not type(getattr(each, "inner", each)).__module__.startswith("jaxcal."):
+        if not is_ready_made(each):
             slots = [slot for slot in nuisance.slots if slot.owner == owner]
             values = {slot.key: np.zeros(slot.size or ()) for slot in slots}
             must = f"the methods of systematic {each.name!r} must be written with jax.numpy"

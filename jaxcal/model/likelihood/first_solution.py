@@ -45,41 +45,26 @@ def first_solution(forward: Forward, prior: Prior, paper: bool) -> Linearisation
         places = np.arange(guess.size)
         guess = guess + forward.means() * np.isin(places, places[forward.foreground_span])
     point = Point(*receiver.with_t_ns(middle, guess, receiver.flat_t_ns()))
-    rows = forward.rows(*point)
+    rows = Linearisation.at(forward, point, None, paper).rows
+    # The systematics are held at their first guess.
+    count = rows.matrix.shape[1] - forward.nuisance.size
+    known = rows.known + rows.matrix[:, count:] @ guess[forward.coefficient_span]
+    rows = replace(rows, matrix=rows.matrix[:, :count], known=known)
     check_channel_counts(forward, rows)
     if receiver.polynomials is not None:
         t_ns, curves = first_calibration(receiver, rows)
         linear = guess + namespace(curves).pad(curves, (0, guess.size - curves.size))
         point = Point(*receiver.with_t_ns(middle, linear, t_ns))
     conditioner = _conditioner(forward, rows, rows.t_ns(receiver.t_ns(*point))) if paper else None
-    start = _with_no_systematics(forward, point, conditioner, paper)
-    point, sources, skies = to_host(held_fixed(_settled, (start, prior)))
+    start = Linearisation.at(forward, point, conditioner, paper)
+    point = to_host(held_fixed(_settled, (start, prior)))
     # The weights inside a bin depend on T_NS, so the rows are taken again at the solution.
-    start = _with_no_systematics(forward, point, conditioner, paper)
-    if is_traced(start, prior):
-        # One step from a settled point has the gradient of the whole iteration.
-        return start.moved(first_step(start.moved(point, True), prior)[0], True)
-    acting_on = forward.nuisance.acting_on
-    return replace(
-        start,
-        sources=sources if acting_on(forward.sources) else start.sources,
-        skies=skies if acting_on(forward.skies) else start.skies,
-    )
+    start = to_host(Linearisation.at(forward, point, conditioner, paper))
+    # One step from a settled point has the gradient of the whole iteration.
+    return start.moved(first_step(start, prior)[0], True) if is_traced(start, prior) else start
 
 
-def _with_no_systematics(
-    forward: Forward, point: Point, conditioner: Conditioner | None, paper: bool
-) -> Linearisation:
-    """Rows whose columns for the systematics are zero, as is right for those they do not reach."""
-    blocks: list[Rows | None] = []
-    for names in (forward.sources, forward.skies):
-        rows = forward.rows(*point, names) if names else None
-        size = forward.nuisance.size
-        blocks.append(rows and rows.with_columns(np.zeros((rows.q.size, size)), np.zeros(size)))
-    return Linearisation(forward, point, blocks[0], blocks[1], conditioner, paper)
-
-
-def _settled(arguments: tuple[Linearisation, Prior]) -> tuple[Point, Rows | None, Rows | None]:
+def _settled(arguments: tuple[Linearisation, Prior]) -> Point:
     """Gauss–Newton steps in T_NS and the linear terms."""
     start, prior = arguments
 
@@ -88,9 +73,7 @@ def _settled(arguments: tuple[Linearisation, Prior]) -> tuple[Point, Rows | None
 
     far = np.array(np.inf)
     first = _Search(start.point, start.point, far, np.array(0), np.array(True))
-    point = repeat_while(lambda search: search.is_moving, advance, first).accepted
-    rows = start.moved(point, every_sky=True)
-    return point, rows.sources, rows.skies
+    return repeat_while(lambda search: search.is_moving, advance, first).accepted
 
 
 @Brief

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcal._arrays import Array, Pytree
-from jaxcal._compiled import Brief
+from jaxcal._compiled import Brief, standalone
 from jaxcal.model.forward.columns import linear_rows
 from jaxcal.model.forward.forward import Forward
 from jaxcal.model.forward.rows import Rows, joined
@@ -58,10 +58,8 @@ class Linearisation(Pytree):
 
         def block(names: tuple[str, ...], other: Rows | None) -> Rows | None:
             if other is None:
-                return linear_rows(forward, *point, names) if names else None
-            columns = other.matrix[:, other.matrix.shape[1] - forward.nuisance.size :]
-            coefficients = point.linear[forward.coefficient_span]
-            return forward.rows(*point, names).with_columns(columns, coefficients)
+                return _rows((forward, names), point) if names else None
+            return _rows_like(forward, names, point, other)
 
         sources = block(forward.sources, like.sources if like else None)
         skies = block(forward.skies, like.skies if like else None)
@@ -120,3 +118,9 @@ class Linearisation(Pytree):
 def _rows(spectra: tuple[Forward, tuple[str, ...]], point: Point) -> Rows:
     forward, names = spectra
     return linear_rows(forward, *point, names)
+
+
+@standalone
+def _rows_like(forward: Forward, names: tuple[str, ...], point: Point, other: Rows) -> Rows:
+    columns = other.matrix[:, other.matrix.shape[1] - forward.nuisance.size :]
+    return forward.rows(*point, names).with_columns(columns, point.linear[forward.coefficient_span])

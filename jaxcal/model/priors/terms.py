@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import Array, Pytree, namespace
@@ -55,9 +56,8 @@ class SmoothTerms(Terms):
 
     def widths(self, values: Mapping[str, Array]) -> Array:
         amplitude, decay = values[f"{self.group}.amplitude"], values[f"{self.group}.decay"]
-        xp = namespace(self.sd, amplitude, decay)
-        inferred = self.unit * amplitude * xp.exp(decay * (1 - np.arange(self.size)))
-        return xp.where(self.stated, self.sd, inferred)
+        inferred = self.unit * amplitude * jnp.exp(decay * (1 - np.arange(self.size)))
+        return jnp.where(self.stated, self.sd, inferred)
 
 
 def series_terms(

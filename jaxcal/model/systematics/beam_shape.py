@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike, namespace
+from jaxcal._arrays import Array, ArrayLike
 from jaxcal.data.grids import Band
 from jaxcal.data.observation import Observation
 from jaxcal.model.priors import LogUniform, Normal
@@ -65,4 +66,4 @@ class BeamRipple(Systematic):
         """Their sum has an rms of about 1, and equal power in each octave."""
         (low, high), power = self.band, 1 / np.maximum(_HALF_TURNS, 1)
         phase = np.pi * (freq[:, None] - low) / (high - low) * _HALF_TURNS[None, :]
-        return namespace(freq).cos(phase) * np.sqrt(2 * power / power.sum())[None, :]
+        return jnp.cos(phase) * np.sqrt(2 * power / power.sum())[None, :]

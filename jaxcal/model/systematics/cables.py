@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import is_traced, namespace
+from jaxcal._arrays import is_traced
 from jaxcal.data.measurements import Source, unflagged
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
@@ -38,7 +39,7 @@ class SharedPhaseError(Systematic):
             part = observation[source]
             modes = legendre(part.freq, observation.band, _PHASE_TERMS)
             turn = 1j * (modes @ (equal_shares * values["error"]))
-            observation = observation.replace(source, s11=part.s11 * namespace(turn).exp(turn))
+            observation = observation.replace(source, s11=part.s11 * jnp.exp(turn))
         return observation
 
 

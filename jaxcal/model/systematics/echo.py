@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import namespace
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Normal
@@ -49,7 +49,6 @@ class Echo(Systematic):
         delay, centre = values.get("delay_ns", self.delay_ns), sum(observation.band) / 2
         for source in self.sources:
             part, (real, imag) = observation[source], (values[key] for key in self._keys(source))
-            phase = -2e-3j * np.pi * (part.freq - centre) * delay
-            echo = (real + 1j * imag) * namespace(phase).exp(phase)
+            echo = (real + 1j * imag) * jnp.exp(-2e-3j * np.pi * (part.freq - centre) * delay)
             observation = observation.replace(source, s11=part.s11 * (1 + echo))
         return observation

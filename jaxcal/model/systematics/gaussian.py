@@ -7,11 +7,10 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike, is_traced, namespace, refuse_traced
+from jaxcal._arrays import Array, ArrayLike, is_traced, refuse_traced
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.bases import Band
@@ -48,7 +47,7 @@ def as_scale(value: Any) -> Any:
 
 def as_amplitude(value: Any) -> Any:
     """As `as_scale`, but a fixed amplitude may be traced."""
-    return as_width(value) if is_traced(value) and jax.numpy.isscalar(value) else as_scale(value)
+    return as_width(value) if is_traced(value) and jnp.isscalar(value) else as_scale(value)
 
 
 def per_source(systematic: Systematic, quantity: str, source: str) -> str:
@@ -137,8 +136,8 @@ class SmoothError(GaussianError):
 
     def _modes(self, freq: Array, band: Band) -> Array:
         """The series, one column for each term. A complex error has two sets of coefficients."""
-        xp, phase = namespace(freq), (freq - sum(band) / 2)[:, None] * self._rates(band)[None, :]
-        return xp.concatenate([xp.cos(phase), xp.sin(phase[:, 1:])], axis=1)
+        phase = (freq - sum(band) / 2)[:, None] * self._rates(band)[None, :]
+        return jnp.concatenate([jnp.cos(phase), jnp.sin(phase[:, 1:])], axis=1)
 
     def modes(self, observation: Observation, freq: Array) -> tuple[np.ndarray, Array] | None:
         modes, parts = self._modes(freq, observation.band), 2 if self._is_complex else 1
@@ -150,15 +149,14 @@ class SmoothError(GaussianError):
 
     def _error(self, observation: Observation, source: str, coefficients: Array) -> Array:
         modes = self._modes(observation[source].freq, observation.band)
-        parts = modes @ namespace(coefficients).reshape(coefficients, (-1, modes.shape[1])).T
+        parts = modes @ jnp.reshape(coefficients, (-1, modes.shape[1])).T
         return parts[:, 0] + 1j * parts[:, 1] if self._is_complex else parts[:, 0]
 
     def _mode_widths(self, observation: Observation, values: Values) -> ArrayLike:
         if self.length is None and not self._is_complex:
             return 1.0
         rates, length = self._rates(observation.band), values.get("length", self.length or 0.0)
-        xp = namespace(length)
-        widths = xp.exp(-((rates * length) ** 2) / 4) * np.where(rates > 0, 2**0.5, 1.0)
+        widths = jnp.exp(-((rates * length) ** 2) / 4) * np.where(rates > 0, 2**0.5, 1.0)
         parts = 2 if self._is_complex else 1
-        widths = widths / xp.sqrt(parts * xp.sum(widths**2))
-        return xp.concatenate([widths, widths[1:]] * parts)
+        widths = widths / jnp.sqrt(parts * jnp.sum(widths**2))
+        return jnp.concatenate([widths, widths[1:]] * parts)

@@ -6,9 +6,10 @@ Every `amplitude` and `length` is a number, or `[low, high]` to infer it under a
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace
+from jaxcal._arrays import Array
 from jaxcal.data.observation import Observation
 from jaxcal.model.systematics.gaussian import GaussianError, SmoothError, as_amplitude
 
@@ -57,8 +58,7 @@ class ReflectionDelay(GaussianError):
     needs: ClassVar[tuple[str, ...]] = ("s11",)
 
     def _changed(self, part: Any, error: Array) -> dict[str, Array]:
-        phase = -2e-3j * np.pi * part.freq * error
-        return {"s11": part.s11 * namespace(phase).exp(phase)}
+        return {"s11": part.s11 * jnp.exp(-2e-3j * np.pi * part.freq * error)}
 
 
 class ReflectionCovariance(GaussianError):

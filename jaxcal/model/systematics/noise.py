@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 
-from jaxcal._arrays import Array, ArrayLike, namespace
+from jaxcal._arrays import Array, ArrayLike
 from jaxcal.data.flagged import with_scaled_noise
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
@@ -100,7 +101,7 @@ class InferredNoise(NoiseModel):
     def factor_on(self, source: str, freq: Array, values: Values) -> ArrayLike:
         x = (2 * freq - freq[0] - freq[-1]) / (freq[-1] - freq[0])
         trend = values[f"slope.{source}"] * x + values[f"curvature.{source}"] * (1.5 * x**2 - 0.5)
-        return values[f"level.{source}"] * namespace(trend).exp(trend)
+        return values[f"level.{source}"] * jnp.exp(trend)
 
     def correlation(self, source: str, values: Values) -> Array | None:
         return values.get(f"correlation.{source}")

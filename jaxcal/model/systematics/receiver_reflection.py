@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, ArrayLike, is_traced, namespace
+from jaxcal._arrays import Array, ArrayLike, is_traced
 from jaxcal.data.observation import RECEIVER, Observation
 from jaxcal.errors import InputError
 from jaxcal.model.bases import legendre, series_length
@@ -47,7 +47,7 @@ class ReceiverReflection(Systematic):
 
     def spread(self, observation: Observation, values: Values) -> Mapping[str, ArrayLike]:
         orders, decay = np.tile(np.arange(_terms(observation)), 2), values["decay"]
-        return {"terms": namespace(decay).exp(-decay * orders)}
+        return {"terms": jnp.exp(-decay * orders)}
 
     def modes(self, observation: Observation, freq: Array) -> tuple[np.ndarray, Array]:
         terms = _terms(observation)

@@ -5,9 +5,10 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import Array, namespace, refuse_traced
+from jaxcal._arrays import Array, refuse_traced
 from jaxcal.data.observation import Observation
 from jaxcal.errors import InputError
 from jaxcal.model.priors import Distribution, Normal, as_distribution
@@ -51,7 +52,6 @@ class Sinusoid(Systematic):
         return free | dict.fromkeys(("cos", "sin"), Normal(0.0, self.amplitude))
 
     def added_temperature(self, source: str, freq: Array, values: Values) -> Array:
-        xp = namespace(freq, dict(values))
         phase = 2 * np.pi * (freq - self.pivot) / values.get("period", self.period)
-        envelope = xp.exp(-values.get("damping", self.damping) * xp.log(freq / self.pivot))
-        return envelope * (values["cos"] * xp.cos(phase) + values["sin"] * xp.sin(phase))
+        envelope = jnp.exp(-values.get("damping", self.damping) * jnp.log(freq / self.pivot))
+        return envelope * (values["cos"] * jnp.cos(phase) + values["sin"] * jnp.sin(phase))

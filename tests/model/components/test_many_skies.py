@@ -39,7 +39,9 @@ def test_the_contrasts_of_raw_skies_are_linear_in_their_kelvin():
 
 def test_the_error_of_one_sky_has_the_stated_covariance():
     terms = ErrorTerms("error", np.zeros(24), np.zeros(24), (50.0, 100.0))
-    widths = terms.widths({"departure.error.amplitude": 0.3, "departure.error.length": 4.0})
+    widths = np.asarray(
+        terms.widths({"departure.error.amplitude": 0.3, "departure.error.length": 4.0})
+    )
     modes = terms.columns(FREQ) * widths * X[:, None] ** 2.5
     expected = 0.3**2 * np.exp(-((FREQ[:, None] - FREQ) ** 2) / (2 * 4.0**2))
     np.testing.assert_allclose(modes @ modes.T, expected, atol=0.1 * 0.3**2)

@@ -136,10 +136,8 @@ def _whitened_rows(about: Linearisation, design: Rows, t_ns: Array) -> tuple:
 
 def _widest(forward: Forward, prior: Prior) -> np.ndarray:
     """The largest prior width that each coefficient of the systematics can have."""
-    points = _corners(prior)
-    if not any(slot.is_hyperparameter for slot in forward.nuisance.slots):
-        points = points[:1]
-    return np.max([forward.nuisance.widths(forward.observation, p) for p in points], axis=0)
+    points = _corners(prior)[: None if forward.nuisance.hyperparameters else 1]
+    return np.max([forward.widths(point)[forward.coefficient_span] for point in points], axis=0)
 
 
 def _strongest_signal(forward: Forward, prior: Prior, gain: Stencil) -> float:
@@ -150,7 +148,8 @@ def _strongest_signal(forward: Forward, prior: Prior, gain: Stencil) -> float:
         signals = [forward.signal(point) for point in _corners(prior)]
         if is_traced(signals):
             return np.inf
-        return float(np.max(np.linalg.norm(gain(np.array(signals).T), axis=0)))
+        seen = np.einsum("rt,srt->sr", gain.taps, np.array(signals)[:, gain.index])
+        return float(np.max(np.linalg.norm(seen, axis=1)))
 
 
 def _corners(prior: Prior) -> Array:
