@@ -55,11 +55,6 @@ def to_host(tree: Any) -> Any:
     )
 
 
-def without_gradient(tree: Any) -> Any:
-    """The same tree with no gradient through its tracers. NumPy arrays stay on the host."""
-    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)
-
-
 def special(*trees: Any) -> Any:
     """The special functions that go with `namespace`."""
     return importlib.import_module(

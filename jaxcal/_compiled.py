@@ -108,7 +108,9 @@ def standalone(formula: Formula) -> Formula:
         if is_traced(args, kwargs):
             return to_host(step((args, kwargs)))
         with jax.enable_x64(True):
-            return to_host(step((args, kwargs)))
+            found = step((args, kwargs))
+        # Copies, which can be written to. A closure in a user's function can still give a tracer.
+        return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.array(leaf), found)
 
     return cast(Formula, call)
 

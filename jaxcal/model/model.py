@@ -157,7 +157,8 @@ class Model(eqx.Module):
         In the `paper` convention the flat terms each count (2π)^−½, so that in both conventions
         `full_log_likelihood` times this integrates to `log_likelihood`.
         """
-        return _linear_prior(self.parts.forward, self.prior.vector(parameters), jnp.asarray(linear))
+        vectors = self.prior.vector(parameters), jnp.asarray(linear)
+        return to_host(_linear_prior(self.parts.forward, *vectors))[()]
 
     @jittable
     def best_linear(self, parameters: Parameters) -> Array:
