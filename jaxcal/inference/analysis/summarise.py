@@ -38,7 +38,7 @@ def at_best_fit(model: Model, point: Point, outcome: Outcome, method: str, job: 
     best, linear = point
     signal = np.asarray(forward.signal(best))
     error = sky_error_at(forward, point)
-    foregrounds = forward.foregrounds(linear, forward.skies)
+    foregrounds: dict = forward.foregrounds(linear, forward.skies)
     predicted: dict = predicted_at(forward, point, signal + error)
     result = Result(
         method=method,

@@ -155,7 +155,7 @@ class MockInstrument:
         return errors.parameter_span(hypothesis) if errors.hypotheses else slice(0)
 
     def _padded(self, errors: np.ndarray) -> np.ndarray:
-        most = max(map(len, self._forward.sky_errors.keys), default=0)
+        most = self._forward.sky_errors.most_parameters
         return np.pad(errors, (0, most - errors.size))
 
     def _normal(self, values: np.ndarray) -> np.ndarray:

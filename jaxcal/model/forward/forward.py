@@ -210,14 +210,16 @@ class Forward(Layout):
         freq = jnp.concatenate([spectrum.freq for spectrum in spectra])
         q, weight = _data(spectra)
         seen, known, t_ns = self._added(acting, group), physics.known, physics.t_ns
-        columns = t_ns_basis = jnp.zeros((freq.size, 0))
+        columns: Array = jnp.zeros((freq.size, 0))
+        t_ns_basis: Array = columns
         if polynomials is None:
             known = known + physics.from_curves
         else:
             columns = polynomials.columns(physics.nodes, physics.shares)
             t_ns_basis, t_ns = polynomials.basis(freq, polynomials.c_terms), 0 * freq
 
-        on_sky, skies = jnp.zeros((freq.size, foreground.size)), slice(0)
+        on_sky: Array = jnp.zeros((freq.size, foreground.size))
+        skies = slice(0)
         signal = Stencil(np.zeros((0, 1), dtype=int), np.zeros((0, 1)))
         if spectra[0].sees_sky:
             terms = [self.foreground_terms(linear, self.skies.index(name)) for name in group]

@@ -97,7 +97,8 @@ def response(
     fronts = [spectrum.front_end() for spectrum in spectra]
     pooled = (None if f[0] is None else jnp.concatenate(f) for f in zip(*fronts, strict=True))
     front = FrontEnd(*pooled)  # type: ignore[arg-type]
-    weight, shares, curves, t_ns = front.shares, {}, None, jnp.ones(len(front.freq))
+    weight, shares, curves = front.shares, {}, None
+    t_ns: Array = jnp.ones(len(front.freq))
     gain_share = weight
     change = None
     if front.s11 is not None:

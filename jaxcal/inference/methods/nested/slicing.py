@@ -97,7 +97,7 @@ def start(
         batch = evaluate(cubes[-1])
         if np.any(batch == np.inf):
             raise InferenceError("ln L is +∞ in part of the prior, so the evidence is infinite")
-        values.append(_untied(batch, cubes[-1]))
+        values.append(np.asarray(_untied(batch, cubes[-1])))
     cube, value = np.concatenate(cubes), np.concatenate(values)
     keep = np.flatnonzero(np.isfinite(value))[:wanted]
     numbers = (
