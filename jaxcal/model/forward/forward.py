@@ -122,6 +122,7 @@ class Forward(Layout):
         inputs = self._changed(self._acting(parameters, linear))
         return _data([inputs[name] for name in self.fitted])
 
+    @standalone
     def t_ns_in_rows(self, parameters: Array, linear: Array) -> Array:
         """T_NS in every row; one for spectra in kelvin."""
         freq = jnp.concatenate([self.observation[name].freq for name in self.fitted])
