@@ -104,7 +104,7 @@ def draw(calibrations, skies, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--method", choices=("laplace", "nested"), default="laplace")
-    parser.add_argument("--images", type=Path, default=Path(__file__).parents[1] / "docs/images")
+    parser.add_argument("--images", type=Path, default=Path(__file__).parents[2] / "docs/images")
     options = parser.parse_args()
     if "JAXCAL_DATA" not in os.environ or not folder().is_dir():
         parser.error("set JAXCAL_DATA to the folder that holds edges-2015: see `jaxcal data`")

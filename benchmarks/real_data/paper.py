@@ -1,6 +1,6 @@
 """Every number and figure of docs/paper.md.
 
-    JAXCAL_DATA=data python benchmarks/real_data/paper.py [SECTION ...] [--seeds 30] [--images docs/images]
+    JAXCAL_DATA=data python benchmarks/real_data/paper.py [SECTION ...] [--seeds 30]
 
 JAXCAL_DATA is the folder that holds edges-2015. Tables are printed as Markdown. Fits use the
 Laplace method and seed 0 unless a table says otherwise, and ± is the scatter between cable seeds.
@@ -275,7 +275,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default all")
     parser.add_argument("--seeds", type=int, default=30, help="realisations of simulated cables")
-    parser.add_argument("--images", type=Path, default=Path(__file__).parents[1] / "docs/images")
+    parser.add_argument("--images", type=Path, default=Path(__file__).parents[2] / "docs/images")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(SECTIONS)}")

@@ -4,7 +4,7 @@ Each switch position was integrated for ten minutes, in turn, while the receiver
 The powers of the internal load and noise source record that drift, so most of it can be taken out
 with no free parameter. The script fits that model and its rivals, all with the same fixed orders.
 
-    python benchmarks/real_data/reach.py [MODEL ...]      # JAXCAL_DATA names the folder that holds reach
+    JAXCAL_DATA=data python benchmarks/real_data/reach.py [MODEL ...]
 """
 
 import argparse
