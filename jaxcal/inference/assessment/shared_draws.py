@@ -129,8 +129,8 @@ class SharedDraws:
 
     def one_round(self, signal: Float[Array, "groups 1 shapes signal"] | None = None) -> list:
         """A `Weighed` for each case. A `signal` that is given is weighed as if from the prior."""
-        hyper = np.zeros((1, 1, 1, 0))
-        log_ratios = np.zeros((GROUPS, 1, 1))
+        hyper: Array = np.zeros((1, 1, 1, 0))
+        log_ratios: Array = np.zeros((GROUPS, 1, 1))
         if self._varied.size:
             hyper, log_ratios = self._hyper.draw((GROUPS, 1, 1))
         stacked = _collapse(
