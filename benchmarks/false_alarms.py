@@ -89,12 +89,14 @@ def report(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", default="alarms,found,coverage,power")
-    parser.add_argument("--family", choices=("waves", "hardware"), default="hardware")
+    parser.add_argument("--family", choices=("waves", "hardware", "echo"), default="hardware")
     parser.add_argument("--skies", type=int, default=500, help="for each part")
     parser.add_argument("--samples", type=int, default=8192, help="importance samples")
     parser.add_argument("--joint", action="store_true", help="fit the calibration too")
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
+    if options.family == "echo" and not options.joint:
+        parser.error("an echo in the antenna's reflection needs --joint")
     jax.config.update("jax_enable_x64", True)
     common = {"family": options.family, "joint": options.joint}
     cases = (

@@ -1,7 +1,8 @@
 """Skies with one ordinary fault each, made from physics and not from the fit's hypotheses.
 
 The "waves" family is for settling the hypotheses' priors, and "hardware" for reporting. A fault's
-largest departure is log-uniform from 0.02 to 0.6 K at 75 MHz, and scales with the sky.
+largest departure is log-uniform from 0.02 to 0.6 K at 75 MHz, and scales with the sky. The "echo"
+family is for joint fits: the sky is sound, but the antenna's reflection has a stray echo of 3e-4.
 """
 
 from dataclasses import replace
@@ -19,6 +20,10 @@ CHANNELS = 48
 #: In each channel, at 75 MHz: as much as 20 mK in each of 128.
 NOISE_K = 0.02 * (CHANNELS / 128) ** 0.5
 _LIGHT = 299.792  # m MHz
+
+
+def _nothing(freq, rng):
+    return 0 * freq
 
 
 def _standing_wave(freq, rng):
@@ -76,9 +81,10 @@ def _soil_layer(freq, rng):
 
 
 FAMILIES = {
-    "sound": (lambda freq, rng: 0 * freq,),
+    "sound": (_nothing,),
     "waves": (_standing_wave, _bump),
     "hardware": (_cable, _ground_edge, _faraday_screen, _soil_layer),
+    "echo": (_nothing,),
 }
 
 
@@ -120,5 +126,6 @@ def observe(family, seed, band="low", depth=0.0, shape="flattened_gaussian", joi
         foreground=lambda at, _: np.interp(at, freq, kelvin)[:, None],
         foreground_coefficients=(1.0,),
         signal=None,
+        antenna_s11_error=awkward.echo(3e-4, rng.uniform(10, 60)) if family == "echo" else None,
     )
     return jaxcal.simulate(instrument, seed).observation, name
