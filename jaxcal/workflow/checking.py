@@ -79,7 +79,9 @@ def check(
         warnings += run.warnings
         check_request(model, "laplace", 0)
         for name, each in (model.models if isinstance(model, JointModel) else {"": model}).items():
-            _require_fittable(each, run.sampler)
+            _refuse_hopeless(each)
+            if not _names_interference(parts[name]):
+                _try_doubtful_fit(each, run.sampler)
             warnings += _named(name, setting_warnings(each))
     except (InputError, InferenceError) as error:
         warnings.insert(0, str(error))
@@ -99,17 +101,24 @@ def check(
     return RunCheck((*lines, *repr(model).splitlines()), tuple(warnings))
 
 
-def _require_fittable(model: Model, sampler: Sampler) -> None:
-    """Where a first fit is far from the data or outside the prior, only a whole one can tell."""
-    models = [model] if model.laboratory is None else [model.laboratory, model]
-    for each in models:
+def _names_interference(run: Run) -> bool:
+    """Whether reading found channels to exclude. Its warning says more than a failed fit would."""
+    return any("band.exclude_mhz = " in warning for warning in run.warnings)
+
+
+def _refuse_hopeless(model: Model) -> None:
+    for each in filter(None, (model.laboratory, model)):
         name, chi2 = next(iter(first_misfits(each).items()))
         if chi2 > _HOPELESS_MISFIT:
             raise InputError(
                 f"{name} lies {chi2**0.5:.0e} times its stated noise from a first fit, which is "
                 "too far to sample. Check its units and its variances, and flag any interference"
             )
-    if any(may_fail(each, Job(sampler=sampler)) for each in models):
+
+
+def _try_doubtful_fit(model: Model, sampler: Sampler) -> None:
+    """Where a first fit is far from the data or outside the prior, only a whole one can tell."""
+    if any(may_fail(each, Job(sampler=sampler)) for each in (model.laboratory, model) if each):
         _log.info("A first fit is far from the data or the prior, so a whole one is being tried")
         fit(model, "laplace", sampler=sampler)
 
@@ -134,7 +143,7 @@ def _examined(run: Run) -> tuple[list[str], list[str], dict[str, list[str]]]:
     warnings, findings = [*run.warnings, *observation_warnings(observation)], {}
     for name, spectrum in observation.spectra.items():
         noise, doubts = _noise_tests(spectrum, run.time_samples.get(name))
-        if any("band.exclude_mhz = " in warning for warning in run.warnings):
+        if _names_interference(run):
             # Reading has named the channels already, and more sharply than their bins can.
             doubts = [doubt for doubt in doubts if "band.exclude_mhz = " not in doubt]
         findings[name] = [describe(spectrum), *noise]
