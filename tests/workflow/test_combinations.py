@@ -3,7 +3,9 @@
 JAXCAL_COMBINATIONS sets the number of draws. Each new shape of model must be compiled.
 """
 
+import json
 import os
+import re
 
 import numpy as np
 import pytest
@@ -61,9 +63,13 @@ def spoilt_run(folder, stem, fault):
 
 
 def assert_fits_or_is_refused(run, keys, method="laplace"):
+    """Interference that `check` names is excluded first, as it advises."""
     keys = keys | {"sampler": {"importance_samples": 1024, "live_points": 100}}
     try:
-        check(run, keys)
+        named = re.search(r"band\.exclude_mhz = (\[\[.*\]\])", "\n".join(check(run, keys).warnings))
+        if named:
+            keys = keys | {"band.exclude_mhz": json.loads(named[1])}
+            check(run, keys)
     except InputError as error:
         assert len(str(error).split()) > 4
         return

@@ -64,7 +64,7 @@ def test_a_short_cut_that_is_wrong_is_abandoned_at_once(
 
 def test_few_effective_hyperparameters_are_reported_for_both_evidences(monkeypatch):
     monkeypatch.setattr(collapsed, "FEWEST_HYPERPARAMETERS", 1e6)
-    monkeypatch.setattr(collapsed, "_DECISIVE", np.inf)
+    monkeypatch.setattr(collapsed, "DECISIVE", np.inf)
     found = [text for text in fitted().warnings if "draws of the hyperparameters" in text]
     assert [text.startswith("With no signal, for ln B") for text in found] == [False, True]
 
