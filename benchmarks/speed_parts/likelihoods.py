@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 import jaxcal
+from jaxcal._arrays import serial_blas
 from jaxcal.data import Instrument
 from jaxcal.inference.estimation.collapse import collapse_each
 from jaxcal.inference.estimation.estimate import estimate
@@ -65,6 +66,7 @@ def likelihood(run_file, file, rounds):
     }
 
 
+@serial_blas()
 def collapsed(run_file, rounds):
     """Seconds for the two steps that a fit repeats: one collapse, and one signal tried on it."""
     model = jaxcal.read_run(run_file).model()

@@ -12,6 +12,8 @@ SIGNAL = ("A", "nu0", "w", "tau")
 SAME_LIKELIHOOD = 1e-6
 SAME_QUANTILE = 0.2
 GOOD_EVIDENCE = 0.3
+# Nobody would run a sampler for an error this many times smaller, so more earns nothing.
+_MOST_CREDIT = 10
 
 
 class Row(NamedTuple):
@@ -250,7 +252,7 @@ def _against_peers(results):
             errors = theirs["log_evidence_error"] / ours["log_evidence_error"]
             yield _target(
                 f"… by `{method}` against {name}, scaled to equal error",
-                ratio * errors**2,
+                ratio * min(errors, _MOST_CREDIT) ** 2,
                 "×",
                 200,
                 least=True,
