@@ -175,7 +175,7 @@ def _varied(forward: Forward) -> np.ndarray:
     in_laboratory = forward.nuisance.acting_on(forward.sources)
     noise = forward.noise_parameters_of(forward.skies)
     of_skies = [
-        *forward.hyperparameters_of((*foreground.terms, *foreground.departures)),
+        *forward.hyperparameters_of(foreground.all_terms),
         *(slot.start for slot in forward.nuisance.sampled if slot.owner not in in_laboratory),
         *groups.costly,
     ]

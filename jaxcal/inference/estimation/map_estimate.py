@@ -130,7 +130,7 @@ def _loosened(forward: Forward, prior: Prior) -> Float[np.ndarray, "parameters"]
 
 def _foreground_widths(forward: Forward) -> np.ndarray:
     foreground = forward.foreground
-    widths = forward.hyperparameters_of((*foreground.terms, *foreground.departures))
+    widths = forward.hyperparameters_of(foreground.all_terms)
     return np.intersect1d(widths, Groups.of(forward).free).astype(int)
 
 

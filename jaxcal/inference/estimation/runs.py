@@ -57,7 +57,7 @@ def plan_of(forward: Forward, prior: Prior, samples: int) -> Plan:
     foreground = forward.foreground
     of_skies = {
         *forward.noise_parameters_of(forward.skies[:1]),
-        *forward.hyperparameters_of((*foreground.terms, *foreground.departures)),
+        *forward.hyperparameters_of(foreground.all_terms),
     }
     spectra = {slot.start: slot.spectrum for slot in forward.nuisance.sampled}
     names = [

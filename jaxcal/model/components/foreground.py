@@ -33,6 +33,11 @@ class Foreground(Pytree):
     is_linear: ClassVar[bool] = True
 
     @property
+    def all_terms(self) -> tuple[Terms, ...]:
+        """The terms of every column, in order."""
+        return (*self.terms, *self.departures)
+
+    @property
     def shared_terms(self) -> tuple[Terms, ...]:
         """The terms that all the skies share."""
         return () if self.own else self.terms
@@ -50,7 +55,7 @@ class Foreground(Pytree):
     @property
     def size(self) -> int:
         """The number of columns."""
-        return sum(terms.size for terms in (*self.terms, *self.departures))
+        return sum(terms.size for terms in self.all_terms)
 
     def kelvin(self, name: str, coefficients: Array) -> Array:
         """What one sky sees, given the coefficients of its columns."""

@@ -82,7 +82,7 @@ class LogForeground(Foreground):
 
     @property
     def _is_in_exponent(self) -> np.ndarray:
-        series = (*self.terms, *self.departures)
+        series = self.all_terms
         names = [{each.name, f"{each.name}_{i}"} for each in series for i in range(each.size)]
         return np.array([each.isdisjoint(self.added) for each in names])
 

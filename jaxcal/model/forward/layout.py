@@ -27,7 +27,7 @@ from jaxcal.model.sky_errors.choice import SkyErrors
 
 def hyperpriors(receiver: Receiver, foreground: Foreground) -> dict[str, Distribution]:
     """The default priors of the series' hyperparameters, in order."""
-    series = (*receiver.t_ns_terms, *receiver.terms, *foreground.terms, *foreground.departures)
+    series = (*receiver.t_ns_terms, *receiver.terms, *foreground.all_terms)
     return {name: prior for terms in series for name, prior in terms.hyperpriors.items()}
 
 

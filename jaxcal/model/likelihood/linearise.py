@@ -34,7 +34,7 @@ def linearise(
     # convention a density in inverse proportion.
     forward = rows.forward
     wide = sum(each.size for each in forward.receiver.terms if not each.hyperpriors)
-    for each in (*forward.foreground.terms, *forward.foreground.departures):
+    for each in forward.foreground.all_terms:
         copies = len(forward.skies) if any(each is t for t in forward.foreground.own_terms) else 1
         # A term in the logarithm of the foreground has the same volume at any T_NS.
         wide += copies * each.size if forward.foreground.is_linear and not each.hyperpriors else 0
